@@ -1,0 +1,85 @@
+"""The compile policy of both packages: how functions are compiled, and what compiling costs.
+
+Everything compiles without numba's runtime, so compiled code cannot allocate. In return arrays carry no
+atomic reference counts, which makes slices and tuples of arrays free, and compiling is faster.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba.core import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from ingest.jit_cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+
+
+class _CompileClock(threading.local):
+    seconds = 0.0
+
+
+_compiling = _CompileClock()
+_listeners: list[Callable[[], None]] = []
+
+
+def work_clock() -> float:
+    """Wall-clock seconds, less the time this thread has spent compiling or loading compiled code."""
+    return time.perf_counter() - _compiling.seconds
+
+
+def on_compile(listener: Callable[[], None]) -> None:
+    """Call `listener` whenever a kernel is missing from the disk cache and is about to be compiled."""
+    _listeners.append(listener)
+
+
+class _Compiled(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # numba would compile one more copy of the callee for each constant it is called with.
+        return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
+
+
+class _Helper(_Compiled):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        raise TypeError(f"{self.__name__} can only be called from compiled code")
+
+
+class _Kernel(_Compiled):
+    _cache: Any
+
+    def compile(self, sig: Any) -> Any:
+        began = work_clock()
+        try:
+            with global_compiler_lock:
+                if not isinstance(self._cache, KernelCache):
+                    try:
+                        self._cache = KernelCache(self.py_func, _listeners)
+                    except RuntimeError:  # no writable folder: compile in every process
+                        for listener in _listeners:
+                            listener()
+                        return super().compile(sig)
+                with self._cache.locked():
+                    return super().compile(sig)
+        finally:
+            _compiling.seconds += work_clock() - began
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` to be called from Python. It releases the GIL and is cached on disk."""
+    return cast(Function, _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}))
+
+
+def helper(function: Function) -> Function:
+    """Compile `function` to be called from compiled code only."""
+    return cast(Function, _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True}))
+
+
+def inline(function: Function) -> Function:
+    """Like `helper`, and always inlined: a call would pass every field of every array."""
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, _Helper(function, targetoptions=options))
