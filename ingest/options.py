@@ -1,0 +1,118 @@
+"""How to read a file, and the account of how it was read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ingest.batch import Op
+from ingest.errors import InputError, quoted
+
+ROLES = ("source", "target", "weight", "op", "time", "skip")
+FORMATS = ("edgelist", "konect", "mtx", "dimacs", "pace", "metis", "ligra", "paragraph", "parquet", "arrow")
+_FORMAT_ALIASES = {
+    **dict.fromkeys(("edges", "edge-list", "csv", "tsv", "txt", "text", "snap", "el"), "edgelist"),
+    **dict.fromkeys(("matrix-market", "matrixmarket", "mm"), "mtx"),
+    **dict.fromkeys(("ipc", "feather", "arrow-ipc"), "arrow"),
+    **dict.fromkeys(("adjacency", "adjacencygraph", "adj"), "ligra"),
+    "gr": "dimacs",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """What to settle by hand rather than detect.
+
+    Attributes:
+        columns: The role of each column, as "source,target,weight" or a sequence.
+        format: The format of a graph file.
+        header: Whether the first row is a header.
+        comment: The characters that start a comment line; by default # and %.
+        text_names: Take all names as text, even those that look like integers.
+        integer_names: Refuse text names, because the graph being updated has integer ones.
+        unweighted: Drop the weights.
+        refuse_negative: A negative weight on an insertion is an error.
+        raw_names: Keep the apostrophe that protects a name from spreadsheets.
+        implicit_op: The operation of update lines that name none.
+        core_weighted: Whether the graph being updated has weights; None if there was no core file.
+        plain: The lines are `u v [1|0]`, and nothing is detected.
+    """
+
+    columns: str | Sequence[str] | None = None
+    format: str | None = None
+    header: bool | None = None
+    comment: str | None = None
+    text_names: bool = False
+    integer_names: bool = False
+    unweighted: bool = False
+    refuse_negative: bool = False
+    raw_names: bool = False
+    implicit_op: Op = Op.INSERT
+    core_weighted: bool | None = None
+    plain: bool = False
+
+    def __post_init__(self) -> None:
+        if self.columns is not None:
+            object.__setattr__(self, "columns", _checked_columns(self.columns))
+        if self.format is not None:
+            object.__setattr__(self, "format", _checked_format(self.format))
+        if self.comment and not all(char.isascii() and char.isprintable() and char != " " for char in self.comment):
+            raise InputError(f"{quoted(self.comment)} cannot mark comments", remedy="give visible ASCII characters")
+        if self.implicit_op not in (Op.INSERT, Op.DELETE):
+            raise InputError("the implicit operation must be Op.INSERT or Op.DELETE")
+
+
+def _checked_columns(columns: str | Sequence[str]) -> tuple[str, ...]:
+    roles = tuple(role.strip().lower() for role in (columns.split(",") if isinstance(columns, str) else columns))
+    for role in roles:
+        if role not in ROLES:
+            raise InputError(f"{quoted(role)} is not a kind of column", remedy=f"choose from {','.join(ROLES)}")
+        if role != "skip" and roles.count(role) > 1:
+            raise InputError(f"the columns name '{role}' twice", remedy="call the unused one 'skip'")
+    if "source" not in roles or "target" not in roles:
+        raise InputError("the columns must include source and target", remedy="for example source,target,weight")
+    return roles
+
+
+def _checked_format(name: str) -> str | None:
+    known = _FORMAT_ALIASES.get(name.lower(), name.lower())
+    if known not in (*FORMATS, "auto"):
+        raise InputError(f"{quoted(name)} is not a known format", remedy=f"choose from {', '.join(FORMATS)}")
+    return None if known == "auto" else known
+
+
+@dataclass
+class ReadSummary:
+    """How a file was read. The counts grow as reading goes on."""
+
+    format: str = "edge list"
+    compression: str | None = None
+    encoding: str | None = None
+    columns: tuple[str, ...] = ()
+    data_lines: int = 0
+    header_lines: int = 0
+    comment_lines: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Add a note, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def describe(self) -> str:
+        """One line, without the notes.
+
+        >>> ReadSummary(compression="gzip", columns=("source", "target"), data_lines=1200, comment_lines=4).describe()
+        'edge list, gzip; columns source,target; 1,200 data lines; skipped 4 comment lines'
+        """
+        encoding = None if self.encoding == "UTF-8" else self.encoding
+        parts = [", ".join(filter(None, [self.format, self.compression, encoding]))]
+        if self.columns:
+            parts.append(f"columns {','.join(self.columns)}")
+        parts.append(_counted(self.data_lines, "data line" if self.encoding else "row"))
+        skipped = [(self.header_lines, "header line"), (self.comment_lines, "comment line")]
+        if self.header_lines or self.comment_lines:
+            parts.append("skipped " + " and ".join(_counted(count, noun) for count, noun in skipped if count))
+        return "; ".join(parts)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
