@@ -34,6 +34,7 @@ class ReadOptions:
         implicit_op: The operation of update lines that name none.
         core_weighted: Whether the graph being updated has weights; None if there was no core file.
         plain: The lines are `u v [1|0]`, and nothing is detected.
+        threads: How many threads may parse a large graph file; by default one for each usable core.
     """
 
     columns: str | Sequence[str] | None = None
@@ -48,6 +49,7 @@ class ReadOptions:
     implicit_op: Op = Op.INSERT
     core_weighted: bool | None = None
     plain: bool = False
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         if self.columns is not None:
@@ -56,6 +58,8 @@ class ReadOptions:
             object.__setattr__(self, "format", _checked_format(self.format))
         if self.comment and not all(char.isascii() and char.isprintable() and char != " " for char in self.comment):
             raise InputError(f"{quoted(self.comment)} cannot mark comments", remedy="give visible ASCII characters")
+        if self.threads is not None and self.threads < 1:
+            raise InputError(f"the number of threads must be at least 1, not {self.threads}")
         if self.implicit_op not in (Op.INSERT, Op.DELETE):
             raise InputError("the implicit operation must be Op.INSERT or Op.DELETE")
 
@@ -91,6 +95,7 @@ class ReadSummary:
     header_lines: int = 0
     comment_lines: int = 0
     notes: list[str] = field(default_factory=list)
+    unit: str = "data line"  # what `data_lines` counts: "row" or "edge" in formats that have no line for each edge
 
     def note(self, text: str) -> None:
         """Add a note, once."""
@@ -107,7 +112,7 @@ class ReadSummary:
         parts = [", ".join(filter(None, [self.format, self.compression, encoding]))]
         if self.columns:
             parts.append(f"columns {','.join(self.columns)}")
-        parts.append(_counted(self.data_lines, "data line" if self.encoding else "row"))
+        parts.append(_counted(self.data_lines, self.unit))
         skipped = [(self.header_lines, "header line"), (self.comment_lines, "comment line")]
         if self.header_lines or self.comment_lines:
             parts.append("skipped " + " and ".join(_counted(count, noun) for count, noun in skipped if count))

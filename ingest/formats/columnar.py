@@ -1,0 +1,192 @@
+"""Parquet and Arrow IPC, a record batch at a time. Columns get their roles just as under a text header."""
+
+import contextlib
+import itertools
+import shutil
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ingest.arrow_buffers import strings_of, to_numpy
+from ingest.batch import Batch
+from ingest.errors import InputError, quoted
+from ingest.guess import guess_layout
+from ingest.layout import ENDS, Converter, Layout
+from ingest.limits import BLOCK_BYTES, SAMPLE_LINES
+from ingest.reading import EdgeStream, Reading, WideIntegerError
+from ingest.source import Chunks
+from ingest.text.head import Row
+from ingest.values import WIDE_INTEGER, Column
+
+_ROWS = 1 << 16
+
+
+@contextlib.contextmanager
+def _reporting_damage(reading: Reading) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        detail = str(error).strip().partition("\n")[0][:200]
+        cause = f"the {reading.summary.format} data is truncated or damaged ({detail})"
+        raise reading.error(cause, remedy="export or copy it again") from None
+
+
+def read_columnar(reading: Reading, chunks: Chunks, name: str, start: bytes) -> EdgeStream:
+    reading.summary.format, reading.summary.unit = "Parquet" if name == "parquet" else "Arrow IPC", "row"
+    with _reporting_damage(reading):
+        if name == "parquet":
+            schema, records = _parquet(reading, _seekable(reading, chunks))
+        elif start.startswith(b"ARROW1"):
+            schema, records = _arrow_file(reading, _seekable(reading, chunks))
+        else:
+            schema, records = _arrow_stream(chunks)
+        first = next((record for record in records if record is not None and record.num_rows), None)
+        layout = _layout(reading, schema, first)
+    return layout.stream(reading, _blocks(reading, layout, itertools.chain([first], records)))
+
+
+def _seekable(reading: Reading, chunks: Chunks) -> Any:
+    """These formats keep their index at the end, so a pipe or an archive goes through a temporary file."""
+    if not reading.source.is_pipe and not reading.summary.compression:
+        return reading.source.file
+    spool = reading.resources.enter_context(tempfile.TemporaryFile())
+    try:
+        shutil.copyfileobj(chunks, spool, BLOCK_BYTES)  # type: ignore[misc]
+        spool.flush()
+    except OSError as error:
+        cause = f"it could not be copied to a temporary file ({error.strerror})"
+        raise reading.error(cause, remedy="give it as a plain file, or set TMPDIR") from None
+    return spool
+
+
+def _parquet(reading: Reading, file: Any) -> tuple[Any, Iterator[Any]]:
+    import pyarrow.parquet as pq
+
+    parquet = pq.ParquetFile(file, buffer_size=BLOCK_BYTES, pre_buffer=False, page_checksum_verification=True)
+
+    def records() -> Iterator[Any]:
+        done = 0
+        for record in parquet.iter_batches(_ROWS, use_threads=False):
+            done += record.num_rows
+            reading.source.consumed = (reading.source.size or 0) * done // max(parquet.metadata.num_rows, 1)
+            yield record
+
+    return parquet.schema_arrow, records()
+
+
+def _arrow_file(reading: Reading, file: Any) -> tuple[Any, Iterator[Any]]:
+    reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
+
+    def records() -> Iterator[Any]:
+        for index in range(reader.num_record_batches):
+            reading.source.consumed = (reading.source.size or 0) * (index + 1) // reader.num_record_batches
+            yield reader.get_batch(index)
+
+    return reader.schema, records()
+
+
+def _arrow_stream(chunks: Chunks) -> tuple[Any, Iterator[Any]]:
+    reader = pa.ipc.open_stream(pa.PythonFile(chunks, mode="r"))
+
+    def records() -> Iterator[Any]:
+        while True:
+            yield from chunks.wait()
+            try:
+                yield reader.read_next_batch()
+            except StopIteration:
+                return
+
+    return reader.schema, records()
+
+
+def _layout(reading: Reading, schema: Any, first: Any) -> Layout:
+    rows = []
+    if first is not None:
+        first.validate(full=True)
+        cells = zip(*(_sample(column[:SAMPLE_LINES]) for column in first.columns), strict=True)
+        rows = [Row(0, list(row), " ".join(row)) for row in cells if any(row)]
+    layout = guess_layout(reading, schema.names, rows)
+    missing = [role for role in layout.roles[len(schema) :] if role not in layout.optional]
+    if missing or len(schema) < 2:
+        raise reading.error(
+            f"it has only the columns {quoted(','.join(schema.names))}", None, reading.or_name_columns()
+        )
+    roles = layout.roles[: len(schema)]
+    kinds = [schema.field(roles.index(end)).type for end in ENDS]
+    kinds = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds]
+    numeric = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind) for kind in kinds)
+    text_names = reading.options.text_names or not (numeric or reading.options.integer_names)
+    if not text_names and not reading.options.integer_names:
+        names = (row.fields[roles.index(end)] for row in rows for end in ENDS)
+        if text_names := any(name.isdigit() and int(name) >= 2**63 for name in names):
+            reading.summary.note(f"names are taken as text, because one {WIDE_INTEGER}")
+    return replace(layout, roles=roles, text_names=text_names, exact_names=True)
+
+
+def _sample(cells: Any) -> list[str]:
+    try:
+        if pa.types.is_timestamp(cells.type):
+            cells = cells.view(pa.timestamp(cells.type.unit))
+        return [cell or "" for cell in cells.cast(pa.large_string()).to_pylist()]
+    except pa.ArrowException:  # lists, images and the like, which can only be skipped
+        return ["?"] * len(cells)
+
+
+def _column(cells: Any) -> Column:
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    kind = cells.type
+    absent = to_numpy(cells.is_null(), np.bool_) if cells.null_count else None
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        numbers = to_numpy(cells.cast(pa.timestamp("ms", getattr(kind, "tz", None)), safe=False), np.int64)
+        numbers = np.where(np.abs(numbers) < 10**11, numbers / 1000, numbers)  # small numbers are read as seconds
+    elif pa.types.is_floating(kind):
+        numbers = to_numpy(cells.cast(pa.float64()), np.float64)
+    elif pa.types.is_boolean(kind) or (pa.types.is_integer(kind) and _fits_int64(cells)):
+        numbers = to_numpy(cells.cast(pa.int64()), np.int64)
+    else:
+        strings = cells.cast(pa.large_string())
+        return Column.of_strings(strings if absent is None else pc.coalesce(strings, strings_of([""])[0]))
+    return Column(numbers.copy() if absent is None else np.where(absent, 0, numbers), absent)
+
+
+def _fits_int64(cells: Any) -> bool:
+    return cells.type != pa.uint64() or (pc.max(cells).as_py() or 0) < 2**63
+
+
+def _columns(reading: Reading, layout: Layout, record: Any) -> dict[str, Column]:
+    columns = {}
+    for role, index in layout.wanted(reading).items():
+        try:
+            columns[role] = _column(record.column(index))
+        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+            field = record.schema.field(index)
+            cause = f"column {quoted(field.name)} of type {field.type} cannot be the {role}"
+            raise reading.error(cause, remedy=f"choose other columns with {reading.columns_flag}") from None
+    return columns
+
+
+def _blocks(reading: Reading, layout: Layout, records: Iterator[Any]) -> Iterator[Batch | None]:
+    converter, done = Converter(reading, layout), 0
+    with _reporting_damage(reading):
+        for record in records:
+            if record is None:
+                yield None
+                continue
+            record.validate(full=True)  # Arrow trusts the offsets in a file
+            for begin in range(0, record.num_rows, _ROWS):
+                batch, error = converter.convert(_columns(reading, layout, record.slice(begin, _ROWS)))
+                if batch is not None:
+                    done += len(batch)
+                    yield batch
+                if error is not None:
+                    kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
+                    remedy = error.remedy.replace("the line", "the row")
+                    raise kind(f"row {done + 1}: {error.cause}", reading.source.path, None, remedy)

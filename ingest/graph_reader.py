@@ -1,0 +1,115 @@
+"""Read a graph file, whole or block by block."""
+
+import functools
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ingest.batch import Batch
+from ingest.formats.detect import open_edges
+from ingest.gather import Gatherer
+from ingest.limits import check_claim
+from ingest.options import ReadOptions, ReadSummary
+from ingest.reading import Purpose, Reading, WideIntegerError
+from ingest.source import Source
+
+_DEFAULTS = ReadOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class GraphFile:
+    """A graph file's content.
+
+    Attributes:
+        edges: The edges in file order, with any repeats and self-loops. It has `ops` only if the file deletes too.
+        vertices: The names that the format declares, isolated ones included; None if it declares none.
+        directed: The direction that the format declares; None if it declares none.
+        summary: How the file was read.
+    """
+
+    edges: Batch
+    vertices: Any
+    directed: bool | None
+    summary: ReadSummary
+
+
+class GraphReader:
+    """A graph file in bounded memory: iterate over it, once, for its edges as Batch blocks.
+
+    `directed`, `vertices` and `summary` are as in `GraphFile`; `weighted` and `text_names` say what the blocks hold.
+    """
+
+    _purpose: Purpose = "core"
+
+    def __init__(self, path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> None:
+        self._reading = Reading(Source(path), options, self._purpose)
+        try:
+            self._stream = open_edges(self._reading)
+        except BaseException:
+            self._reading.close()
+            raise
+        self.summary = self._reading.summary
+        self.directed = self._stream.directed
+        self.weighted = self._stream.weighted
+        self.text_names = self._stream.text_names
+
+    @functools.cached_property
+    def vertices(self) -> Any:
+        return None if self._stream.vertices is None else self._stream.vertices()
+
+    @property
+    def progress(self) -> float | None:
+        """The share of the file's bytes read so far; None for a pipe."""
+        return self._reading.source.progress
+
+    def __iter__(self) -> Iterator[Batch]:
+        with self:
+            for batch in self._stream.blocks:
+                if batch:
+                    self.summary.data_lines += len(batch)
+                    yield batch
+
+    def close(self) -> None:
+        self._stream.blocks = iter(())
+        self._reading.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class _PairReader(GraphReader):
+    _purpose = "pairs"
+
+
+def read_graph(path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> GraphFile:
+    """Read a whole graph file in any known format; `-` is standard input. Raises InputError if it cannot."""
+    return _read_whole(GraphReader, path, options)
+
+
+def read_pairs(path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> Batch:
+    """Read `source target` lines. The options that describe a graph file's columns, header and format are ignored."""
+    return _read_whole(_PairReader, path, replace(options, columns=None, header=None, plain=False)).edges
+
+
+def _read_whole(kind: type[GraphReader], path: str | os.PathLike[str], options: ReadOptions) -> GraphFile:
+    with kind(path, options) as reader:
+        stream, source = reader._stream, reader._reading.source
+        check_claim(source.path, None, *stream.declared)
+        gatherer = Gatherer(stream)
+        try:
+            for batch in reader:
+                gatherer.add(batch, reader.progress)
+        except WideIntegerError as error:
+            if source.is_pipe or source.path == "-" or options.integer_names or options.plain or stream.vertices:
+                raise
+            reason = error.cause if error.line is None else f"{error.cause} (line {error.line})"
+        else:
+            return GraphFile(gatherer.batch(), reader.vertices, reader.directed, reader.summary)
+    del gatherer
+    graph = _read_whole(kind, path, replace(options, text_names=True))
+    graph.summary.note(f"names are taken as text, because {reason}")
+    return graph

@@ -1,0 +1,40 @@
+"""The limits of the readers, and the check of what a header claims against them."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from ingest.errors import InputError
+
+MAX_LINE_BYTES = 32 << 20
+MAX_QUOTED_BYTES = 1 << 20
+MAX_COLUMNS = 16_384
+MAX_VERTICES = 2**31 - 2
+SAMPLE_LINES = 1000
+BLOCK_BYTES = 1 << 20
+
+_BYTES_PER_VERTEX = 48  # a floor: the name, its index entry and the store's bookkeeping
+_BYTES_PER_EDGE = 16
+
+
+def check_claim(path: str, line: int | None, vertices: int, edges: int = 0) -> None:
+    """Refuse counts that could not be held, before anything is allocated for them."""
+    if vertices > MAX_VERTICES:
+        cause = f"the header declares {vertices:,} vertices, and the limit is {MAX_VERTICES:,}"
+        raise InputError(cause, path, line, "check the header")
+    needed, memory = vertices * _BYTES_PER_VERTEX + edges * _BYTES_PER_EDGE, memory_bytes()
+    if needed > memory:
+        claim = f"{vertices:,} vertices" + (f" and {edges:,} edges" if edges else "")
+        cause = f"the header declares {claim}, which need over {needed / 1e9:,.1f} GB of memory"
+        raise InputError(f"{cause}, and there is {memory / 1e9:,.1f} GB", path, line, "check the header")
+
+
+def memory_bytes() -> int:
+    """The machine's memory, or the container's share of it."""
+    bounds = [1 << 46]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            bounds.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(bounds)

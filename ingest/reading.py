@@ -1,0 +1,74 @@
+"""What every format's reader is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ingest.batch import Batch
+from ingest.errors import InputError
+from ingest.options import ReadOptions, ReadSummary
+from ingest.source import Source
+
+Purpose = Literal["core", "updates", "pairs"]
+
+
+@dataclass
+class Reading:
+    """One file being read, and what for."""
+
+    source: Source
+    options: ReadOptions
+    purpose: Purpose
+    summary: ReadSummary = field(default_factory=ReadSummary)
+    resources: ExitStack = field(default_factory=ExitStack)
+
+    def close(self) -> None:
+        self.resources.close()
+        self.source.close()
+
+    @property
+    def columns_flag(self) -> str:
+        """The option that names this file's columns."""
+        return "--update-columns" if self.purpose == "updates" else "--columns"
+
+    @property
+    def comments(self) -> str:
+        """The characters that start a comment line."""
+        return "#%" if self.options.comment is None else self.options.comment
+
+    def error(self, cause: str, line: int | None = None, remedy: str = "") -> InputError:
+        return InputError(cause, self.source.path, line, remedy)
+
+    def or_name_columns(self, example: str = "") -> str:
+        """The remedy for a line that does not fit the columns."""
+        if self.purpose == "pairs":
+            return "give one 'source target' pair a line"
+        if self.options.plain:
+            return "every line must be 'u v', 'u v 1' or 'u v 0'"
+        wanted = example or "and a list of source, target, weight, op, time and skip"
+        return f"correct the line, or name the columns with {self.columns_flag} {wanted}"
+
+
+@dataclass
+class EdgeStream:
+    """A file's edges in blocks, with what is known of them up front. A block of None is a tick of an idle pipe."""
+
+    blocks: Iterator[Batch | None]
+    weighted: bool = False
+    has_times: bool = False
+    text_names: bool = False
+    directed: bool | None = None
+    vertices: Callable[[], Any] | None = None
+    declared: tuple[int, int] = (0, 0)  # vertices, edges
+
+
+class RowError(Exception):
+    """A row of a block is bad. Whoever knows where the block came from turns this into an InputError."""
+
+    def __init__(self, row: Any, cause: str, remedy: str = "correct or remove the line") -> None:
+        self.row, self.cause, self.remedy = int(row), cause, remedy
+
+
+class WideIntegerError(InputError):
+    """A name is an integer beyond 64 bits: reading the file again with text names will do."""

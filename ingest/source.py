@@ -1,0 +1,176 @@
+"""The bytes of a file or a pipe, as a stream of chunks.
+
+A pipe with nothing to give yields an empty chunk, a *tick*, several times a second. Every later stage passes ticks
+on, so whoever consumes the stream can watch the clock without a second thread.
+"""
+
+import io
+import os
+import select
+import stat
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from ingest.errors import InputError
+from ingest.limits import BLOCK_BYTES
+
+IDLE_SECONDS = 1.0
+PATIENCE_SECONDS = 2.0
+_TICK_SECONDS = 0.05
+_FIRST_CHUNK_BYTES = 64 << 10
+
+
+class Interrupted(Exception):
+    """Waiting for a pipe was called off."""
+
+
+class Source:
+    """An open file, named pipe or standard input (`-`)."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = os.fspath(path)
+        self.file: Any = _open(self.path)
+        self.size: int | None = None
+        self.is_pipe = True
+        self._can_wait = False
+        try:
+            status = os.fstat(self.file.fileno())
+        except io.UnsupportedOperation:  # standard input replaced by an object in memory
+            pass
+        else:
+            self.is_pipe = not stat.S_ISREG(status.st_mode)
+            self.size = None if self.is_pipe else status.st_size
+            self._can_wait = self.is_pipe and os.name == "posix"
+        self.consumed = 0
+        self.interrupted = False
+        self.first_arrival = self.last_arrival = time.monotonic()
+
+    @property
+    def progress(self) -> float | None:
+        """The share of the bytes read so far; None for a pipe."""
+        return None if self.size is None else min(self.consumed / self.size, 1.0) if self.size else 1.0
+
+    def chunks(self) -> Iterator[bytes]:
+        """The content, with ticks while a pipe is empty."""
+        size = _FIRST_CHUNK_BYTES
+        while True:
+            if self._can_wait:
+                yield from self._wait()
+            try:
+                chunk = self.file.read(size)
+            except OSError as error:
+                raise InputError(f"reading failed: {error.strerror}", self.path, remedy="check the device") from None
+            if chunk is None:  # another reader of the pipe was quicker
+                continue
+            if not chunk:
+                return
+            self.last_arrival = time.monotonic()
+            if not self.consumed:
+                self.first_arrival = self.last_arrival
+            self.consumed += len(chunk)
+            size = BLOCK_BYTES
+            yield chunk
+
+    def overdue(self, waiting_since: float) -> bool:
+        """At a tick: whether to hand over what has come, rather than wait for more."""
+        now = time.monotonic()
+        return now - self.last_arrival >= IDLE_SECONDS or now - waiting_since >= PATIENCE_SECONDS
+
+    def close(self) -> None:
+        if self.path != "-":
+            self.file.close()
+
+    def _wait(self) -> Iterator[bytes]:
+        timeout = 0.0
+        while not self.interrupted:
+            if _readable(self.file, timeout):
+                return
+            yield b""
+            timeout = _TICK_SECONDS
+        raise Interrupted
+
+
+def _readable(file: Any, timeout: float) -> bool:
+    if sys.platform != "linux":
+        return bool(select.select([file], [], [], timeout)[0])
+    poll = select.poll()  # select() cannot take high descriptors
+    poll.register(file, select.POLLIN)
+    return bool(poll.poll(timeout * 1000))
+
+
+def _open(path: str) -> Any:
+    if path == "-":
+        if sys.stdin is None:
+            raise InputError("it is closed", path, remedy="pipe the input in, or give a file")
+        try:
+            return open(sys.stdin.fileno(), "rb", buffering=0, closefd=False)
+        except io.UnsupportedOperation:
+            return sys.stdin.buffer
+    # Without O_NONBLOCK, opening a named pipe would wait for its writer, beyond the reach of an interruption.
+    extra = os.O_NONBLOCK if sys.platform == "linux" else 0
+    try:
+        return open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | extra))
+    except FileNotFoundError:
+        raise InputError("no such file", path, remedy="check the path") from None
+    except IsADirectoryError:
+        raise InputError("this is a directory, not a file", path, remedy="give the graph file inside it") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be opened: {cause}", path, remedy="check the path and its permissions") from None
+
+
+class Chunks:
+    """A stream of chunks whose start can be looked at, and which can be read like a file."""
+
+    closed = False
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._held = memoryview(b"")
+
+    def __iter__(self) -> Iterator[bytes]:
+        held, self._held = bytes(self._held), memoryview(b"")
+        if held:
+            yield held
+        yield from self._chunks
+
+    def peek(self, size: int, enough: Any = None) -> bytes:
+        """The next `size` bytes or more; fewer at the end, or once `enough(bytes)` holds."""
+        held = bytes(self._held)
+        while len(held) < size and not (held and enough and enough(held)):
+            chunk = next(self._chunks, None)
+            if chunk is None:
+                break
+            held += chunk
+        self._held = memoryview(held)
+        return held
+
+    def wait(self) -> Iterator[None]:
+        """Tick until there is something to read, or the stream has ended."""
+        while not self._held:
+            chunk = next(self._chunks, None)
+            if chunk is None:
+                return
+            self._held = memoryview(chunk)
+            if not chunk:
+                yield None
+
+    def read_some(self, size: int) -> bytes:
+        """Up to `size` bytes, waiting only for the first."""
+        for _ in self.wait():
+            pass
+        part, self._held = self._held[:size], self._held[size:]
+        return bytes(part)
+
+    def read(self, size: int) -> bytes:
+        """Exactly `size` bytes, or fewer at the end."""
+        parts = []
+        while size > 0 and (part := self.read_some(size)):
+            parts.append(part)
+            size -= len(part)
+        return b"".join(parts)
+
+    def close(self) -> None:
+        self.closed = True

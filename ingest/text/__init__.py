@@ -1,0 +1,1 @@
+"""From bytes to cells: encodings, lines, separators and the two block parsers."""

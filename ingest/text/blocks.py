@@ -1,0 +1,110 @@
+"""Cut a stream of bytes into blocks of whole lines in UTF-8, whatever its encoding and line ends.
+
+Errors from here name no line: they concern the line after the last block, and the consumer knows its number.
+"""
+
+import codecs
+from collections.abc import Iterator
+
+from ingest.limits import MAX_LINE_BYTES
+from ingest.reading import Reading
+from ingest.source import Chunks
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32-LE"),
+    (codecs.BOM_UTF32_BE, "UTF-32-BE"),
+    (codecs.BOM_UTF16_LE, "UTF-16-LE"),
+    (codecs.BOM_UTF16_BE, "UTF-16-BE"),
+    (codecs.BOM_UTF8, "UTF-8"),
+)
+_SAVE_AS_UTF8 = "save the file as UTF-8"
+
+
+def encoding_of(start: bytes) -> tuple[str, int]:
+    """The encoding that a file's first bytes show, and the length of its byte-order mark."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name, len(mark)
+    even, odd = start[0:8:2], start[1:8:2]
+    if len(start) >= 4 and all(even) and not any(odd):
+        return "UTF-16-LE", 0
+    if len(start) >= 4 and all(odd) and not any(even):
+        return "UTF-16-BE", 0
+    return "UTF-8", 0
+
+
+def line_blocks(reading: Reading, chunks: Chunks, start: bytes) -> Iterator[bytes]:
+    """Blocks that each end with a line end, and ticks."""
+    encoding, mark = encoding_of(start)
+    reading.summary.encoding = encoding
+    chunks.read(mark)
+    if encoding == "UTF-8":
+        return _valid_utf8(reading, _whole_lines(reading, iter(chunks)), certain=bool(mark))
+    return _whole_lines(reading, _transcoded(reading, chunks, encoding))
+
+
+def _transcoded(reading: Reading, chunks: Chunks, encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for chunk in chunks:
+            yield decoder.decode(chunk).encode()
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        yield error.object[: error.start].decode(encoding).encode()
+        raise reading.error(f"the text is not valid {encoding} ({error.reason})", remedy=_SAVE_AS_UTF8) from None
+
+
+def _last_line_end(data: bytes, end: int | None = None) -> int:
+    """Where the last whole line of `data[:end]` ends."""
+    feed = data.rfind(b"\n", 0, end)
+    return max(feed, data.rfind(b"\r", feed + 1, end)) + 1
+
+
+def _whole_lines(reading: Reading, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    held: list[bytes] = []
+    held_bytes, after_return = 0, False
+    for chunk in chunks:
+        if not chunk:
+            yield chunk
+            continue
+        if after_return and chunk.startswith(b"\n"):  # the second half of a CRLF
+            chunk = chunk[1:]
+        # Prefer to cut after LF, which leaves a CRLF within a quoted name whole.
+        end = chunk.rfind(b"\n") + 1 or _last_line_end(chunk)
+        after_return = end == len(chunk) and chunk.endswith(b"\r")
+        if end:
+            yield b"".join([*held, memoryview(chunk)[:end]])
+            held, held_bytes = [], 0
+        if end < len(chunk):
+            held.append(chunk[end:])
+            held_bytes += len(chunk) - end
+        if held_bytes > MAX_LINE_BYTES:
+            cause = f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
+            raise reading.error(cause, remedy="check that this is a graph file with one edge a line")
+    if held:
+        yield b"".join([*held, b"\n"])
+
+
+def _valid_utf8(reading: Reading, blocks: Iterator[bytes], certain: bool) -> Iterator[bytes]:
+    """Pass UTF-8 through. If the first character beyond ASCII is not UTF-8, the file is Windows-1252."""
+    codec = "utf-8"
+    for block in blocks:
+        while not block.isascii():
+            try:
+                text = block.decode(codec)
+            except UnicodeDecodeError as error:
+                good = _last_line_end(block, error.start)
+                if codec == "utf-8" and not certain and block[:good].isascii():
+                    codec = "cp1252"
+                    reading.summary.encoding = "Windows-1252"
+                    reading.summary.note(f"not UTF-8, so read as Windows-1252; if names look wrong, {_SAVE_AS_UTF8}")
+                    continue
+                if good:
+                    yield block[:good].decode(codec).encode()
+                expected = "UTF-8, which the lines before it are" if codec == "utf-8" else "UTF-8 or Windows-1252"
+                cause = f"byte 0x{block[error.start]:02X} is not text in {expected}"
+                raise reading.error(cause, remedy=_SAVE_AS_UTF8) from None
+            certain = True
+            block = block if codec == "utf-8" else text.encode()
+            break
+        yield block

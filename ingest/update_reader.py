@@ -1,0 +1,175 @@
+"""Read a stream of updates in batches of any size, from a file or a live pipe.
+
+Text is parsed a block at a time and batches are sliced from the blocks. A bad line ends its block early and its error
+is put aside, to be raised only by the read whose batch would hold that line.
+"""
+
+import os
+import threading
+import time
+from collections import deque
+from typing import Self
+
+import numpy as np
+
+from ingest.batch import Batch, Op
+from ingest.errors import InputError
+from ingest.formats.detect import open_edges
+from ingest.options import ReadOptions
+from ingest.reading import EdgeStream, Reading
+from ingest.source import Interrupted, Source
+
+_DEFAULTS = ReadOptions()
+_SKIP_STEP = 1 << 18
+
+
+class UpdateReader:
+    """Updates from a file, a named pipe or standard input (`-`).
+
+    A file's columns are detected when it is opened. A pipe's are detected on first use, which waits for its first lines.
+
+    Attributes:
+        position: How many updates have been delivered or skipped.
+        is_pipe: Whether the input is a pipe or a terminal, rather than a file.
+        summary: How the input is being read.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> None:
+        self._source = Source(path)
+        self._reading = Reading(self._source, options, "updates")
+        self.summary = self._reading.summary
+        self.is_pipe = self._source.is_pipe
+        self.position = 0
+        self._lock = threading.RLock()
+        self._stream: EdgeStream | None = None
+        self._blocks: deque[Batch] = deque()
+        self._offset = 0  # into the first block
+        self._parsed = 0
+        self._ended = False
+        self._error: InputError | None = None
+        if not self.is_pipe:
+            try:
+                self._open()
+            except BaseException:
+                self.close()
+                raise
+
+    @property
+    def has_times(self) -> bool:
+        """Whether the updates have a time column."""
+        return self._open().has_times
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the updates have a weight column."""
+        return self._open().weighted
+
+    @property
+    def text_names(self) -> bool:
+        """Whether names come as Arrow strings."""
+        return self._open().text_names
+
+    @property
+    def progress(self) -> float | None:
+        """The share of the file's bytes that the updates delivered so far take up, roughly; None for a pipe."""
+        read = self._source.progress
+        if read is None:
+            return None
+        return read * self.position / self._parsed if self._parsed else float(self._ended)
+
+    def read(self, count: int) -> Batch | None:
+        """The next `count` updates, or None at the end.
+
+        There are fewer only at the end, or when a pipe has been idle for a second or has kept some waiting for two.
+        Raises InputError if a bad line is among them, and again on every later call.
+        """
+        if count < 1:
+            raise ValueError(f"count must be at least 1, not {count}")
+        with self._lock:
+            if self._parsed - self.position < count:
+                self._fill(count)
+            count = min(count, self._parsed - self.position)
+            if not count:
+                return None
+            self.position += count
+            self.summary.data_lines = self.position
+            parts = []
+            while count:
+                block = self._blocks[0]
+                end = min(self._offset + count, len(block))
+                parts.append(block[self._offset : end])
+                count -= end - self._offset
+                self._offset = end % len(block)
+                if not self._offset:
+                    self._blocks.popleft()
+            return parts[0] if len(parts) == 1 else Batch.concat(parts)
+
+    def skip(self, count: int) -> int:
+        """Pass over `count` updates, waiting for them if need be. Returns how many there were."""
+        left = count
+        while left > 0 and (batch := self.read(min(left, _SKIP_STEP))) is not None:
+            left -= len(batch)
+        return count - left
+
+    def interrupt(self) -> None:
+        """Treat a pipe as ended, so that a waiting read returns what it has. Safe in any thread or signal handler."""
+        self._source.interrupted = True
+
+    def close(self) -> None:
+        self.interrupt()
+        with self._lock:
+            self._ended, self._parsed = True, self.position
+            self._blocks.clear()
+            self._reading.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _open(self) -> EdgeStream:
+        if self._stream is not None:
+            return self._stream
+        with self._lock:
+            if self._error:
+                raise self._error
+            try:
+                self._stream = self._stream or (EdgeStream(iter(())) if self._ended else open_edges(self._reading))
+            except Interrupted:
+                self._stream = EdgeStream(iter(()))
+            except InputError as error:
+                self._error, self._ended = error, True
+                raise
+            if self._stream.vertices:
+                self.summary.note("only its edges are applied: the header's vertex count adds no vertices")
+            return self._stream
+
+    def _fill(self, count: int) -> None:
+        """Parse until `count` updates are waiting, or there is a reason to stop."""
+        waiting_since = time.monotonic()
+        blocks = self._open().blocks
+        while not self._ended and self._parsed - self.position < count:
+            try:
+                block = next(blocks)
+            except (StopIteration, Interrupted):
+                self._ended = True
+            except InputError as error:
+                self._error, self._ended = error, True
+            else:
+                if block:
+                    if self._parsed == self.position:
+                        waiting_since = time.monotonic() if self._parsed else self._source.first_arrival
+                    self._keep(block)
+                elif self._parsed > self.position and self._source.overdue(waiting_since):
+                    return
+        if self._error and self._parsed - self.position < count:
+            self._parsed = self.position
+            self._blocks.clear()
+            raise self._error
+
+    def _keep(self, block: Batch) -> None:
+        if self._reading.options.implicit_op == Op.DELETE and self.summary.unit == "edge":  # formats with no columns
+            block = Batch(block.sources, block.targets, np.zeros(len(block), np.uint8), block.weights)
+        self._blocks.append(block)
+        self._parsed += len(block)

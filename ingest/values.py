@@ -1,0 +1,184 @@
+"""Turn a column of cells into names, weights or operations, and find the first cell that is none.
+
+A column holds int64 or float64 values where the parser or the file had numbers, and Arrow strings otherwise.
+"""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.arrow_buffers import string_buffers, to_arrow, to_numpy
+from ingest.batch import Op
+from ingest.errors import quoted
+from ingest.reading import RowError
+
+# "12" and "12.0" are the integer 12, as is the 1.2e+01 of numpy and R; "012" and "+12" are text.
+WHOLE = r"(0|-?[1-9][0-9]*)(\.0+)?"
+SCIENTIFIC = r"-?[0-9](\.[0-9]+)?e\+[0-9][0-9]"
+EXACT_FLOATS = 2.0**53
+WIDE_INTEGER = "does not fit in 64 bits"
+
+OP_WORDS = {
+    **dict.fromkeys(("i", "a", "+", "insert", "ins", "add", "inserted", "added", "insertion"), Op.INSERT),
+    **dict.fromkeys(("d", "-", "delete", "del", "remove", "deleted", "removed", "deletion"), Op.DELETE),
+    **dict.fromkeys(("av", "add_vertex"), Op.ADD_VERTEX),
+    **dict.fromkeys(("dv", "remove_vertex", "delete_vertex"), Op.REMOVE_VERTEX),
+}
+BINARY_OPS = {"1": Op.INSERT, "0": Op.DELETE}
+SIGNED_OPS = {"1": Op.INSERT, "+1": Op.INSERT, "-1": Op.DELETE}
+ANY_OPS = {**OP_WORDS, **BINARY_OPS, **SIGNED_OPS, "true": Op.INSERT, "false": Op.DELETE}
+_UNKNOWN_OP = 255
+
+
+class Column(NamedTuple):
+    """Cells, and a mask of the empty ones if there are any. An empty numeric cell holds 0."""
+
+    values: Any
+    absent: np.ndarray | None = None
+
+    @staticmethod
+    def of_strings(strings: Any) -> "Column":
+        offsets, _ = string_buffers(strings)
+        absent = offsets[1:] == offsets[:-1]
+        return Column(strings, absent if absent.any() else None)
+
+    @property
+    def is_text(self) -> bool:
+        return not isinstance(self.values, np.ndarray)
+
+    def first(self, rows: int) -> "Column":
+        return Column(self.values[:rows], None if self.absent is None else self.absent[:rows])
+
+    def cell(self, row: int) -> str:
+        """A cell as a message shows it."""
+        return quoted(self.values[row].as_py() if self.is_text else str(self.values[row]))
+
+    def present(self) -> tuple[Any, np.ndarray | None]:
+        """The strings that are not empty, and their rows unless that is all of them."""
+        if self.absent is None:
+            return self.values, None
+        rows = np.flatnonzero(~self.absent)
+        return self.values.take(to_arrow(rows)), rows
+
+
+def first_true(mask: np.ndarray) -> int | None:
+    return int(mask.argmax()) if mask.any() else None
+
+
+def matches(strings: Any, pattern: str) -> np.ndarray:
+    import pyarrow.compute as pc
+
+    return to_numpy(pc.match_substring_regex(strings, f"^(?:{pattern})$"), np.bool_)
+
+
+def replaced(strings: Any, pattern: str, replacement: str) -> Any:
+    import pyarrow.compute as pc
+
+    return pc.replace_substring_regex(strings, pattern, replacement)
+
+
+def parse(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray) -> int | None:
+    """Parse `strings` as Arrow type `kind` into those `rows` of `into`. Returns the first row that fails, if any."""
+    try:
+        into[slice(None) if rows is None else rows] = to_numpy(strings.cast(kind), into.dtype)
+    except pa.ArrowInvalid:
+        good, bad = 0, len(strings)
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            try:
+                strings[good:middle].cast(kind)
+                good = middle
+            except pa.ArrowInvalid:
+                bad = middle
+        return good if rows is None else int(rows[good])
+    return None
+
+
+def is_integer_name(text: str) -> bool:
+    """The rule of `integers`, for one cell."""
+    if re.fullmatch(WHOLE, text):
+        digits = text.partition(".")[0]
+        return len(digits) <= 20 and -(2**63) <= int(digits) < 2**63
+    return bool(re.fullmatch(SCIENTIFIC, text)) and float(text).is_integer() and abs(float(text)) < EXACT_FLOATS
+
+
+def integers(column: Column, complaint: str, remedy: str) -> np.ndarray:
+    """The cells as int64. `complaint` is the cause to give for one that is no integer, with {} for the cell."""
+    values, size = column.values, len(column.values)
+    if not column.is_text and values.dtype == np.int64:
+        return values
+    result = np.zeros(size, np.int64)
+    if column.is_text:
+        whole = matches(values, WHOLE)
+        rows = np.flatnonzero(whole)
+        wide = parse(replaced(values.take(to_arrow(rows)), r"\.0+$", ""), rows, pa.int64(), result)
+        if wide is not None:
+            raise RowError(wide, f"the integer {column.cell(wide)} {WIDE_INTEGER}", remedy)
+        floats = np.where(whole if column.absent is None else whole | column.absent, 0.0, np.nan)
+        rows = np.flatnonzero(matches(values, SCIENTIFIC))
+        parse(values.take(to_arrow(rows)), rows, pa.float64(), floats)
+    else:
+        floats = values
+    if (row := first_true((floats != np.rint(floats)) | (np.abs(floats) >= EXACT_FLOATS))) is not None:
+        raise RowError(row, complaint.format(column.cell(row)), remedy)
+    return result + floats.astype(np.int64)
+
+
+def as_text(values: Any) -> Any:
+    """Integer names as the text that spells them."""
+    return to_arrow(values).cast(pa.large_string()) if isinstance(values, np.ndarray) else values
+
+
+def weights(column: Column, decimal_marks: str, remedy: str) -> np.ndarray:
+    """The cells as finite float64, with NaN for the empty ones."""
+    if column.is_text:
+        result = np.zeros(len(column.values))
+        strings, rows = column.present()
+        if decimal_marks == ",":  # a point is then a thousands mark or a mistake: make it fail
+            strings = replaced(strings, r"\.", "?")
+        if "," in decimal_marks:
+            strings = replaced(strings, ",", ".")
+        if (row := parse(strings, rows, pa.float64(), result)) is not None:
+            if re.fullmatch(r"'[-+]?[0-9.,]*[0-9][0-9.,]*'", column.cell(row)):
+                remedy = "write all weights with the same decimal mark, best a point, and with no thousands marks"
+            raise RowError(row, f"expected a weight, found {column.cell(row)}", remedy)
+    else:
+        result = column.values.astype(np.float64)
+    if (row := first_true(~np.isfinite(result))) is not None:
+        cause = f"the weight {column.cell(row)} is not a finite number"
+        raise RowError(row, cause, "correct the line, or pass --unweighted to ignore weights")
+    if column.absent is not None:
+        result[column.absent] = np.nan
+    return result
+
+
+def refuse_negative(values: np.ndarray, ops: np.ndarray | None = None) -> None:
+    """Raise for the first negative weight of an insertion."""
+    negative = values < 0 if ops is None else (values < 0) & (ops == Op.INSERT.value)
+    if (row := first_true(negative)) is not None:
+        cause = f"the weight {values[row]:g} is negative, which shortest paths cannot take"
+        raise RowError(row, cause, "pass --unweighted to ignore weights, or leave sssp out of --analytics")
+
+
+def operations(column: Column, spellings: dict[str, Op], implicit: Op, remedy: str) -> np.ndarray:
+    """The cells as `Op` values, with `implicit` for the empty ones."""
+    if column.is_text:
+        encoded = column.values.dictionary_encode()
+        words = [re.sub(r"(?<=\d)\.0+$", "", word.lower()) for word in encoded.dictionary.to_pylist()]
+        codes = np.array([spellings.get(word, _UNKNOWN_OP) for word in words], np.uint8)
+        ops = codes[to_numpy(encoded.indices, np.int32)]
+    else:
+        codes = np.array([spellings.get(str(number), _UNKNOWN_OP) for number in range(-2, 3)], np.uint8)
+        ops = codes.take(integers(column, "unknown operation {}", remedy) + 2, mode="clip")
+    if column.absent is not None:
+        ops[column.absent] = implicit
+    if (row := first_true(ops == _UNKNOWN_OP)) is not None:
+        expected = "i (insert), d (delete), av (add vertex) or dv (remove vertex)"
+        if "i" not in spellings:
+            expected = "1 (insert) or 0 (delete)" if "0" in spellings else "+1 (insert) or -1 (delete)"
+        elif "0" in spellings:
+            expected = f"1, 0, {expected}"
+        raise RowError(row, f"unknown operation {column.cell(row)}: expected {expected}", remedy)
+    return ops
