@@ -1,0 +1,15 @@
+"""`streamgraph plot`: its options. matplotlib loads only when the command runs."""
+
+from typing import Annotated
+
+import typer
+
+
+def plot(
+    reports: Annotated[list[str], typer.Argument(metavar="REPORT...", help="Files written by apply --report.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The picture: .png, .svg or .pdf.")],
+) -> None:
+    """Plot the timings of one report, or compare several."""
+    from stream_graph.report.plots import plot_reports
+
+    plot_reports(reports, output)
