@@ -167,7 +167,7 @@ def updates(
         if max_weight is not None and core.edges.weights is None:
             raise InputError("the graph has no weights, so its updates get none", graph, remedy="drop --max-weight")
         directed = core.directed is not False if directed is None else directed
-        dense = numbered(core.edges, core.vertices)
+        dense = numbered(core.edges, core.vertices, directed)
         stream = update_stream(
             dense.edges,
             count,
@@ -175,7 +175,7 @@ def updates(
             reweights=reweights,
             vertex_changes=vertex_changes,
             insertions=insertions.value,
-            weights=core.edges.weights,
+            weights=dense.weights,
             max_weight=MAX_WEIGHT if max_weight is None else max_weight,
             vertices=len(dense.names),
             directed=directed,

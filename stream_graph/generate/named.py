@@ -6,14 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import to_arrow, to_numpy
-from ingest.batch import Batch
-from stream_graph.generate.sampling import Edges, require
+from ingest.batch import Batch, Op
+from stream_graph.generate.sampling import Edges, Integers, pack, require
 
 
 class NumberedGraph(NamedTuple):
-    """Edges between vertex numbers, and an Arrow array with the name of each number."""
+    """Edges between vertex numbers, their weights or None, and an Arrow array with the name of each number."""
 
     edges: Edges
+    weights: Any
     names: Any
 
     def with_names(self, updates: Batch) -> Batch:
@@ -32,10 +33,22 @@ class NumberedGraph(NamedTuple):
         return Batch(sources, targets, updates.ops, updates.weights, updates.times)
 
 
-def numbered(edges: Batch, vertices: Any = None) -> NumberedGraph:
+def numbered(edges: Batch, vertices: Any = None, directed: bool = True) -> NumberedGraph:
     """Number the ends of `edges`, and any further `vertices`, in order of appearance."""
     columns = [edges.sources, edges.targets, *([vertices] if vertices is not None and len(vertices) else [])]
     arrays = [column if isinstance(column, pa.Array) else to_arrow(np.asarray(column, np.int64)) for column in columns]
     encoded = pa.concat_arrays(arrays).dictionary_encode()
     numbers, count = to_numpy(encoded.indices, np.int32).astype(np.int64), len(edges)
-    return NumberedGraph(Edges(numbers[:count], numbers[count : 2 * count]), encoded.dictionary)
+    graph = Batch(numbers[:count], numbers[count : 2 * count], weights=edges.weights)
+    if edges.ops is not None:
+        graph = graph.take(_never_deleted(pack(graph.sources, graph.targets, directed), edges.ops))
+    return NumberedGraph(Edges(graph.sources, graph.targets), graph.weights, encoded.dictionary)
+
+
+def _never_deleted(keys: Integers, ops: np.ndarray) -> Integers:
+    """The rows that insert an edge which no later row deletes."""
+    require(ops.max(initial=0) <= Op.INSERT, "the graph file adds or removes vertices. Give one that lists edges.")
+    distinct, edge = np.unique(keys, return_inverse=True)
+    last_deletion, deletions = np.full(len(distinct), -1), np.flatnonzero(ops == Op.DELETE)
+    np.maximum.at(last_deletion, edge[deletions], deletions)
+    return np.flatnonzero(np.arange(len(keys)) > last_deletion[edge])

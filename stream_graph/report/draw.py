@@ -20,7 +20,11 @@ MAX_EDGES = 500
 _MOST_WEIGHTS_SHOWN = 50
 _MOST_GROUPS_LISTED = 12
 _PLAIN, _TREE, _NO_GROUP = "#a8a8a8", "#222222", "#dce6f2"
-_CHANGES = {"inserted": ("#009e73", "-"), "deleted": ("#d62728", "--"), "reweighted": ("#0072b2", "-.")}
+_CHANGES: dict[str, tuple[str, Any]] = {
+    "inserted": ("#009e73", "-"),
+    "deleted": ("#d62728", "--"),
+    "reweighted": ("#0072b2", "-."),
+}
 
 Edge = tuple[Any, Any]
 
@@ -52,7 +56,7 @@ class Scene(NamedTuple):
 class _Look(NamedTuple):
     """What both sides share."""
 
-    places: dict[Any, np.ndarray]
+    places: dict[Any, Any]
     diameter: float  # of a vertex, in points
     fills: dict[int, Any]
     changes: dict[Edge, str]
@@ -128,7 +132,12 @@ def _draw_edges(axes: Any, scene: Scene, weights: dict[Edge, float], look: _Look
         change = look.changes.get(edge, "")
         colour, dashes = _CHANGES.get(change, (_TREE if edge in tree else _PLAIN, "-"))
         width = 2.6 if edge in tree else 1.2 if change else 0.7
-        pen = {"color": colour, "linestyle": dashes, "linewidth": width, "zorder": 2 if change else int(edge in tree)}
+        pen: dict[str, Any] = {
+            "color": colour,
+            "linestyle": dashes,
+            "linewidth": width,
+            "zorder": 2 if change else int(edge in tree),
+        }
         if edge[0] == edge[1]:
             radius = min(0.03, 0.15 / math.sqrt(len(look.places)))
             axes.add_patch(Circle(start + radius * np.array([0, 1.3]), radius, fill=False, clip_on=False, **pen))
@@ -136,7 +145,12 @@ def _draw_edges(axes: Any, scene: Scene, weights: dict[Edge, float], look: _Look
         else:
             bend = 0.14 if edge[::-1] in weights or edge[::-1] in look.changes else 0  # parts u->v from v->u
             gap = look.diameter / 2 + 1
-            shape = {"shrinkA": gap, "shrinkB": gap, "connectionstyle": f"arc3,rad={bend}", "mutation_scale": 10}
+            shape: dict[str, Any] = {
+                "shrinkA": gap,
+                "shrinkB": gap,
+                "connectionstyle": f"arc3,rad={bend}",
+                "mutation_scale": 10,
+            }
             axes.add_patch(FancyArrowPatch(start, end, arrowstyle="-|>" if scene.directed else "-", **shape, **pen))
             middle = (start + end) / 2 + bend / 2 * (end - start)[::-1] * (1, -1)
         if scene.weights is not None and (len(weights) <= _MOST_WEIGHTS_SHOWN or change == "reweighted"):

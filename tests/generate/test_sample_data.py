@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import networkx as nx
+
+from tests.generate.commands import generate
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+def test_the_commands_in_its_readme_reproduce_the_sample(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+    for line in (DATA / "README.md").read_text().splitlines():
+        if line.startswith("streamgraph generate "):
+            generate(line.removeprefix("streamgraph generate "))
+    for name in "core.txt", "updates.txt":
+        assert Path("data", name).read_bytes() == (DATA / name).read_bytes()
+
+
+def test_the_updates_change_distances_core_numbers_and_routes():
+    before = nx.read_weighted_edgelist(DATA / "core.txt", create_using=nx.DiGraph)
+    after = before.copy()
+    for op, u, v, *weight in map(str.split, (DATA / "updates.txt").read_text().splitlines()):
+        if op == "d":
+            after.remove_edge(u, v)
+        else:
+            after.add_edge(u, v, weight=float(*weight))
+    hub = max(before, key=before.out_degree)
+    for measure in (
+        lambda graph: nx.single_source_dijkstra_path_length(graph, hub),
+        lambda graph: nx.core_number(nx.Graph(graph)),
+        lambda graph: nx.single_source_shortest_path_length(graph, hub),
+    ):
+        old, new = measure(before), measure(after)
+        assert sum(old.get(vertex) != new.get(vertex) for vertex in before) > 50
