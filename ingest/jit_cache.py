@@ -62,7 +62,8 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            found = super().load_overload(sig, target_context)
+            # Not load_overload: that first imports all of numba's compiler, and SciPy, which only a miss needs.
+            found = self._load_overload(sig, target_context)
         except Exception:  # a damaged entry fails in any of pickle's many ways: compile it again
             self._remove(keep_current=False)
             found = None
