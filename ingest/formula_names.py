@@ -31,10 +31,10 @@ def escape_names(names: Any) -> tuple[Any, int]:
 
 def unescape_names(names: Any) -> Any:
     """The large_string array that `escape_names` turned into `names`."""
-    escaped = _risky(names, b"'")
+    offsets, characters = string_buffers(names)
+    escaped = _risky(names, b"'") if (characters[offsets[0] : offsets[-1]] == _APOSTROPHE).any() else None
     if escaped is None:
         return names
-    offsets, characters = string_buffers(names)
     shrunk = np.delete(characters[: offsets[-1]], offsets[:-1][escaped])
     return _rebuilt(names, offsets - _running_count(escaped), shrunk)
 

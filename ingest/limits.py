@@ -9,7 +9,7 @@ from ingest.errors import InputError
 MAX_LINE_BYTES = 32 << 20
 MAX_QUOTED_BYTES = 1 << 20
 MAX_COLUMNS = 16_384
-MAX_VERTICES = 2**31 - 2
+MAX_VERTICES = 2**30
 SAMPLE_LINES = 1000
 BLOCK_BYTES = 1 << 20
 

@@ -26,7 +26,7 @@ _SKIP_STEP = 1 << 18
 class UpdateReader:
     """Updates from a file, a named pipe or standard input (`-`).
 
-    A file's columns are detected when it is opened. A pipe's are detected on first use, which waits for its first lines.
+    A file's columns are detected when it is opened. A pipe's are detected on first use, which waits for lines.
 
     Attributes:
         position: How many updates have been delivered or skipped.

@@ -16,6 +16,7 @@ from ingest.reading import RowError
 
 # "12" and "12.0" are the integer 12, as is the 1.2e+01 of numpy and R; "012" and "+12" are text.
 WHOLE = r"(0|-?[1-9][0-9]*)(\.0+)?"
+_WHOLE = re.compile(WHOLE)
 SCIENTIFIC = r"-?[0-9](\.[0-9]+)?e\+[0-9][0-9]"
 EXACT_FLOATS = 2.0**53
 WIDE_INTEGER = "does not fit in 64 bits"
@@ -98,7 +99,7 @@ def parse(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray) ->
 
 def is_integer_name(text: str) -> bool:
     """The rule of `integers`, for one cell."""
-    if re.fullmatch(WHOLE, text):
+    if _WHOLE.fullmatch(text):
         digits = text.partition(".")[0]
         return len(digits) <= 20 and -(2**63) <= int(digits) < 2**63
     return bool(re.fullmatch(SCIENTIFIC, text)) and float(text).is_integer() and abs(float(text)) < EXACT_FLOATS
@@ -145,7 +146,7 @@ def weights(column: Column, decimal_marks: str, remedy: str) -> np.ndarray:
                 remedy = "write all weights with the same decimal mark, best a point, and with no thousands marks"
             raise RowError(row, f"expected a weight, found {column.cell(row)}", remedy)
     else:
-        result = column.values.astype(np.float64)
+        result = column.values.astype(np.float64, copy=column.absent is not None)
     if (row := first_true(~np.isfinite(result))) is not None:
         cause = f"the weight {column.cell(row)} is not a finite number"
         raise RowError(row, cause, "correct the line, or pass --unweighted to ignore weights")

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -58,7 +57,7 @@ def _seekable(reading: Reading, chunks: Chunks) -> Any:
         return reading.source.file
     spool = reading.resources.enter_context(tempfile.TemporaryFile())
     try:
-        shutil.copyfileobj(chunks, spool, BLOCK_BYTES)  # type: ignore[misc]
+        spool.writelines(chunks)
         spool.flush()
     except OSError as error:
         cause = f"it could not be copied to a temporary file ({error.strerror})"

@@ -13,6 +13,7 @@ BLANKS = " "  # as a separator: any run of spaces and tabs
 MAX_PREAMBLE_ROWS = 30
 _MAX_HELD_LINES = 1_000_000
 _MAX_LINES_IN_A_ROW = 200
+_BLANK_RUN = re.compile(r"[ \t]+")
 _QUOTED = r'"((?:[^"]|"")*+)"'
 
 
@@ -127,7 +128,7 @@ def _split(text: str, separator: str, padding: str) -> list[str] | None:
     text = text.rstrip("\r\n")
     if '"' not in text:
         if separator == BLANKS:
-            return re.split(r"[ \t]+", text.strip(padding), maxsplit=MAX_COLUMNS)
+            return _BLANK_RUN.split(text.strip(padding), MAX_COLUMNS)
         return [cell.strip(padding) for cell in text.split(separator, MAX_COLUMNS)]
     stop = r" \t" if separator == BLANKS else re.escape(separator)
     after = rf"(?:[{stop}]+|\Z)" if separator == BLANKS else rf"[{padding}]*(?:{stop}|\Z)"

@@ -1,5 +1,8 @@
 """Parse the body of a text table block by block, on several threads, and deliver the blocks in order.
 
+Small clean files go to Arrow's CSV reader, which needs no compiled code of ours. The splitter takes the rest: it is
+the faster of the two once it is loaded.
+
 Blocks are cut at line ends without regard to quotes. In the rare case that a quoted field spans the cut, the next
 block's result is thrown away and it is parsed again behind the unfinished row.
 """
@@ -20,6 +23,7 @@ from ingest.text.clean import read_clean_block
 from ingest.text.head import Head
 from ingest.values import WIDE_INTEGER
 
+_SMALL_BYTES = 2 * BLOCK_BYTES
 _MAX_THREADS = 8  # one thread reads and gathers the blocks, and cannot keep more than this busy
 _UNCLOSED = ("a quoted field starts here and is never closed", "add the closing quote")
 
@@ -40,7 +44,8 @@ class TextTable:
         self._wanted = layout.wanted(reading)
         self._as_text = ("tag", *ENDS) if layout.text_names else ("tag",)
         self._converter = Converter(reading, layout)
-        self._may_be_clean = not layout.text_names and not layout.tag
+        self._is_large = (reading.source.size or 0) > _SMALL_BYTES
+        self._arrow_budget = 0 if self._is_large or layout.text_names or layout.tag else _SMALL_BYTES
         reading.summary.comment_lines += head.count_comments(first_line, dialect.comments)
 
     def __iter__(self) -> Iterator[Batch | None]:
@@ -72,13 +77,14 @@ class TextTable:
 
     def _parse(self, block: bytes) -> _Parsed:
         cells = None
-        if self._may_be_clean:
+        if self._arrow_budget > 0 and "." in self._layout.decimal_marks:
+            self._arrow_budget -= len(block)
             cells = read_clean_block(block, self._dialect, self._layout.roles, self._wanted)
         if cells is None:
             from ingest.text.splitter import split_block  # imports numba, which a clean file can do without
 
-            self._may_be_clean = False  # a file that is irregular once tends to be so throughout
-            cells = split_block(block, self._dialect, self._wanted, self._as_text)
+            self._arrow_budget = 0  # a file that is irregular once tends to be so throughout
+            cells = split_block(block, self._dialect, self._wanted, self._as_text, "." in self._layout.decimal_marks)
         return _Parsed(cells, *self._converter.convert(cells.columns, cells.widths))
 
     def _parsed_blocks(self) -> Iterator[tuple[bytes, _Parsed | None]]:
@@ -86,7 +92,7 @@ class TextTable:
         reading = self._reading
         threads = min(reading.options.threads or _usable_cores(), _MAX_THREADS)
         try:
-            if threads == 1 or reading.purpose != "core" or (reading.source.size or 0) < 2 * BLOCK_BYTES:
+            if threads == 1 or reading.purpose != "core" or not self._is_large:
                 yield from ((block, None) for block in self._blocks)
             else:
                 from ingest.text.splitter import split_block
