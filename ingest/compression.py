@@ -25,7 +25,7 @@ _REMEDY = "download or copy it again"
 
 def signature(chunks: Chunks) -> bytes:
     """Enough leading bytes to tell any binary format. A short line of text on a pipe is enough."""
-    return chunks.peek(10, lambda start: start.isascii() and start.endswith((b"\n", b"\r")))
+    return chunks.peek(10, lambda start: start.isascii() and (b"\n" in start or b"\r" in start))
 
 
 def expand(chunks: Chunks, path: str) -> tuple[Chunks, str | None]:
