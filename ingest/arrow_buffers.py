@@ -1,14 +1,18 @@
-"""Move columns between numpy and Arrow through their buffers: pyarrow's own conversions import pandas."""
+"""Move columns between numpy and Arrow through their buffers: pyarrow's own conversions import pandas.
+
+Here and in the readers pyarrow is imported where it is used, so a large file of numbers is read without it.
+"""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 
 def to_arrow(values: np.ndarray) -> Any:
     """A numeric or boolean numpy array as an Arrow array."""
+    import pyarrow as pa
+
     if values.dtype == np.bool_:
         bits = np.packbits(values, bitorder="little")
         return pa.Array.from_buffers(pa.bool_(), len(values), [None, pa.py_buffer(bits)])
@@ -29,6 +33,8 @@ def to_numpy(values: Any, dtype: Any) -> np.ndarray:
 
 def strings_from(offsets: np.ndarray, characters: Any) -> Any:
     """A large_string array over int64 `offsets` into UTF-8 `characters`."""
+    import pyarrow as pa
+
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(characters)]
     return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
 

@@ -1,5 +1,6 @@
 """Give columns their roles by the names in a header."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -32,6 +33,7 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
+@functools.lru_cache(4096)
 def _rank(role: str, name: str) -> int | None:
     plain = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.lower())
     return next((rank for rank, kin in enumerate(_KIN[role]) if re.fullmatch(kin, plain)), None)
@@ -39,7 +41,8 @@ def _rank(role: str, name: str) -> int | None:
 
 def names_both_ends(names: Sequence[str]) -> bool:
     """Whether a row is a header by its words alone. `u v` and `v1 v2` are not: vertices may be called so."""
-    telling = [name for name in names if not re.fullmatch(r"(?i)(?:[uvn]|node|vertex|user|id)?[\W_]?[12abuv]", name)]
+    untelling = r"(?i)[-+.0-9]+|(?:[uvn]|node|vertex|user|id)?[\W_]?[12abuv]"
+    telling = [name for name in names if not re.fullmatch(untelling, name)]
     return all(any(_rank(end, name) is not None for name in telling) for end in ("source", "target"))
 
 
@@ -57,17 +60,23 @@ def _agrees(role: str, name: str, cells: list[str]) -> bool:
     return 2 * good > len(cells)
 
 
-def roles_by_name(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+def roles_by_name(names: Sequence[str], rows: Sequence[Sequence[str]], updates: bool) -> list[str]:
     """The role of each column whose name is known, and `skip` for the others. `rows` are the first rows below."""
     roles = ["skip"] * len(names)
     for role in _KIN:
         ranks = ((_rank(role, name), index) for index, name in enumerate(names) if roles[index] == "skip")
         for rank, index in sorted((rank, index) for rank, index in ranks if rank is not None):
             cells = [row[index] for row in rows if index < len(row) and row[index]]
-            if rank < _SURE.get(role, len(_KIN[role])) or _agrees(role, names[index], cells):
+            may_be = updates or role != "op"  # in a graph file, a type of + or - is a sign
+            if rank < _SURE.get(role, len(_KIN[role])) or (may_be and _agrees(role, names[index], cells)):
                 roles[index] = role
                 break
     return roles
+
+
+def date_column(names: Sequence[str], roles: Sequence[str]) -> int | None:
+    """The unused column that is called date or day, if there is one."""
+    return next((i for i, name in enumerate(names) if roles[i] == "skip" and name.lower() in ("date", "day")), None)
 
 
 def assign_ends(roles: list[str], names: Sequence[str]) -> bool:

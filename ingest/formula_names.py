@@ -7,7 +7,6 @@ apostrophes in front of such a character, which is what makes the inverse exact.
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ingest.arrow_buffers import string_buffers, strings_from, to_numpy
 
@@ -18,6 +17,8 @@ _APOSTROPHE = ord("'")
 
 def escape_names(names: Any) -> tuple[Any, int]:
     """Arrow strings made safe for CSV, and how many of them were changed."""
+    import pyarrow as pa
+
     if isinstance(names, pa.ChunkedArray):
         names = names.combine_chunks()
     large = names if names.type == pa.large_string() else names.cast(pa.large_string())
@@ -62,6 +63,8 @@ def _running_count(chosen: np.ndarray) -> np.ndarray:
 
 
 def _rebuilt(names: Any, offsets: np.ndarray, characters: np.ndarray) -> Any:
+    import pyarrow as pa
+
     strings = strings_from(offsets, characters)
     if not names.null_count:
         return strings

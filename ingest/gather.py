@@ -1,7 +1,8 @@
 """Gather blocks into whole columns without holding everything twice.
 
 Each block is copied to its final place and dropped. Room is reserved from the share of the file read so far, and
-generously, since pages that are never written cost nothing.
+generously, since pages that are never written cost nothing. A column moves as soon as its room looks too small, while
+there is little to copy.
 """
 
 from typing import Any
@@ -12,21 +13,23 @@ from ingest.arrow_buffers import string_buffers, strings_from
 from ingest.batch import Batch, Op
 from ingest.reading import EdgeStream
 
-_MAX_FORESIGHT = 2000  # how many times the data so far an estimate may be
+_MAX_FORESIGHT = 1000  # how many times the data so far an estimate may be
 
 
 class _Numbers:
     def __init__(self, dtype: Any) -> None:
         self._values = np.empty(0, dtype)
+        self._has_room = True
         self.size = 0
 
     def add(self, values: np.ndarray, progress: float | None) -> None:
         end = self.size + len(values)
-        if end > len(self._values):
-            foresight = min(1.5 / progress, _MAX_FORESIGHT) if progress else 0
+        expected = end * min(1.25 / progress, _MAX_FORESIGHT) if progress and self._has_room else end
+        if expected > len(self._values):
             try:
-                grown = np.empty(int(end * max(foresight, 2)), self._values.dtype)
+                grown = np.empty(int(2 * expected), self._values.dtype)
             except MemoryError:  # address space is limited
+                self._has_room = False
                 grown = np.empty(end + end // 4, self._values.dtype)
             grown[: self.size] = self._values[: self.size]
             self._values = grown

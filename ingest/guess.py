@@ -8,13 +8,13 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ingest.column_names import assign_ends, is_number, note_unused, roles_by_name
+from ingest.column_names import assign_ends, date_column, is_number, is_row_index, note_unused, roles_by_name
 from ingest.errors import InputError, quoted
 from ingest.layout import ENDS, Layout
 from ingest.reading import Reading
 from ingest.text.head import Row
 from ingest.times import is_time
-from ingest.values import ANY_OPS, BINARY_OPS, OP_WORDS, is_integer_name
+from ingest.values import ANY_OPS, BINARY_OPS, OP_WORDS, SIGNED_OPS, is_integer_name
 
 _OP_FIRST_ROWS = 100
 _TESTS: dict[str, Callable[[str], object]] = {
@@ -63,38 +63,70 @@ def guess_layout(reading: Reading, names: Sequence[str] | None, rows: list[Row],
         return given_layout(reading, rows, len(names or ()))
     if names is None:
         return _by_shape(reading, rows)
-    roles = roles_by_name(names, [row.fields for row in rows])
+    roles = roles_by_name(names, [row.fields for row in rows], reading.purpose == "updates")
     known = set(roles) - {"skip"}
-    widths = {len(row.fields) for row in rows}
-    if not known and names and names[0] and (len(names) > 2 or widths - {2}):
-        try:
-            layout = _by_shape(reading, rows)
-        except InputError:
-            if max(widths) > len(names):
-                raise
-        else:
-            if layout.roles[0] == "source" or len(names) not in widths:
-                reading.summary.note(f"the header's names are unknown, so the columns are {','.join(layout.roles)}")
-                return layout
+    if not known and (layout := _under_unknown_names(reading, names, rows)):
+        return layout
     if not assign_ends(roles, names):
         cause = f"the header {quoted(','.join(names))} has no source and target columns"
         raise reading.error(cause, line, reading.or_name_columns())
     if not known.issuperset(ENDS):
         source, target = (quoted(names[roles.index(end)]) for end in ENDS)
         reading.summary.note(f"the header names no source and target, so {source} and {target} are taken for them")
+    _pair_date_with_clock(roles, names, rows)
     note_unused(reading, names, roles)
     if reading.purpose == "pairs":
         roles = [role if role in ENDS else "skip" for role in roles]
-    return Layout(tuple(roles), ("op", "weight") if reading.purpose == "updates" else ())
+    may_delete = reading.purpose == "updates" or "op" in roles
+    return Layout(_with_clock(tuple(roles), rows), ("op", "weight") if may_delete else ())
+
+
+def _under_unknown_names(reading: Reading, names: Sequence[str], rows: list[Row]) -> Layout | None:
+    """The columns by their shape, leaving out a data frame's row numbers; None if the first two are all there is."""
+    kept = [index for index, name in enumerate(names) if not is_row_index(name)]
+    if len(kept) < len(names):
+        trimmed = (row._replace(fields=[row.fields[i] for i in kept if i < len(row.fields)]) for row in rows)
+        rows = [row for row in trimmed if any(row.fields)]
+    widths = {len(row.fields) for row in rows}
+    if not rows or (len(kept) <= 2 and widths == {2}):
+        return None
+    try:
+        layout = _by_shape(reading, rows)
+    except InputError:
+        if max(widths) > len(names):
+            raise
+        return None
+    if layout.roles[0] != "source" and len(kept) in widths:
+        return None
+    if len(kept) < len(names):
+        roles = dict(zip(kept, layout.roles, strict=False))
+        layout.roles = tuple(roles.get(index, "skip") for index in range(len(names)))
+        layout.least_fields = 0
+    reading.summary.note(f"the header's names are unknown, so the columns are {','.join(layout.roles)}")
+    return layout
+
+
+def _with_clock(roles: tuple[str, ...], rows: list[Row]) -> tuple[str, ...]:
+    """`roles`, with one more if a blank parts every date from its time of day."""
+    if "time" in roles and "clock" not in roles and rows:
+        after = roles.index("time") + 1
+        if all(len(row.fields) > after and _TESTS["clock"](row.fields[after]) for row in rows):
+            spills = all(len(row.fields) > len(roles) for row in rows)
+            return (*roles[:after], "clock", *roles[after:]) if spills else roles
+    return roles
+
+
+def _pair_date_with_clock(roles: list[str], names: Sequence[str], rows: list[Row]) -> None:
+    """Where the column called time holds only the time of day, take the one called date with it."""
+    if "time" in roles and rows and (date := date_column(names, roles)) is not None:
+        clock = roles.index("time")
+        if all(len(row.fields) > clock and _TESTS["clock"](row.fields[clock]) for row in rows):
+            roles[date], roles[clock] = "time", "clock"
 
 
 def given_layout(reading: Reading, rows: list[Row], width: int = 0) -> Layout:
     """The columns that the user named. Any further ones in the first rows are left out."""
-    roles = tuple(reading.options.columns or ())
-    if "time" in roles:
-        after = roles.index("time") + 1
-        if rows and all(len(row.fields) > len(roles) and _TESTS["clock"](row.fields[after]) for row in rows):
-            roles = (*roles[:after], "clock", *roles[after:])
+    roles = _with_clock(tuple(reading.options.columns or ()), rows)
     extra = max([width, *(len(row.fields) for row in rows)]) - len(roles)
     if extra > 0:
         reading.summary.note(f"{reading.columns_flag} names {len(roles)} columns, and the {extra} after are not used")
@@ -105,11 +137,12 @@ def _by_shape(reading: Reading, rows: list[Row]) -> Layout:
     if not rows:
         return Layout(ENDS)
     # A separator at the start of every line makes an empty first column.
-    margin = min(next(i for i, cell in enumerate(row.fields) if cell) for row in rows)
-    rows = [row._replace(fields=row.fields[margin:]) for row in rows]
+    margin = 0 if rows[0].fields[0] else min(next(i for i, cell in enumerate(row.fields) if cell) for row in rows)
+    if margin:
+        rows = [row._replace(fields=row.fields[margin:]) for row in rows]
     shape = _best_shape(reading, rows)
-    if shape is _WEIGHTED:
-        _note_odd_weights(reading, rows)
+    if "weight" in shape.roles:
+        _note_odd_weights(reading, shape.roles, rows)
     elif shape is _MIXED and reading.options.core_weighted and all(row.fields[2:] == ["1"] for row in rows):
         reading.summary.note("column 3 is read as 1 = insert; for weights, pass --update-columns source,target,weight")
     spellings = OP_WORDS if shape is _LETTERS else BINARY_OPS
@@ -160,15 +193,20 @@ def _refuse_op_first(reading: Reading, rows: list[Row]) -> None:
         raise reading.error(cause, rows[0].line or None, remedy)
 
 
-def _note_odd_weights(reading: Reading, rows: list[Row]) -> None:
-    cells = [row.fields[2] for row in rows if len(row.fields) > 2]
-    if not reading.options.unweighted and any(is_time(cell) or re.fullmatch("[0-9]{9,}", cell) for cell in cells):
-        remedy = f"if they are times, pass {reading.columns_flag} source,target,time"
-        reading.summary.note(f"column 3 is read as weights, though some look like timestamps; {remedy}")
-    if len(rows) > 2 and all(row.fields[0].lower() in ANY_OPS and is_number(row.fields[-1]) for row in rows):
-        remedy = f"if it holds operations, pass {reading.columns_flag} op,source,target"
-        if len(rows) >= _OP_FIRST_ROWS or not is_number(rows[0].fields[0]):
-            reading.summary.note(f"column 1 is read as the source; {remedy}")
+def _note_odd_weights(reading: Reading, roles: tuple[str, ...], rows: list[Row]) -> None:
+    """Say so if a column that is taken for weights could well be something else."""
+    index, note, flag = roles.index("weight"), reading.summary.note, reading.columns_flag
+    cells = {row.fields[index] for row in rows if len(row.fields) > index}
+    listed = ",".join(role for role in roles if role != "clock")
+    if not reading.options.unweighted and any(is_time(cell) or (len(cell) > 8 and cell.isdigit()) for cell in cells):
+        remedy = f"if they are times, pass {flag} {listed.replace('time', 'skip').replace('weight', 'time')}"
+        note(f"column {index + 1} is read as weights, though some look like timestamps; {remedy}")
+    if reading.purpose == "updates" and "op" not in roles and "-1" in cells and cells <= SIGNED_OPS.keys():
+        remedy = f"if they insert and delete, pass {flag} {listed.replace('weight', 'op')}"
+        note(f"the 1s and -1s of column {index + 1} are read as weights; {remedy}")
+    ops_first = roles == _WEIGHTED.roles and len(rows) > 2 and all(row.fields[0].lower() in ANY_OPS for row in rows)
+    if ops_first and (len(rows) >= _OP_FIRST_ROWS or not is_number(rows[0].fields[0])):
+        note(f"column 1 is read as the source; if it holds operations, pass {flag} op,source,target")
 
 
 def has_text_names(reading: Reading, layout: Layout, rows: list[Row]) -> bool:
@@ -176,11 +214,14 @@ def has_text_names(reading: Reading, layout: Layout, rows: list[Row]) -> bool:
     if reading.options.text_names or reading.options.integer_names:
         return reading.options.text_names
     places = [layout.roles.index(end) for end in ENDS]
-    names = [[row.fields[i] for i in places if i < len(row.fields) and row.fields[i]] for row in rows]
-    texts = [[name for name in pair if not is_integer_name(name)] for pair in names]
+    names = {row.fields[i] for row in rows for i in places if i < len(row.fields)}
+    words = {name for name in names if name and not is_integer_name(name)}
+    if not words:
+        return False
+    texts = [[row.fields[i] for i in places if i < len(row.fields) and row.fields[i] in words] for row in rows]
     odd = [(row, found[0]) for row, found in zip(rows, texts, strict=True) if found]
     digits = [(row, name) for row, name in odd if re.fullmatch("-?[0-9]+", name)]
-    if not odd or not (texts[0] or 2 * len(odd) > len(rows) or len(digits) == len(odd)):
+    if not (texts[0] or 2 * len(odd) > len(rows) or len(digits) == len(odd)):
         return False
     row, name = odd[0]
     if len(digits) == len(odd):

@@ -86,7 +86,8 @@ class Converter:
         layout, remedy = self._layout, self._reading.or_name_columns()
         if "tag" in columns:
             tags = columns["tag"]
-            if (row := first_true(~values.matches(tags.values, layout.tag))) is not None:
+            words, indices = values.distinct_words(tags.values)
+            if (row := first_true(np.array([word != layout.tag for word in words]).take(indices))) is not None:
                 raise RowError(row, f"expected a line that starts with '{layout.tag}', found {tags.cell(row)}")
         ops = self._operations(columns)
         on_vertex = None if ops is None or ops.max() < Op.ADD_VERTEX.value else ops >= Op.ADD_VERTEX.value

@@ -4,6 +4,7 @@ A pipe with nothing to give yields an empty chunk, a *tick*, several times a sec
 on, so whoever consumes the stream can watch the clock without a second thread.
 """
 
+import contextlib
 import io
 import os
 import select
@@ -43,6 +44,8 @@ class Source:
             self.is_pipe = not stat.S_ISREG(status.st_mode)
             self.size = None if self.is_pipe else status.st_size
             self._can_wait = self.is_pipe and os.name == "posix"
+            if stat.S_ISFIFO(status.st_mode):
+                _widen(self.file)
         self.consumed = 0
         self.interrupted = False
         self.first_arrival = self.last_arrival = time.monotonic()
@@ -90,6 +93,15 @@ class Source:
             yield b""
             timeout = _TICK_SECONDS
         raise Interrupted
+
+
+def _widen(pipe: Any) -> None:
+    """Let the writer run a whole block ahead: it then stalls less, and blocks are fewer and larger."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, max(BLOCK_BYTES, fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ)))
 
 
 def _readable(file: Any, timeout: float) -> bool:

@@ -4,9 +4,9 @@ A number's size gives its unit, cell by cell, so the result does not depend on w
 """
 
 import re
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ingest.arrow_buffers import to_arrow
 from ingest.reading import RowError
@@ -15,6 +15,7 @@ from ingest.values import Column, first_true, matches, parse, replaced
 _YEAR_1980, _YEAR_2101 = 315_532_800, 4_133_980_800
 _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _ISO = rf"{_DATE}([Tt ][0-9]{{2}}(:[0-9]{{2}}(:[0-9]{{2}}([.,][0-9]+)?)?)? ?([Zz]|UTC|[+-][0-9]{{2}}(:?[0-9]{{2}})?)?)?"
+_LARGE_NUMBER = re.compile(r"[0-9]{9,13}(\.[0-9]*)?|[0-9](\.[0-9]+)?[eE]\+?[0-9]{1,2}")
 _REMEDY = "write times as Unix seconds or like 2024-01-31T12:00:00, or call that column skip"
 # Rewrites that bring every form of _ISO to the one that Arrow parses: to the millisecond, with a zone.
 _TO_ZONED = (
@@ -29,9 +30,9 @@ _TO_ZONED = (
 
 def is_time(text: str) -> bool:
     """Whether a cell is a time on its own evidence: a date, or Unix seconds or milliseconds from 1980 to 2100."""
-    if re.fullmatch(r"[0-9]{9,13}(\.[0-9]*)?|[0-9](\.[0-9]+)?[eE]\+?[0-9]{1,2}", text):
-        return bool(_plausible(np.float64(text)))
-    return bool(re.fullmatch(_ISO, text))
+    if _LARGE_NUMBER.fullmatch(text):
+        return bool(_plausible(float(text)))
+    return len(text) >= 10 and bool(re.fullmatch(_ISO, text))
 
 
 def milliseconds(column: Column, named: bool) -> np.ndarray:
@@ -42,7 +43,7 @@ def milliseconds(column: Column, named: bool) -> np.ndarray:
     dated = matches(strings, _ISO)
     numbers = np.zeros(len(strings))
     rows = np.flatnonzero(~dated)
-    bad = parse(replaced(strings.take(to_arrow(rows)), r"^([0-9]{9,}),", r"\1."), rows, pa.float64(), numbers)
+    bad = parse(replaced(strings.take(to_arrow(rows)), r"^([0-9]{9,}),", r"\1."), rows, "float64", numbers)
     if bad is None:
         result = _from_numbers(column, numbers, dated, named)
         rows = np.flatnonzero(dated)
@@ -52,7 +53,9 @@ def milliseconds(column: Column, named: bool) -> np.ndarray:
     return result
 
 
-def _parse_dates(dates: pa.Array, rows: np.ndarray, into: np.ndarray) -> int | None:
+def _parse_dates(dates: Any, rows: np.ndarray, into: np.ndarray) -> int | None:
+    import pyarrow as pa
+
     zoned = pa.timestamp("ms", "UTC")
     for kind in (pa.timestamp("ms"), zoned):
         # A cast is slow to fail, so try a few cells first.
@@ -63,7 +66,7 @@ def _parse_dates(dates: pa.Array, rows: np.ndarray, into: np.ndarray) -> int | N
     return parse(dates, rows, zoned, into)
 
 
-def _plausible(numbers: np.ndarray | np.float64) -> np.ndarray | np.bool_:
+def _plausible(numbers: np.ndarray | float) -> np.ndarray | bool:
     seconds = (numbers >= _YEAR_1980) & (numbers < _YEAR_2101)
     return seconds | ((numbers >= _YEAR_1980 * 1000) & (numbers < _YEAR_2101 * 1000))
 

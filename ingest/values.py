@@ -7,7 +7,6 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from ingest.arrow_buffers import string_buffers, to_arrow, to_numpy
 from ingest.batch import Op
@@ -17,7 +16,9 @@ from ingest.reading import RowError
 # "12" and "12.0" are the integer 12, as is the 1.2e+01 of numpy and R; "012" and "+12" are text.
 WHOLE = r"(0|-?[1-9][0-9]*)(\.0+)?"
 _WHOLE = re.compile(WHOLE)
-SCIENTIFIC = r"-?[0-9](\.[0-9]+)?e\+[0-9][0-9]"
+# So are awk's 1.23457e+06 and a spreadsheet's 1.23E+11: they have lost digits, and may stand for several vertices.
+_ALL_DIGITS = "|".join(rf"\.[0-9]{{{power},}}[eE]\+{power:02}" for power in range(16))
+SCIENTIFIC = rf"-?[0-9]((\.[0-9]{{1,3}})?e\+[0-9][0-9]|{_ALL_DIGITS})"
 EXACT_FLOATS = 2.0**53
 WIDE_INTEGER = "does not fit in 64 bits"
 
@@ -82,6 +83,8 @@ def replaced(strings: Any, pattern: str, replacement: str) -> Any:
 
 def parse(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray) -> int | None:
     """Parse `strings` as Arrow type `kind` into those `rows` of `into`. Returns the first row that fails, if any."""
+    import pyarrow as pa
+
     try:
         into[slice(None) if rows is None else rows] = to_numpy(strings.cast(kind), into.dtype)
     except pa.ArrowInvalid:
@@ -100,6 +103,8 @@ def parse(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray) ->
 def is_integer_name(text: str) -> bool:
     """The rule of `integers`, for one cell."""
     if _WHOLE.fullmatch(text):
+        if len(text) < 19:
+            return True
         digits = text.partition(".")[0]
         return len(digits) <= 20 and -(2**63) <= int(digits) < 2**63
     return bool(re.fullmatch(SCIENTIFIC, text)) and float(text).is_integer() and abs(float(text)) < EXACT_FLOATS
@@ -114,12 +119,12 @@ def integers(column: Column, complaint: str, remedy: str) -> np.ndarray:
     if column.is_text:
         whole = matches(values, WHOLE)
         rows = np.flatnonzero(whole)
-        wide = parse(replaced(values.take(to_arrow(rows)), r"\.0+$", ""), rows, pa.int64(), result)
+        wide = parse(replaced(values.take(to_arrow(rows)), r"\.0+$", ""), rows, "int64", result)
         if wide is not None:
             raise RowError(wide, f"the integer {column.cell(wide)} {WIDE_INTEGER}", remedy)
         floats = np.where(whole if column.absent is None else whole | column.absent, 0.0, np.nan)
         rows = np.flatnonzero(matches(values, SCIENTIFIC))
-        parse(values.take(to_arrow(rows)), rows, pa.float64(), floats)
+        parse(values.take(to_arrow(rows)), rows, "float64", floats)
     else:
         floats = values
     if (row := first_true((floats != np.rint(floats)) | (np.abs(floats) >= EXACT_FLOATS))) is not None:
@@ -129,7 +134,7 @@ def integers(column: Column, complaint: str, remedy: str) -> np.ndarray:
 
 def as_text(values: Any) -> Any:
     """Integer names as the text that spells them."""
-    return to_arrow(values).cast(pa.large_string()) if isinstance(values, np.ndarray) else values
+    return to_arrow(values).cast("large_string") if isinstance(values, np.ndarray) else values
 
 
 def weights(column: Column, decimal_marks: str, remedy: str) -> np.ndarray:
@@ -141,7 +146,7 @@ def weights(column: Column, decimal_marks: str, remedy: str) -> np.ndarray:
             strings = replaced(strings, r"\.", "?")
         if "," in decimal_marks:
             strings = replaced(strings, ",", ".")
-        if (row := parse(strings, rows, pa.float64(), result)) is not None:
+        if (row := parse(strings, rows, "float64", result)) is not None:
             if re.fullmatch(r"'[-+]?[0-9.,]*[0-9][0-9.,]*'", column.cell(row)):
                 remedy = "write all weights with the same decimal mark, best a point, and with no thousands marks"
             raise RowError(row, f"expected a weight, found {column.cell(row)}", remedy)
@@ -163,13 +168,22 @@ def refuse_negative(values: np.ndarray, ops: np.ndarray | None = None) -> None:
         raise RowError(row, cause, "pass --unweighted to ignore weights, or leave sssp out of --analytics")
 
 
+def distinct_words(strings: Any) -> tuple[list[str], np.ndarray]:
+    """A short list that has every one of `strings`, and the place of each in it."""
+    offsets, characters = string_buffers(strings)
+    letters = characters[offsets[0] : offsets[-1]]
+    if len(letters) == len(strings) and (offsets[1:] > offsets[:-1]).all():  # one byte each, so ASCII: no hashing
+        return list(map(chr, range(128))), letters
+    encoded = strings.dictionary_encode()
+    return encoded.dictionary.to_pylist(), to_numpy(encoded.indices, np.int32)
+
+
 def operations(column: Column, spellings: dict[str, Op], implicit: Op, remedy: str) -> np.ndarray:
     """The cells as `Op` values, with `implicit` for the empty ones."""
     if column.is_text:
-        encoded = column.values.dictionary_encode()
-        words = [re.sub(r"(?<=\d)\.0+$", "", word.lower()) for word in encoded.dictionary.to_pylist()]
-        codes = np.array([spellings.get(word, _UNKNOWN_OP) for word in words], np.uint8)
-        ops = codes[to_numpy(encoded.indices, np.int32)]
+        words, indices = distinct_words(column.values)
+        plain_words = (re.sub(r"(?<=\d)\.0+$", "", word.lower()) for word in words)
+        ops = np.array([spellings.get(word, _UNKNOWN_OP) for word in plain_words], np.uint8).take(indices)
     else:
         codes = np.array([spellings.get(str(number), _UNKNOWN_OP) for number in range(-2, 3)], np.uint8)
         ops = codes.take(integers(column, "unknown operation {}", remedy) + 2, mode="clip")

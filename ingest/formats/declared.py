@@ -13,7 +13,7 @@ import numpy as np
 from ingest.arrow_buffers import strings_of
 from ingest.batch import Batch
 from ingest.errors import quoted
-from ingest.guess import given_layout
+from ingest.guess import given_layout, guess_layout
 from ingest.layout import ENDS, Layout
 from ingest.limits import check_claim
 from ingest.reading import EdgeStream, Reading
@@ -23,7 +23,7 @@ from ingest.text.table import TextTable
 from ingest.values import SIGNED_OPS, as_text
 
 MATRIX_MARKET = re.compile(r"%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
-KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(unweighted|positive|dynamic|(?:multi)?(?:(?:pos)?weighted|signed))\b")
+KONECT = re.compile(r"%\s*(sym|asym|bip)(?:$|\s+(unweighted|positive|dynamic|(?:multi)?(?:(?:pos)?weighted|signed))\b)")
 PROBLEM_LINE = re.compile(r"p\s+([A-Za-z]\S*)\s+([0-9]{1,30})\s+([0-9]{1,30})")
 TRUNCATED = "the file may be truncated: download it again, or correct the header"
 
@@ -118,7 +118,9 @@ def read_konect(reading: Reading, head: Head) -> EdgeStream:
     third = {"dynamic": "op", "unweighted": "skip", "positive": "skip"}.get(values, "weight")
     width = max([2 if third == "skip" else 3, *(len(row.fields) for row in rows[:1])])
     layout = _layout(reading, Layout((*ENDS, third, "time")[:width], spellings=SIGNED_OPS), rows)
-    if layout.roles[2:3] == ("skip",) and any(row.fields[2:3] not in ([], ["1"]) for row in rows):
+    if values is None:  # the header does not say what follows the ends
+        layout = guess_layout(reading, None, rows)
+    elif layout.roles[2:3] == ("skip",) and any(row.fields[2:3] not in ([], ["1"]) for row in rows):
         remedy = f"{reading.columns_flag} source,target,weight makes it the weight"
         summary.note(f"under '{values}', column 3 counts parallel edges and is not used; {remedy}")
     stream = _stream(reading, head, second_line if sizes else line, comments, layout, sizes, structure == "bip")

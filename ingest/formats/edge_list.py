@@ -5,6 +5,7 @@ from collections import Counter
 
 from ingest.column_names import is_number, names_both_ends, names_numbered_ends
 from ingest.errors import quoted
+from ingest.formats.doubts import note_doubts
 from ingest.guess import guess_layout, has_text_names
 from ingest.layout import ENDS, Layout
 from ingest.limits import MAX_COLUMNS, SAMPLE_LINES
@@ -16,6 +17,7 @@ from ingest.times import is_time
 from ingest.values import BINARY_OPS, OP_WORDS
 
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+_ROW_NAME = re.compile(r'"[0-9]+"(?!.*"[-0-9.]+")')  # R quotes no other number
 _NO_VALUE = ("na", "n/a", "null", "none", "")
 
 
@@ -29,6 +31,8 @@ def read_edge_list(reading: Reading, head: Head) -> EdgeStream:
     if start == len(rows):
         head.raise_failure()
     sample = rows[start : start + SAMPLE_LINES]
+    if header is not None and _has_row_names(header, sample):
+        header = header._replace(fields=["", *header.fields])
     if any(len(row.fields) > MAX_COLUMNS for row in rows[: start + 1]):
         cause = f"the line has more than the limit of {MAX_COLUMNS:,} fields"
         raise reading.error(cause, rows[0].line, "check that this is an edge list, with one edge a line")
@@ -38,7 +42,9 @@ def read_edge_list(reading: Reading, head: Head) -> EdgeStream:
         layout = guess_layout(reading, header and header.fields, sample, header and header.line)
         layout.text_names = has_text_names(reading, layout, sample) or _saved_as_text(reading, header, sample)
         layout.decimal_marks = decimal_marks(separator, layout, sample)
-        _add_notes(reading, rows[:start], header, sample, layout)
+        if separator == BLANKS and "weight" in layout.roles and "op" in layout.roles[layout.roles.index("weight") :]:
+            layout.optional = tuple(set(layout.optional) - {"op"})  # or 'u v 0' would insert an edge of weight 0
+        note_doubts(reading, head, rows[:start], header, sample, layout)
     reading.summary.header_lines = start
     last_name = max(map(layout.roles.index, ENDS)) if layout.text_names else 1
     dialect = Dialect(separator, reading.comments, remarks_from=last_name + 1)
@@ -62,8 +68,7 @@ def _tabs_matter(by_tabs: list[Row], by_blanks: list[Row]) -> bool:
     header = next((row for row in by_tabs[:MAX_PREAMBLE_ROWS] if names_both_ends(row.fields)), None)
     if header is not None:
         below = [row.fields for row in by_tabs if row.line > header.line]
-        ends = [i for i, name in enumerate(header.fields[:2]) if name]
-        aligned = all(len(row) <= len(header.fields) and all(row[i : i + 1] != [""] for i in ends) for row in below)
+        aligned = all(len(row) <= len(header.fields) for row in below)
         return aligned and all(header.fields[1:]) and not any(re.fullmatch(r"[\d ]+ \d+", row[0]) for row in below)
     if all(all(row.fields) for row in by_tabs):
         return not all(is_number(cell) for row in by_blanks[-20:] for cell in row.fields)
@@ -170,8 +175,16 @@ def _is_count_line(reading: Reading, row: Row, below: list[Row], header: int | N
         return False
     if len(row.fields) == 1:
         return bool(below) or reading.source.is_pipe or int(row.fields[0][:18]) == 0
+    if reading.options.header is False and reading.options.columns:
+        return False
     longer = sum(len(other.fields) > 2 for other in below)
     return len(row.fields) == 2 and reading.purpose == "core" and bool(below) and longer >= 0.99 * len(below)
+
+
+def _has_row_names(header: Row, rows: list[Row]) -> bool:
+    """Whether this is a table from R, whose quoted header leaves out the first column, of quoted row names."""
+    named = all(len(row.fields) == len(header.fields) + 1 and _ROW_NAME.match(row.text) for row in rows)
+    return named and header.text.startswith('"') and 0 < len({row.fields[0] for row in rows}) == len(rows)
 
 
 def _saved_as_text(reading: Reading, header: Row | None, rows: list[Row]) -> bool:
@@ -191,39 +204,12 @@ def decimal_marks(separator: str, layout: Layout, rows: list[Row]) -> str:
     index = layout.roles.index("weight")
     cells = [row.fields[index] for row in rows if index < len(row.fields)]
     commas = [cell for cell in cells if "," in cell and is_number(cell)]
-    if any(not re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", cell) for cell in commas):
+    points = sum("." in cell for cell in cells)
+    if len(commas) >= points and any(not re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", cell) for cell in commas):
         return ","
-    if separator == ";" and not any("." in cell for cell in cells):
+    if separator == ";" and not points:
         return "," if commas else ".,"
     return "."
-
-
-def _add_notes(reading: Reading, skipped: list[Row], header: Row | None, rows: list[Row], layout: Layout) -> None:
-    note = reading.summary.note
-    for row in skipped:
-        if header is None:
-            note(f"line {row.line}, {quoted(row.text)}, is taken for a line of counts and skipped")
-        elif row is not header:
-            note(f"line {row.line}, {quoted(row.text)}, is taken for a title and skipped")
-        elif not names_both_ends(row.fields) and not reading.options.header:
-            note(f"line {row.line}, {quoted(row.text)}, is taken for a header; if it is an edge, pass --no-header")
-    if header is not None and rows and "undirected" in map(str.lower, rows[0].fields[2:]):
-        note("a column says 'Undirected', which is not acted on: the direction is set by --undirected")
-    if not skipped and len(rows) > 1 and not layout.text_names and _looks_like_counts(rows):
-        remedy = "if it is not one, pass --header"
-        note(f"line {rows[0].line}, {quoted(rows[0].text)}, looks like counts but is read as an edge; {remedy}")
-
-
-def _looks_like_counts(rows: list[Row]) -> bool:
-    """Whether the first row could be `n m` or `n n m` for the rows below it."""
-    first, below = rows[0].fields, rows[1:]
-    ids = [cell for row in below for cell in row.fields[:2]]
-    if len(first) not in (2, 3) or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in first + ids):
-        return False
-    vertices, edges = int(first[0]), int(first[2] if len(first) == 3 and first[0] == first[1] else first[1])
-    if len(rows) < SAMPLE_LINES:
-        return edges in (len(below), len(below) / 2) and vertices >= min(len(set(ids)), max(map(int, ids)))
-    return vertices >= max(map(int, ids)) and edges >= max(len(below), vertices - 1)
 
 
 def fits_edge_list(reading: Reading, head: Head) -> bool:

@@ -4,6 +4,7 @@ Errors from here name no line: they concern the line after the last block, and t
 """
 
 import codecs
+import itertools
 from collections.abc import Iterator
 
 from ingest.limits import MAX_LINE_BYTES
@@ -86,25 +87,33 @@ def _whole_lines(reading: Reading, chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _valid_utf8(reading: Reading, blocks: Iterator[bytes], certain: bool) -> Iterator[bytes]:
-    """Pass UTF-8 through. If the first character beyond ASCII is not UTF-8, the file is Windows-1252."""
-    codec = "utf-8"
+    """Pass UTF-8 through. If the first characters beyond ASCII are not UTF-8, the file is Windows-1252."""
     for block in blocks:
-        while not block.isascii():
+        if not block.isascii():
             try:
-                text = block.decode(codec)
+                block.decode()
             except UnicodeDecodeError as error:
-                good = _last_line_end(block, error.start)
-                if codec == "utf-8" and not certain and block[:good].isascii():
-                    codec = "cp1252"
-                    reading.summary.encoding = "Windows-1252"
-                    reading.summary.note(f"not UTF-8, so read as Windows-1252; if names look wrong, {_SAVE_AS_UTF8}")
-                    continue
-                if good:
-                    yield block[:good].decode(codec).encode()
-                expected = "UTF-8, which the lines before it are" if codec == "utf-8" else "UTF-8 or Windows-1252"
-                cause = f"byte 0x{block[error.start]:02X} is not text in {expected}"
+                if not (certain or _mostly_utf8(block)):
+                    yield from _from_windows_1252(reading, itertools.chain([block], blocks))
+                    return
+                if good := _last_line_end(block, error.start):
+                    yield block[:good]
+                cause = f"byte 0x{block[error.start]:02X} is not UTF-8, though the file's other characters are"
                 raise reading.error(cause, remedy=_SAVE_AS_UTF8) from None
             certain = True
-            block = block if codec == "utf-8" else text.encode()
-            break
         yield block
+
+
+def _mostly_utf8(block: bytes) -> bool:
+    """Whether at least half of the characters beyond ASCII are valid. In a code page, few are, and by chance."""
+    text = block.decode(errors="replace")
+    return 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore"))
+
+
+def _from_windows_1252(reading: Reading, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    reading.summary.encoding = "Windows-1252"
+    reading.summary.note(f"not UTF-8, so read as Windows-1252; if names look wrong, {_SAVE_AS_UTF8}")
+    # Like Windows, pass on the five unassigned bytes: a comment in another code page then does no harm.
+    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+    for block in blocks:
+        yield codecs.charmap_decode(block, "strict", table)[0].encode()

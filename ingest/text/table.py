@@ -8,6 +8,7 @@ block's result is thrown away and it is parsed again behind the unfinished row.
 """
 
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,13 +20,14 @@ from ingest.layout import ENDS, Converter, Layout
 from ingest.limits import BLOCK_BYTES, MAX_QUOTED_BYTES
 from ingest.reading import Reading, RowError, WideIntegerError
 from ingest.text.cells import Cells, Dialect
-from ingest.text.clean import read_clean_block
 from ingest.text.head import Head
 from ingest.values import WIDE_INTEGER
 
 _SMALL_BYTES = 2 * BLOCK_BYTES
 _MAX_THREADS = 8  # one thread reads and gathers the blocks, and cannot keep more than this busy
+_NAMES_OR_COMMENTS = "lines that start with # or % were skipped as comments; if names start so, pass --comment ''"
 _UNCLOSED = ("a quoted field starts here and is never closed", "add the closing quote")
+_FAILED_FORMULA = re.compile(rb"#(?<![^\r\n]#)(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 
 
 class _Parsed(NamedTuple):
@@ -46,7 +48,7 @@ class TextTable:
         self._converter = Converter(reading, layout)
         self._is_large = (reading.source.size or 0) > _SMALL_BYTES
         self._arrow_budget = 0 if self._is_large or layout.text_names or layout.tag else _SMALL_BYTES
-        reading.summary.comment_lines += head.count_comments(first_line, dialect.comments)
+        self._count_comments(head.count_comments(first_line, dialect.comments), b"".join(head.lines[: first_line - 1]))
 
     def __iter__(self) -> Iterator[Batch | None]:
         reading, unfinished = self._reading, b""
@@ -60,7 +62,9 @@ class TextTable:
             if error is not None:
                 kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
                 raise kind(error.cause, reading.source.path, self.line + cells.line_of(error.row), error.remedy)
-            self._count_comments(cells)
+            self._count_comments(len(cells.comment_lines), block)
+            if len(cells.comment_lines) and self._layout.text_names and reading.options.comment is None:
+                reading.summary.note(_NAMES_OR_COMMENTS)
             self.line += cells.line_count
             unfinished = cells.unfinished
             if cells.fault or len(unfinished) > MAX_QUOTED_BYTES:
@@ -69,15 +73,17 @@ class TextTable:
         if unfinished:
             raise reading.error(_UNCLOSED[0], self.line, _UNCLOSED[1])
 
-    def _count_comments(self, cells: Cells) -> None:
+    def _count_comments(self, count: int, text: bytes) -> None:
         summary = self._reading.summary
-        summary.comment_lines += len(cells.comment_lines)
-        if len(cells.comment_lines) and self._layout.text_names and self._reading.options.comment is None:
-            summary.note("lines that start with # or % were skipped as comments; if names start so, pass --comment ''")
+        summary.comment_lines += count
+        if count and "#" in self._dialect.comments and (found := _FAILED_FORMULA.search(text)):
+            summary.note(f"lines that start with the spreadsheet error {found[0].decode()} were skipped as comments")
 
     def _parse(self, block: bytes) -> _Parsed:
         cells = None
         if self._arrow_budget > 0 and "." in self._layout.decimal_marks:
+            from ingest.text.clean import read_clean_block
+
             self._arrow_budget -= len(block)
             cells = read_clean_block(block, self._dialect, self._layout.roles, self._wanted)
         if cells is None:
