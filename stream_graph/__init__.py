@@ -1,1 +1,50 @@
+"""Keep shortest paths, core numbers and routing plans current while a large graph changes.
+
+Names load on first use, so that the command's `--help` does not wait for numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ingest.batch import Batch, Op
+    from ingest.errors import InputError, StreamGraphError
+    from stream_graph.errors import ArgumentError, NotFoundError, VerificationError
+    from stream_graph.graph.delta import Changes
+    from stream_graph.graph.graph import Graph
+    from stream_graph.graph.view import Snapshot
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ArgumentError",
+    "Batch",
+    "Changes",
+    "Graph",
+    "InputError",
+    "NotFoundError",
+    "Op",
+    "Snapshot",
+    "StreamGraphError",
+    "VerificationError",
+]
+
+_HOMES = {
+    "ingest.batch": ("Batch", "Op"),
+    "ingest.errors": ("InputError", "StreamGraphError"),
+    "stream_graph.errors": ("ArgumentError", "NotFoundError", "VerificationError"),
+    "stream_graph.graph.delta": ("Changes",),
+    "stream_graph.graph.graph": ("Graph",),
+    "stream_graph.graph.view": ("Snapshot",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'stream_graph' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Results that follow a graph as it changes."""

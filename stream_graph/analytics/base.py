@@ -1,0 +1,195 @@
+"""The shape that every analytic has: compute from scratch, update from a delta, verify, and give tables.
+
+An analytic shares its graph's lock. The graph holds it weakly, so one that is dropped stops costing time.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.batch import Batch
+from ingest.jit import work_clock
+from stream_graph.errors import ArgumentError
+from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.tables import table_of, with_nulls
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.view import GraphView
+from stream_graph.runtime.arrays import grown
+
+
+class Analytic:
+    """A result that follows a graph. A subclass checks and keeps its own arguments, then calls this constructor."""
+
+    _name: ClassVar[str]  # in --analytics, report columns and file names
+
+    def __init__(self, graph: GraphView, recompute: bool = False) -> None:
+        self._graph = checked_graph(graph)
+        self._always_recompute = bool(recompute)
+        self._seconds = 0.0  # of the last batch, or of the first computation
+        self._recomputed = True  # whether the last batch was met from scratch
+        self._stale = False
+        with graph._lock:
+            began = work_clock()
+            graph._topology.layout.start_threads()
+            self._compute(graph._topology)
+            self._seconds = work_clock() - began
+            graph._attach(self)
+
+    def detach(self) -> None:
+        """Stop following the graph. The results stay as they are, on a snapshot of it."""
+        with self._current():
+            graph: Any = self._graph
+            graph._detach(self)
+            self._graph = graph.snapshot()
+
+    def to_table(self) -> pa.Table:
+        """The whole result, with the columns of the command's output file."""
+        with self._current() as topology:
+            return self._table(topology)
+
+    def verify(self) -> None:
+        """Check the result by an independent method. Raises VerificationError."""
+        with self._current() as topology:
+            self._verify(topology)
+
+    def __repr__(self) -> str:
+        with self._current() as topology:
+            return f"<{type(self).__name__}: {self._summary(topology)}>"
+
+    def __reduce__(self) -> Any:
+        raise ArgumentError(f"{type(self).__name__} follows a graph and cannot be copied or pickled; use to_table()")
+
+    # What a subclass provides. All of these run under the graph's lock.
+
+    def _compute(self, topology: Topology) -> None:
+        """Compute from scratch, trusting no earlier state. `topology.ids` may have grown since the last call."""
+        raise NotImplementedError
+
+    def _update(self, topology: Topology, delta: Delta) -> bool:
+        """Repair after a batch, which the topology already holds; or return False to have `_compute` called."""
+        return False
+
+    def _verify(self, topology: Topology) -> None:
+        raise NotImplementedError
+
+    def _table(self, topology: Topology) -> pa.Table:
+        raise NotImplementedError
+
+    def _summary(self, topology: Topology) -> str:
+        """A few words on the result, for `repr` and the command's summary."""
+        raise NotImplementedError
+
+    def _tables(self, topology: Topology) -> dict[str, pa.Table]:
+        """The command's output files, by stem."""
+        return {self._name: self._table(topology)}
+
+    def _metrics(self, topology: Topology) -> dict[str, Any]:
+        """Report columns for the last batch, the same ones every time. Must cost no more than the batch did."""
+        return {}
+
+    def _admit(self, batch: Batch) -> None:
+        """Raise ArgumentError if a checked batch must not be applied while this analytic is attached."""
+
+    # What the graph and the subclasses call.
+
+    @contextlib.contextmanager
+    def _current(self) -> Iterator[Topology]:
+        """Hold the lock, with the result up to date. Every query runs inside this."""
+        while True:
+            graph = self._graph
+            with graph._lock:
+                if graph is self._graph:  # else another thread has just detached it
+                    self._catch_up()
+                    yield graph._topology
+                    return
+
+    def _catch_up(self) -> None:
+        if self._stale:
+            self._start_over(self._graph._topology)
+            self._stale = False
+
+    def _start_over(self, topology: Topology) -> None:
+        self._compute(topology)
+
+    def _follow(self, delta: Delta) -> None:
+        began, topology = work_clock(), self._graph._topology
+        self._recomputed = self._always_recompute or not self._update(topology, delta)
+        if self._recomputed:
+            self._start_over(topology)
+        self._stale = False
+        self._seconds = work_clock() - began
+
+
+class VertexAnalytic(Analytic):
+    """An analytic with one value for each vertex, and a record of those that the last batch changed.
+
+    `_values` is by id, with at least `topology.ids` items. An `_update` that repairs sets `_moved`. One that gives up
+    must leave, or put back, the values of before the batch: the changes are then found by comparing.
+    """
+
+    _blank: ClassVar[Any] = 0  # the value of an id that is no vertex
+    _values: np.ndarray
+
+    def __init__(self, graph: GraphView, recompute: bool = False) -> None:
+        self._moved: tuple[np.ndarray, np.ndarray] = (NO_VERTICES, np.empty(0))  # distinct ids, and their old values
+        self._delta = Delta()
+        super().__init__(graph, recompute)
+        self._moved = (NO_VERTICES, self._values[:0].copy())
+
+    @property
+    def changed(self) -> list[Any]:
+        """The vertices whose value the last update changed, sorted; those that it added or removed included."""
+        with self._current() as topology:
+            return topology.names.to_list(topology.by_name(self._changed_ids()))
+
+    def to_numpy(self) -> np.ndarray:
+        """The values, in the order of `graph.vertices()`."""
+        with self._current() as topology:
+            return self._values[topology.vertex_ids()]
+
+    def _value_of(self, vertex: Any) -> Any:
+        with self._current() as topology:
+            return self._values[topology.id_of(vertex)].item()
+
+    def _changed_ids(self) -> np.ndarray:
+        ids, (added, removed) = self._moved[0], self._delta[1:3]
+        if not len(added) and not len(removed):
+            return ids
+        entered_or_left = np.concatenate([added, removed])
+        return np.concatenate([ids[~np.isin(ids, entered_or_left, kind="sort")], entered_or_left])
+
+    def _change_table(self, topology: Topology) -> pa.Table:
+        """vertex, old and new for the last batch, sorted; null where the vertex did or does not exist."""
+        ids, (moved, moved_from) = self._changed_ids(), self._moved
+        old = self._values[ids]
+        if len(ids) == len(moved) and not len(self._delta.added) + len(self._delta.removed):
+            old = moved_from
+        elif len(moved):
+            by_id = np.argsort(ids)
+            old[by_id[np.searchsorted(ids, moved, sorter=by_id)]] = moved_from
+        order = topology.names.argsort(ids)
+        ids, old = ids[order], old[order]
+        return table_of(
+            vertex=topology.names.to_arrow(ids),
+            old=with_nulls(old, ~np.isin(ids, self._delta.added, kind="sort")),
+            new=with_nulls(self._values[ids], topology.alive[ids]),
+        )
+
+    def _follow(self, delta: Delta) -> None:
+        self._delta = Delta(added=delta.added, removed=delta.removed)
+        super()._follow(delta)
+
+    def _start_over(self, topology: Topology) -> None:
+        old = grown(self._values.copy(), topology.ids, self._blank)
+        self._compute(topology)
+        ids = np.flatnonzero(self._values[: topology.ids] != old[: topology.ids])
+        self._moved = (ids.astype(NO_VERTICES.dtype), old[ids])
+
+
+def checked_graph(graph: Any) -> GraphView:
+    if not isinstance(graph, GraphView):
+        raise ArgumentError(f"expected a Graph or a Snapshot, not {type(graph).__name__}")
+    return graph

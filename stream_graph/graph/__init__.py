@@ -1,0 +1,1 @@
+"""The graph that users see: names, validation, snapshots and locking over the store."""

@@ -1,0 +1,89 @@
+"""The net effect of a batch: on internal ids for analytics, and by name for users."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.arrow_buffers import strings_of, to_arrow
+from stream_graph.graph.tables import table_of, with_nulls
+from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
+from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges
+
+NO_VERTICES = np.empty(0, VERTEX)
+NO_ARCS = ArcChanges(NO_VERTICES, NO_VERTICES, np.empty(0, np.uint8), NO_WEIGHTS, NO_WEIGHTS)
+
+
+class Delta(NamedTuple):
+    """All that analytics are told about a batch. The edges of a removed vertex are among the deleted arcs."""
+
+    arcs: ArcChanges = NO_ARCS
+    added: np.ndarray = NO_VERTICES  # ids, ascending
+    removed: np.ndarray = NO_VERTICES
+    inserted: int = 0
+    deleted: int = 0
+    reweighted: int = 0
+    ignored: int = 0
+
+
+class Changes:
+    """What an update really changed, net of anything that the same batch undid. False if it changed nothing.
+
+    Attributes:
+        inserted: How many edges are new.
+        deleted: How many edges are gone, those of removed vertices included.
+        reweighted: How many edges that stayed have another weight.
+        ignored: How many of the updates had no net effect.
+
+    >>> from stream_graph import Graph
+    >>> changes = Graph.from_edges([0], [1]).add_edges([0, 1], [1, 2])
+    >>> changes, changes.added_vertices
+    (<Changes: 1 inserted, 1 ignored, 1 vertex added>, [2])
+    """
+
+    __slots__ = ("_delta", "_directed", "_names", "deleted", "ignored", "inserted", "reweighted")
+
+    def __init__(self, delta: Delta, names: Any, directed: bool) -> None:
+        self._delta, self._names, self._directed = delta, names, directed
+        self.inserted, self.deleted, self.reweighted, self.ignored = delta[3:]
+
+    @property
+    def added_vertices(self) -> list[Any]:
+        return sorted(self._names.to_list(np.asarray(self._delta.added, VERTEX)))
+
+    @property
+    def removed_vertices(self) -> list[Any]:
+        return sorted(self._names.to_list(self._delta.removed))
+
+    def to_table(self) -> pa.Table:
+        """The changed edges: source, target, change, old_weight and new_weight, which are null for an absent edge."""
+        sources, targets, kinds, old, new = self._arcs()
+        if not len(old):
+            old = new = np.ones(len(kinds))
+        rows = np.flatnonzero((sources <= targets) | self._directed)
+        words = {0: "", INSERTED: "inserted", DELETED: "deleted", REWEIGHTED: "reweighted"}
+        return table_of(
+            source=self._names.to_arrow(sources[rows]),
+            target=self._names.to_arrow(targets[rows]),
+            change=strings_of(words.values()).take(to_arrow(kinds[rows])),
+            old_weight=with_nulls(old[rows], kinds[rows] != INSERTED),
+            new_weight=with_nulls(new[rows], kinds[rows] != DELETED),
+        )
+
+    def _arcs(self) -> ArcChanges:
+        arcs: Any = self._delta.arcs
+        if isinstance(arcs, ArcChanges):
+            return arcs
+        source, target, kind, old, new = arcs  # a single edge, whose arrays nobody has needed yet
+        ends = (source, target) if self._directed else sorted((source, target))
+        return ArcChanges(*[np.array([value]) for value in (*ends, kind, old, new)])
+
+    def __bool__(self) -> bool:
+        return any((self.inserted, self.deleted, self.reweighted, len(self._delta.added), len(self._delta.removed)))
+
+    def __repr__(self) -> str:
+        parts = [(getattr(self, what), what) for what in ("inserted", "deleted", "reweighted", "ignored")]
+        for what in ("added", "removed"):
+            count = len(getattr(self._delta, what))
+            parts.append((count, f"{'vertex' if count == 1 else 'vertices'} {what}"))
+        return f"<Changes: {', '.join(f'{count:,} {what}' for count, what in parts if count) or 'none'}>"

@@ -1,0 +1,247 @@
+"""The public, changeable graph: it checks a call, takes the lock, updates the topology and tells the analytics."""
+
+import os
+import weakref
+from typing import Any, Literal, Self, TypedDict, Unpack
+
+import numpy as np
+
+from ingest.batch import Batch, Op
+from ingest.jit import work_clock
+from ingest.options import ReadOptions
+from stream_graph.errors import ArgumentError
+from stream_graph.graph import interop
+from stream_graph.graph.columns import checked_batch, finite_number, name_column, one_of, whole_number
+from stream_graph.graph.delta import Changes
+from stream_graph.graph.single_edge import delete_edge, insert_edge
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.updating import apply_batch
+from stream_graph.graph.view import GraphView, Name, Snapshot
+from stream_graph.runtime.interrupts import DeferredInterrupt
+from stream_graph.store.layout import MAX_PARTITIONS_PER_DOMAIN, MODES, Layout
+
+
+class StoreOptions(TypedDict, total=False):
+    threads: int | None
+    mode: Literal["shared", "partitioned", "numa"]
+    partitions_per_domain: int | None
+    lock_free: bool
+
+
+def _layout(options: StoreOptions) -> Layout:
+    if unknown := sorted(options.keys() - StoreOptions.__annotations__.keys()):
+        raise ArgumentError(f"unknown option {unknown[0]!r}; the store's are {', '.join(StoreOptions.__annotations__)}")
+    threads, partitions = options.get("threads"), options.get("partitions_per_domain")
+    if partitions is not None:
+        partitions = whole_number(partitions, "partitions_per_domain", 1, MAX_PARTITIONS_PER_DOMAIN)
+    return Layout(
+        one_of(options.get("mode", "numa"), "mode", MODES),
+        None if threads is None else whole_number(threads, "threads", 1),
+        partitions,
+        bool(options.get("lock_free", False)),
+    )
+
+
+def _flag(directed: Any) -> bool:
+    if not isinstance(directed, bool | np.bool_):
+        raise ArgumentError(f"directed must be True or False, not {directed!r}")
+    return bool(directed)
+
+
+class Graph(GraphView):
+    """A graph that changes, in a packed memory array. Any number of threads may update and query it.
+
+    Vertices are all integers or all strings. Every constructor takes these options for the store:
+
+    Args:
+        threads: Worker threads; by default, and at most, the usable cores or `NUMBA_NUM_THREADS`.
+        mode: "shared" (one array), "partitioned" (by source range) or "numa" (partitions placed on nodes).
+        partitions_per_domain: Partitions per NUMA node; by default one for each of its threads.
+        lock_free: Where threads share an array, search without the lock and validate afterwards.
+
+    >>> graph = Graph.from_edges([0, 1], [1, 2], directed=False)
+    >>> graph.add_edge(2, 3, weight=0.5)
+    <Changes: 1 inserted, 1 vertex added>
+    >>> graph, graph.neighbors(2)
+    (<Graph: undirected, weighted, 4 vertices, 3 edges>, [1, 3])
+    """
+
+    def __init__(self, *, directed: bool = True, **store: Unpack[StoreOptions]) -> None:
+        self._begin(Topology(_layout(store), _flag(directed)))
+
+    def _begin(self, topology: Topology) -> None:
+        super().__init__(topology)
+        self._analytics: list[weakref.ref[Any]] = []
+        self._snapshot: weakref.ref[Snapshot] | None = None
+        self._store_seconds = 0.0  # of the last batch
+
+    @classmethod
+    def _of(cls, topology: Topology) -> Self:
+        graph = cls.__new__(cls)
+        graph._begin(topology)
+        return graph
+
+    @classmethod
+    def _built(cls, edges: Batch, vertices: Any, directed: bool, store: StoreOptions) -> Self:
+        topology = Topology(_layout(store), _flag(directed))
+        topology.load(topology.number(edges, vertices))
+        return cls._of(topology)
+
+    @classmethod
+    def from_edges(
+        cls,
+        sources: Any,
+        targets: Any,
+        weights: Any = None,
+        *,
+        directed: bool = True,
+        vertices: Any = None,
+        **store: Unpack[StoreOptions],
+    ) -> Self:
+        """A graph from columns, with any further `vertices`. Of an edge that is listed again, the lightest is kept."""
+        vertices = None if vertices is None else name_column(vertices, "vertices")
+        return cls._built(checked_batch(sources, targets, None, weights), vertices, directed, store)
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        options: ReadOptions | None = None,
+        *,
+        directed: bool | None = None,
+        **store: Unpack[StoreOptions],
+    ) -> Self:
+        """A graph from a file in any known format; directed unless `directed` or the format says otherwise."""
+        from stream_graph.graph.loading import load_file
+
+        if not isinstance(path, str | os.PathLike) or not isinstance(options, ReadOptions | None):
+            raise ArgumentError("Graph.read takes a path, and then optionally an ingest.ReadOptions")
+        directed = None if directed is None else _flag(directed)
+        return cls._of(load_file(path, options or ReadOptions(), directed, _layout(store)).topology)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **store: Unpack[StoreOptions]) -> Self:
+        """The graph in a folder written by `save` or by the command's `--checkpoint`."""
+        from stream_graph.graph.saving import load_graph
+
+        return cls._of(load_graph(path, _layout(store)))
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Any,
+        source: str = "source",
+        target: str = "target",
+        weight: str | None = "weight",
+        *,
+        directed: bool = True,
+        **store: Unpack[StoreOptions],
+    ) -> Self:
+        """A graph from the named columns of an Arrow table, or of a pandas or Polars data frame."""
+        return cls._built(interop.table_edges(table, source, target, weight), None, directed, store)
+
+    @classmethod
+    def from_networkx(cls, graph: Any, weight: str | None = "weight", **store: Unpack[StoreOptions]) -> Self:
+        """A copy of a networkx graph, with the edge attribute `weight` as weights."""
+        edges, vertices = interop.networkx_edges(graph, weight)
+        return cls._built(edges, vertices, graph.is_directed(), store)
+
+    @classmethod
+    def from_scipy(cls, matrix: Any, *, directed: bool = True, **store: Unpack[StoreOptions]) -> Self:
+        """A graph on 0..n-1 with an edge for each stored entry of a sparse matrix; unweighted if that is boolean."""
+        return cls._built(*interop.scipy_edges(matrix), directed, store)
+
+    def apply(self, batch: Batch) -> Changes:
+        """Apply a batch, with the effect of its rows one by one. A weight of NaN or None means that none is given."""
+        if not isinstance(batch, Batch):
+            raise ArgumentError(f"apply takes a Batch, not {type(batch).__name__}")
+        return self._apply(checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True))
+
+    def add_edges(self, sources: Any, targets: Any, weights: Any = None) -> Changes:
+        """Insert edges, and their ends. A present edge takes the weight given, or keeps its own if none is."""
+        return self._apply(checked_batch(sources, targets, None, weights))
+
+    def remove_edges(self, sources: Any, targets: Any) -> Changes:
+        """Delete edges, ignoring absent ones. Their ends stay."""
+        return self._apply_all(checked_batch(sources, targets), Op.DELETE)
+
+    def add_vertices(self, vertices: Any) -> Changes:
+        names = name_column(vertices, "vertices")
+        return self._apply_all(Batch(names, names), Op.ADD_VERTEX)
+
+    def remove_vertices(self, vertices: Any) -> Changes:
+        """Remove vertices and their edges, ignoring absent ones."""
+        names = name_column(vertices, "vertices")
+        return self._apply_all(Batch(names, names), Op.REMOVE_VERTEX)
+
+    def add_edge(self, source: Name, target: Name, weight: float | None = None) -> Changes:
+        if weight is not None:
+            weight = finite_number(weight, "the weight") + 0.0  # so that -0.0 is stored as 0.0
+        with self._lock:
+            if self._is_unwatched() and (delta := insert_edge(self._topology, source, target, weight)):
+                return Changes(delta, self._topology.names, self._topology.directed)
+        return self.add_edges([source], [target], None if weight is None else [weight])
+
+    def remove_edge(self, source: Name, target: Name) -> Changes:
+        with self._lock:
+            if self._is_unwatched() and (delta := delete_edge(self._topology, source, target)):
+                return Changes(delta, self._topology.names, self._topology.directed)
+        return self.remove_edges([source], [target])
+
+    def add_vertex(self, vertex: Name) -> Changes:
+        return self.add_vertices([vertex])
+
+    def remove_vertex(self, vertex: Name) -> Changes:
+        return self.remove_vertices([vertex])
+
+    def snapshot(self) -> Snapshot:
+        """A read-only view that updates never alter. Free; the next update copies the graph if the view is still held.
+
+        >>> graph = Graph.from_edges([0], [1])
+        >>> before, _ = graph.snapshot(), graph.remove_edge(0, 1)
+        >>> before.has_edge(0, 1), graph.has_edge(0, 1)
+        (True, False)
+        """
+        with self._lock:
+            snapshot = None if self._snapshot is None else self._snapshot()
+            if snapshot is None:
+                snapshot = Snapshot(self._topology)
+                self._snapshot = weakref.ref(snapshot)
+            return snapshot
+
+    def _is_unwatched(self) -> bool:
+        return self._snapshot is None and not self._analytics
+
+    def _attach(self, analytic: Any) -> None:
+        self._analytics.append(weakref.ref(analytic))
+
+    def _detach(self, analytic: Any) -> None:
+        self._analytics = [held for held in self._analytics if held() not in (None, analytic)]
+
+    def _apply_all(self, batch: Batch, op: Op) -> Changes:
+        return self._apply(Batch(batch.sources, batch.targets, np.full(len(batch), op, np.uint8)))
+
+    def _apply(self, batch: Batch) -> Changes:
+        """Apply a checked batch."""
+        with self._lock:
+            began = work_clock()
+            analytics = [analytic for held in self._analytics if (analytic := held()) is not None]
+            if len(analytics) < len(self._analytics):
+                self._detach(None)
+            for analytic in analytics:
+                analytic._admit(batch)
+                analytic._catch_up()
+            if self._snapshot is not None:
+                if self._snapshot() is not None:
+                    self._topology = self._topology.copy()
+                self._snapshot = None
+            topology = self._topology
+            topology.accept_names(batch.sources)
+            for analytic in analytics:
+                analytic._stale = True  # until it has followed: one that an interrupt cuts off will recompute
+            with DeferredInterrupt():
+                delta = apply_batch(topology, batch)
+            self._store_seconds = work_clock() - began
+            for analytic in analytics:
+                analytic._follow(delta)
+            return Changes(delta, topology.names, topology.directed)

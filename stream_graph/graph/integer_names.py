@@ -1,0 +1,207 @@
+"""Integer vertex names to internal ids, and back.
+
+Small names index a table directly; once they get too sparse for that, the same table is hashed. Either way memory
+follows the number of vertices. The new names of a batch get their ids in ascending order, which keeps whatever
+locality the file's numbering has.
+"""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ingest.arrow_buffers import to_arrow
+from ingest.jit import helper, inline, kernel
+from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.machine import non_negative
+from stream_graph.store.adjacency import VERTEX
+
+UNKNOWN = 0xFFFFFFFF
+_SLOTS_PER_NAME = 8  # a direct table may be this much larger than the names it could hold
+_SMALL_TABLE = 1 << 16
+_ROWS_PER_WORKER = 2048
+
+
+class _Index(NamedTuple):
+    table: np.ndarray  # uint32 ids, UNKNOWN where free
+    names: np.ndarray  # int64, by id
+    hashed: bool
+
+
+@inline
+def mix(value: Any) -> int:
+    """A well-spread non-negative hash of 64 bits."""
+    word = np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
+    return non_negative(np.int64((word ^ (word >> np.uint64(32))) >> np.uint64(1)))
+
+
+@inline
+def _slot_of(index: _Index, name: int) -> int:
+    """Where a name is or would go. A direct table keeps its last slot free, for the names beyond it."""
+    last = len(index.table) - 1
+    if not index.hashed:
+        return non_negative(name if 0 <= name < last else last)
+    slot = mix(name) & last
+    while index.table[slot] != UNKNOWN and index.names[index.table[slot]] != name:
+        slot = (slot + 1) & last
+    return non_negative(slot)
+
+
+@helper
+def _look_up_share(worker: int, workers: int, index: _Index, names: np.ndarray, ids: np.ndarray) -> None:
+    first, end = share_of(len(names), worker, workers)
+    for row in range(non_negative(first), end):
+        ids[row] = index.table[_slot_of(index, names[row])]
+
+
+@kernel
+def _look_up(index: _Index, names: np.ndarray, ids: np.ndarray, workers: int) -> bool:
+    """Fill in `ids`, and return whether some are UNKNOWN."""
+    in_parallel(_look_up_share, workers, (index, names, ids))
+    highest = np.uint32(0)
+    for found in ids:
+        highest = max(highest, found)
+    return highest == UNKNOWN
+
+
+@kernel
+def _enter(index: _Index, count: int, names: np.ndarray) -> tuple[int, int]:
+    """Give the next ids to the new ones of `names`, while there is room. Returns the rows done and the ids in use."""
+    for row, name in enumerate(names):
+        slot = _slot_of(index, name)
+        if index.table[slot] == UNKNOWN:
+            if count == len(index.names):
+                return row, count
+            index.table[slot], index.names[count] = count, name
+            count += 1
+    return len(names), count
+
+
+@kernel
+def _renumber(index: _Index, first: int, ascending: np.ndarray, slots: np.ndarray) -> None:
+    for i, name in enumerate(ascending):
+        slots[i] = _slot_of(index, name)
+    for i, name in enumerate(ascending):
+        index.table[slots[i]], index.names[first + i] = first + i, name
+
+
+def _frozen(names: np.ndarray) -> np.ndarray:
+    """Arrow's buffers are read-only, and a kernel has one signature."""
+    view = names.view()
+    view.flags.writeable = False
+    return view
+
+
+class IntegerNames:
+    """Ids are given out from 0 up and never taken back. Bulk calls take contiguous int64 arrays."""
+
+    is_text = False
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.in_order = True  # whether names ascend with ids
+        self._adopt(_Index(np.full(1, UNKNOWN, VERTEX), np.empty(0, np.int64), False))
+
+    @property
+    def nbytes(self) -> int:
+        return self._index.table.nbytes + self._index.names.nbytes
+
+    def copy(self) -> "IntegerNames":
+        twin = copy.copy(self)
+        twin._adopt(_Index(self._index.table.copy(), self._index.names.copy(), self._index.hashed))
+        return twin
+
+    def find(self, name: Any) -> int:
+        """The id of a name, or UNKNOWN. Anything that is no integer is unknown."""
+        if type(name) is not int:
+            if isinstance(name, bool) or not isinstance(name, int | np.integer):
+                return UNKNOWN
+            name = int(name)
+        if 0 <= name < self._direct:
+            return self._table[name]
+        if not self._index.hashed or not -(1 << 63) <= name < 1 << 63:
+            return UNKNOWN
+        word = name * 0x9E3779B97F4A7C15 & 0xFFFFFFFFFFFFFFFF  # `mix`: calling a kernel costs more than this
+        word = (word ^ word >> 32) * 0xD6E8FEB86659FD93 & 0xFFFFFFFFFFFFFFFF
+        slot, last = (word ^ word >> 32) >> 1, len(self._table) - 1
+        while (found := self._table[slot & last]) != UNKNOWN and self._names[found] != name:
+            slot += 1
+        return found
+
+    def add_quickly(self, name: Any) -> int:
+        """Give an unknown name its id if that takes no resizing, and else return UNKNOWN."""
+        if type(name) is not int or not 0 <= name < self._direct or self.count == len(self._names):
+            return UNKNOWN
+        self.in_order = self.in_order and (not self.count or self._names[self.count - 1] < name)
+        self._table[name], self._names[self.count] = self.count, name
+        self.count += 1
+        return self.count - 1
+
+    def look_up(self, names: np.ndarray, threads: int = 1) -> tuple[np.ndarray, bool]:
+        """The ids of `names`, and whether some are UNKNOWN."""
+        ids = np.empty(len(names), VERTEX)
+        workers = threads if len(names) >= _ROWS_PER_WORKER * threads else 1
+        return ids, _look_up(self._index, _frozen(names), ids, workers)
+
+    def add(self, *columns: np.ndarray) -> None:
+        """Give ids to those names that have none."""
+        columns = tuple(column for column in columns if len(column))
+        if not columns:
+            return
+        first = self.count
+        low, high = min(int(column.min()) for column in columns), max(int(column.max()) for column in columns)
+        if not self._index.hashed and (low < 0 or high >= self._direct):
+            self._reindex(len(self._names), first + sum(map(len, columns)) // 4, low, high)
+        for column in columns:
+            while True:
+                done, self.count = _enter(self._index, self.count, _frozen(column))
+                if not len(column := column[done:]):
+                    break
+                self._make_room()
+        fresh = np.sort(self._index.names[first : self.count])
+        _renumber(self._index, first, fresh, np.empty(len(fresh), np.int64))
+        if first and len(fresh):
+            self.in_order = self.in_order and self._names[first - 1] < self._names[first]
+        if not self._index.hashed and self._direct > 4 * max(_SMALL_TABLE, _SLOTS_PER_NAME * self.count):
+            self._reindex(len(self._names), self.count, low, high)  # many rows, but few vertices
+
+    def name(self, vertex: int) -> int:
+        return self._names[vertex]
+
+    def take(self, ids: np.ndarray) -> np.ndarray:
+        """The names of `ids`, as a column that `look_up` and `add` accept."""
+        return self._index.names[ids]
+
+    def to_arrow(self, ids: np.ndarray) -> Any:
+        return to_arrow(self.take(ids))
+
+    def to_list(self, ids: np.ndarray) -> list[Any]:
+        return self.take(ids).tolist()
+
+    def argsort(self, ids: np.ndarray) -> np.ndarray:
+        """The order that sorts `ids` by name."""
+        return np.argsort(self.take(ids), kind="stable")
+
+    def _make_room(self) -> None:
+        room = self.count + self.count // 2 + 64
+        if self._index.hashed:
+            self._reindex(room, 0, -1, 0)
+        else:
+            self._adopt(self._index._replace(names=grown(self._index.names, room)))
+
+    def _reindex(self, room: int, expected: int, low: int, high: int) -> None:
+        """Build a table for `room` names, direct if that suits `expected` names of which the new lie in low..high."""
+        known = self._index.names[: self.count]
+        high = max(high, int(known.max(initial=0)))
+        hashed = low < 0 or high >= max(_SMALL_TABLE, _SLOTS_PER_NAME * expected)
+        size = 1 << (2 * room).bit_length() if hashed else high + high // 4 + 64
+        index = _Index(np.full(size, UNKNOWN, VERTEX), np.empty(room, np.int64), hashed)
+        _enter(index, 0, _frozen(known))
+        self._adopt(index)
+
+    def _adopt(self, index: _Index) -> None:
+        self._index = index
+        self._table, self._names = index.table.data, index.names.data  # memoryviews index faster than numpy does
+        self._direct = 0 if index.hashed else len(index.table) - 1

@@ -1,0 +1,23 @@
+"""Build Arrow tables of results, without the pandas import that pyarrow's own constructors bring."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.arrow_buffers import to_arrow
+
+
+def table_of(**columns: Any) -> pa.Table:
+    """A table of numpy or Arrow arrays."""
+    arrays = [to_arrow(column) if isinstance(column, np.ndarray) else column for column in columns.values()]
+    return pa.Table.from_arrays(arrays, names=list(columns))
+
+
+def with_nulls(values: Any, valid: np.ndarray) -> Any:
+    """A numpy array, or an Arrow array that starts at its buffers' start, made null where `valid` is false."""
+    array = to_arrow(values) if isinstance(values, np.ndarray) else values
+    if valid.all():
+        return array
+    mask = pa.py_buffer(np.packbits(valid, bitorder="little"))
+    return pa.Array.from_buffers(array.type, len(array), [mask, *array.buffers()[1:]])

@@ -1,0 +1,156 @@
+"""Text vertex names to internal ids, and back: a compiled hash table over one buffer of UTF-8."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ingest.arrow_buffers import string_buffers, strings_from, to_arrow, to_numpy
+from ingest.jit import helper, inline, kernel
+from stream_graph.graph.integer_names import UNKNOWN, mix
+from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.machine import copy_items, non_negative
+from stream_graph.store.adjacency import VERTEX
+
+_ROWS_PER_WORKER = 512
+
+
+class _Strings(NamedTuple):
+    offsets: np.ndarray  # int64
+    characters: np.ndarray  # uint8
+
+
+@inline
+def _span(strings: _Strings, row: int) -> slice:
+    return slice(non_negative(strings.offsets[row]), non_negative(strings.offsets[row + 1]))
+
+
+@inline
+def _slot_of(table: np.ndarray, known: _Strings, text: np.ndarray) -> int:
+    digest = np.uint64(0xCBF29CE484222325)
+    for byte in text:
+        digest = (digest ^ np.uint64(byte)) * np.uint64(0x100000001B3)
+    slot = mix(digest) & (len(table) - 1)
+    while table[slot] != UNKNOWN:
+        other = known.characters[_span(known, table[slot])]
+        same = len(text) if len(other) == len(text) else -1
+        while same > 0 and other[same - 1] == text[same - 1]:  # from the end: URLs share their beginnings
+            same -= 1
+        if same == 0:
+            break
+        slot = (slot + 1) & (len(table) - 1)
+    return slot
+
+
+@helper
+def _look_up_share(
+    worker: int, workers: int, table: np.ndarray, known: _Strings, names: _Strings, ids: np.ndarray
+) -> None:
+    first, end = share_of(len(ids), worker, workers)
+    for row in range(first, end):
+        ids[row] = table[_slot_of(table, known, names.characters[_span(names, row)])]
+
+
+@kernel
+def _look_up(table: np.ndarray, known: _Strings, names: _Strings, ids: np.ndarray, workers: int) -> None:
+    in_parallel(_look_up_share, workers, (table, known, names, ids))
+
+
+@kernel
+def _find(table: np.ndarray, offsets: np.ndarray, characters: np.ndarray, text: Any) -> int:
+    return table[_slot_of(table, _Strings(offsets, characters), text)]
+
+
+@kernel
+def _enter(table: np.ndarray, known: _Strings, count: int, names: _Strings) -> tuple[int, int]:
+    """Give the next ids to the new ones of `names`, while there is room. Returns the rows done and the ids in use."""
+    for row in range(len(names.offsets) - 1):
+        text = names.characters[_span(names, row)]
+        slot = _slot_of(table, known, text)
+        if table[slot] == UNKNOWN:
+            end = known.offsets[count] + len(text)
+            if count + 1 == len(known.offsets) or end > len(known.characters):
+                return row, count
+            copy_items(known.characters, known.offsets[count], text, 0, len(text))
+            table[slot], known.offsets[count + 1] = count, end
+            count += 1
+    return len(names.offsets) - 1, count
+
+
+def _strings(names: Any) -> _Strings:
+    views = [buffer.view() for buffer in string_buffers(names)]
+    for view in views:
+        view.flags.writeable = False  # one signature a kernel
+    return _Strings(*views)
+
+
+class TextNames:
+    """The twin of `IntegerNames`. Bulk calls take Arrow large_string arrays without nulls."""
+
+    is_text = True
+    in_order = False
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._table = np.full(1, UNKNOWN, VERTEX)
+        self._known = _Strings(np.zeros(1, np.int64), np.empty(0, np.uint8))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (self._table, *self._known))
+
+    def copy(self) -> "TextNames":
+        twin = copy.copy(self)
+        twin._table, twin._known = self._table.copy(), _Strings(*[array.copy() for array in self._known])
+        return twin
+
+    def find(self, name: Any) -> int:
+        if not isinstance(name, str):
+            return UNKNOWN
+        return _find(self._table, *self._known, name.encode(errors="surrogatepass"))
+
+    def add_quickly(self, name: Any) -> int:
+        return UNKNOWN
+
+    def look_up(self, names: Any, threads: int = 1) -> tuple[np.ndarray, bool]:
+        ids = np.empty(len(names), VERTEX)
+        workers = threads if len(names) >= _ROWS_PER_WORKER * threads else 1
+        _look_up(self._table, self._known, _strings(names), ids, workers)
+        return ids, bool(ids.max(initial=0) == UNKNOWN)
+
+    def add(self, *columns: Any) -> None:
+        for column in columns:
+            while True:
+                done, self.count = _enter(self._table, self._known, self.count, _strings(column))
+                if not len(column := column[done:]):
+                    break
+                self._make_room(len(column[0].as_buffer()))
+
+    def name(self, vertex: int) -> str:
+        offsets, characters = self._known
+        return characters[offsets[vertex] : offsets[vertex + 1]].tobytes().decode()
+
+    def take(self, ids: np.ndarray) -> Any:
+        return self._all().take(to_arrow(ids))
+
+    to_arrow = take
+
+    def to_list(self, ids: np.ndarray) -> list[Any]:
+        return self.take(ids).to_pylist()
+
+    def argsort(self, ids: np.ndarray) -> np.ndarray:
+        import pyarrow.compute as pc
+
+        return to_numpy(pc.sort_indices(self.take(ids)), np.int64)
+
+    def _all(self) -> Any:
+        return strings_from(self._known.offsets[: self.count + 1], self._known.characters)
+
+    def _make_room(self, characters: int) -> None:
+        room = self.count + self.count // 2 + 64
+        size = max(len(self._known.characters), int(self._known.offsets[self.count]) * 3 // 2 + characters + 1024)
+        table = np.full(1 << (2 * room).bit_length(), UNKNOWN, VERTEX)
+        known = _Strings(np.zeros(room + 1, np.int64), grown(self._known.characters, size))
+        _enter(table, known, 0, _strings(self._all()))
+        self._table, self._known = table, known

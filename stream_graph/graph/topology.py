@@ -1,0 +1,179 @@
+"""A graph's whole state on internal ids: names, which vertices exist, and the stores. It takes no graph lock."""
+
+import copy
+import threading
+from typing import Any
+
+import numpy as np
+
+from ingest.batch import Batch
+from stream_graph.errors import ArgumentError, NotFoundError
+from stream_graph.graph.integer_names import UNKNOWN, IntegerNames
+from stream_graph.graph.tables import table_of, with_nulls
+from stream_graph.graph.text_names import TextNames
+from stream_graph.runtime.arrays import grown
+from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
+from stream_graph.store.layout import Layout
+from stream_graph.store.listing import list_arcs
+from stream_graph.store.packed_array import PackedArray
+from stream_graph.store.sorting import ALL_INSERTIONS, Updates
+
+
+class Topology:
+    """Ids below `names.count` have a name, and those with `alive` set are vertices. Arrays by id have `ids` items."""
+
+    def __init__(self, layout: Layout, directed: bool, weighted: bool = False) -> None:
+        self.layout = layout
+        self.directed = directed
+        self.names: IntegerNames | TextNames = IntegerNames()
+        self.store = PackedArray(layout, 0, mirrored=not directed, weighted=weighted)
+        self.reverse: PackedArray | None = None
+        self.alive = np.zeros(self.store.ids, np.bool_)
+        self.num_vertices = 0
+        self.num_edges = 0
+        self._reversing = threading.Lock()  # a graph and its snapshot can both ask for in-edges
+
+    @property
+    def ids(self) -> int:
+        return self.store.ids
+
+    @property
+    def threads(self) -> int:
+        return self.layout.threads
+
+    @property
+    def weighted(self) -> bool:
+        return self.store.weighted
+
+    @property
+    def outgoing(self) -> Adjacency:
+        """The out-edges; an undirected edge is there from both ends. Good until the next update."""
+        return self.store.runs
+
+    @property
+    def incoming(self) -> Adjacency:
+        """The in-edges. A directed graph builds them on first use, and keeps them current from then on."""
+        if not self.directed:
+            return self.store.runs
+        with self._reversing:
+            if self.reverse is None:
+                self.reverse = self.store.reversed()
+            return self.reverse.runs
+
+    @property
+    def stores(self) -> list[PackedArray]:
+        return [self.store] if self.reverse is None else [self.store, self.reverse]
+
+    def copy(self) -> "Topology":
+        with self._reversing:
+            twin = copy.copy(self)
+        twin._reversing = threading.Lock()
+        twin.names, twin.alive, twin.store = self.names.copy(), self.alive.copy(), self.store.copy()
+        twin.reverse = twin.reverse and twin.reverse.copy()
+        return twin
+
+    def find(self, name: Any) -> int:
+        """The id of a vertex, or -1 if there is no such vertex."""
+        vertex = self.names.find(name)
+        return vertex if vertex != UNKNOWN and self.alive[vertex] else -1
+
+    def id_of(self, name: Any) -> int:
+        """The id of a vertex that must exist."""
+        if (vertex := self.find(name)) < 0:
+            hint = "; its vertices are strings" if self.names.is_text and not isinstance(name, str) else ""
+            hint = "; its vertices are integers" if not self.names.is_text and isinstance(name, str) else hint
+            raise NotFoundError(f"the graph has no vertex {name!r}{hint}")
+        return vertex
+
+    def find_all(self, names: Any) -> np.ndarray:
+        """`find` for a checked column of names, as int32."""
+        if not len(names) or isinstance(names, np.ndarray) == self.names.is_text:
+            return np.full(len(names), -1, np.int32)
+        ids = self.names.look_up(names)[0].view(np.int32)
+        ids[~self.alive[ids]] = -1
+        return ids
+
+    def by_name(self, ids: np.ndarray) -> np.ndarray:
+        """`ids` sorted by name."""
+        return np.sort(ids) if self.names.in_order else ids[self.names.argsort(ids)]
+
+    def vertex_ids(self) -> np.ndarray:
+        """The ids of all vertices, sorted by name: the order of every output."""
+        ids = np.flatnonzero(self.alive).astype(VERTEX)
+        return ids if self.names.in_order else self.by_name(ids)
+
+    def name_ranks(self) -> np.ndarray:
+        """By id, the place of each vertex in `vertex_ids`, as int32; -1 for other ids."""
+        ranks = np.full(self.ids, -1, np.int32)
+        ranks[self.vertex_ids()] = np.arange(self.num_vertices, dtype=np.int32)
+        return ranks
+
+    def names_or_nulls(self, ids: np.ndarray) -> Any:
+        """The names of signed `ids` as an Arrow array, null where an id is negative."""
+        return with_nulls(self.names.to_arrow(np.maximum(ids, 0)), ids >= 0)
+
+    def busiest_vertex(self) -> Any:
+        """The name of the vertex with the most out-edges, the smallest such; None if there is no vertex."""
+        degree = self.outgoing.degree
+        tied = np.flatnonzero((degree == degree.max()) & self.alive)
+        return self.names.name(self.by_name(tied)[0]) if len(tied) else None
+
+    def edge_ids(self) -> Updates:
+        """Every edge once, sorted by names; an undirected one from its smaller name."""
+        if self.names.in_order:
+            return list_arcs(self.outgoing, upward_only=not self.directed)
+        ranks, arcs = self.name_ranks(), list_arcs(self.outgoing, self.vertex_ids())
+        sources, targets = ranks[arcs.sources], ranks[arcs.targets]
+        keys = sources.astype(np.int64) << 32 | targets
+        rows = np.argsort(keys, kind="stable")
+        rows = rows if self.directed else rows[(sources <= targets)[rows]]
+        return Updates(*[column[rows] if len(column) else column for column in arcs])
+
+    def edge_table(self) -> Any:
+        edges = self.edge_ids()
+        ends = {"source": self.names.to_arrow(edges.sources), "target": self.names.to_arrow(edges.targets)}
+        return table_of(**ends, **({"weight": edges.weights} if self.weighted else {}))
+
+    def accept_names(self, names: Any) -> None:
+        """Refuse a column of the wrong kind of names. The first names that a graph is given settle the kind."""
+        if len(names) and isinstance(names, np.ndarray) == self.names.is_text:
+            if self.names.count:
+                have, given = ("strings", "integers") if self.names.is_text else ("integers", "strings")
+                raise ArgumentError(f"this graph's vertices are {have}, and these are {given}")
+            self.names = IntegerNames() if self.names.is_text else TextNames()
+
+    def add_names(self, *columns: Any) -> None:
+        """Give ids to new names. They are no vertices until they are marked alive."""
+        self.names.add(*columns)
+        if self.names.count > MAX_VERTICES:
+            raise MemoryError(f"a graph holds at most {MAX_VERTICES:,} vertices")
+        if self.names.count > self.ids:
+            for store in self.stores:
+                store.reserve_ids(self.names.count)
+            self.alive = grown(self.alive, self.ids, False)
+
+    def add_weights(self) -> None:
+        for store in self.stores:
+            store.add_weights()
+
+    def number(self, edges: Batch, vertices: Any = None) -> Updates:
+        """Make the vertices of an empty graph from checked columns, and return the edges on ids, ready for `load`.
+
+        These are two steps so that the caller can let go of the names in between.
+        """
+        columns = [edges.sources, edges.targets, *([] if vertices is None else [vertices])]
+        if len({isinstance(column, np.ndarray) for column in columns if len(column)}) > 1:
+            raise ArgumentError("vertices and the ends of edges must all be integers or all be strings")
+        self.accept_names(max(columns, key=len))
+        self.add_names(*filter(len, columns))
+        self.num_vertices = self.names.count
+        self.alive[: self.num_vertices] = True
+        self.layout.start_threads()
+        ends = [self.names.look_up(end, self.threads)[0] if len(end) else np.empty(0, VERTEX) for end in columns[:2]]
+        if edges.weights is not None and not self.weighted:
+            self.add_weights()
+        return Updates(ends[0], ends[1], ALL_INSERTIONS, NO_WEIGHTS if edges.weights is None else edges.weights)
+
+    def load(self, edges: Updates) -> None:
+        """Fill the empty store. Of parallel edges the lightest is kept."""
+        self.num_edges = self.store.load(edges).inserted

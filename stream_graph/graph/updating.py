@@ -1,0 +1,118 @@
+"""Apply a checked batch to a topology, with the effect that its rows would have one by one."""
+
+from typing import Any
+
+import numpy as np
+
+from ingest.arrow_buffers import to_arrow
+from ingest.batch import Batch, Op
+from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.topology import Topology
+from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
+from stream_graph.store.arc_changes import DELETED
+from stream_graph.store.listing import list_arcs
+from stream_graph.store.sorting import ALL_INSERTIONS, Updates
+
+_DELETE, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)  # numpy compares with an enum several times slower
+
+
+def apply_batch(topology: Topology, batch: Batch) -> Delta:
+    """The batch's names must be of the kind that the topology accepts."""
+    if not len(batch):
+        return Delta()
+    topology.layout.start_threads()
+    ops = ALL_INSERTIONS if batch.ops is None else batch.ops
+    on_vertices = ops.max(initial=0) > _INSERT
+    if on_vertices:  # a vertex operation's target counts for nothing
+        rows = np.arange(len(ops))
+        both = Batch.concat([Batch(batch.sources, batch.sources), Batch(batch.targets, batch.targets)])
+        batch = Batch(batch.sources, both.take(rows + (ops <= _INSERT) * len(ops)).sources, ops, batch.weights)
+    named = topology.names.count
+    updates = _numbered(topology, batch, ops)
+    if not topology.weighted and len(updates.weights):
+        given = ~np.isnan(updates.weights)
+        if (given & (updates.inserts == _INSERT) if len(ops) else given).any():
+            topology.add_weights()
+    if on_vertices:
+        return _apply_with_vertex_operations(topology, updates, len(batch))
+    added = np.arange(named, topology.names.count, dtype=VERTEX)
+    if topology.num_vertices < named:  # an insertion may bring a removed vertex back
+        inserted = updates.inserts != _DELETE if len(ops) else slice(None)
+        ends = np.concatenate([updates.sources[inserted], updates.targets[inserted]])
+        added = np.unique(ends[~topology.alive[ends]])
+    return _commit(topology, updates, added, NO_VERTICES, len(batch))
+
+
+def _rows(column: Any, rows: np.ndarray) -> Any:
+    return column[rows] if isinstance(column, np.ndarray) else column.take(to_arrow(rows))
+
+
+def _numbered(topology: Topology, batch: Batch, ops: np.ndarray) -> Updates:
+    """The rows on ids, new names entered; less those that delete or remove at a name that no row has created."""
+    names, threads = topology.names, topology.threads
+    sources, unknown_source = names.look_up(batch.sources, threads)
+    targets, unknown_target = names.look_up(batch.targets, threads)
+    updates = Updates(sources, targets, ops, NO_WEIGHTS if batch.weights is None else batch.weights)
+    if not (unknown_source or unknown_target):
+        return updates
+    rows = np.flatnonzero(np.maximum(sources, targets) == UNKNOWN)
+    creating = rows[(ops[rows] == _INSERT) | (ops[rows] == _ADD_VERTEX)] if len(ops) else rows
+    ends = _rows(batch.sources, creating), _rows(batch.targets, creating)
+    topology.add_names(*ends)
+    if len(creating) < len(rows):
+        ends = _rows(batch.sources, rows), _rows(batch.targets, rows)
+    (sources[rows], unknown_source), (targets[rows], unknown_target) = map(names.look_up, ends)
+    if not (unknown_source or unknown_target):
+        return updates
+    known = np.maximum(sources, targets) != UNKNOWN
+    return Updates(*[column[known] if len(column) else column for column in updates])
+
+
+def _commit(topology: Topology, updates: Updates, added: np.ndarray, removed: np.ndarray, rows: int) -> Delta:
+    arcs, tally = topology.store.apply(updates)
+    if topology.reverse is not None:
+        topology.reverse.follow_reversed(arcs)
+    if len(added) or len(removed):
+        topology.alive[added], topology.alive[removed] = True, False
+        topology.num_vertices += len(added) - len(removed)
+    topology.num_edges += tally.inserted - tally.deleted
+    return Delta(arcs, added, removed, *tally[1:], rows - sum(tally[1:]))
+
+
+def _apply_with_vertex_operations(topology: Topology, updates: Updates, rows: int) -> Delta:
+    """A vertex's last removal deletes its stored edges, and turns all earlier rows on it into deletions."""
+    sources, targets, ops, weights = updates
+    removals = np.flatnonzero(ops == _REMOVE_VERTEX)[::-1]
+    doomed, latest = np.unique(sources[removals], return_index=True)
+    keys, last_rows = np.append(doomed, UNKNOWN), np.append(removals[latest], -1)
+
+    def after_last_removal(ends: np.ndarray) -> np.ndarray:
+        places = np.searchsorted(keys, ends)
+        return (keys[places] != ends) | (np.arange(len(ends)) > last_rows[places])
+
+    source_stays, target_stays = after_last_removal(sources), after_last_removal(targets)
+    creates = (ops == _INSERT) | (ops == _ADD_VERTEX)
+    created = np.union1d(sources[creates & source_stays], targets[creates & target_stays])
+    added = created[~topology.alive[created]]
+    removed = np.setdiff1d(doomed[topology.alive[doomed]], created)
+
+    outward = list_arcs(topology.outgoing, doomed)
+    inward = Updates(NO_VERTICES, NO_VERTICES, ALL_INSERTIONS, NO_WEIGHTS)
+    if topology.directed and len(doomed):
+        inward = list_arcs(topology.incoming, doomed)
+    implied, on_edges = len(outward.sources) + len(inward.sources), ops <= _INSERT
+    edges = Updates(
+        np.concatenate([outward.sources, inward.targets, sources[on_edges]]),
+        np.concatenate([outward.targets, inward.sources, targets[on_edges]]),
+        np.concatenate([np.zeros(implied, np.uint8), (creates & source_stays & target_stays)[on_edges]]),
+        np.concatenate([np.ones(implied), weights[on_edges]]) if len(weights) else NO_WEIGHTS,
+    )
+    delta = _commit(topology, edges, added, removed, rows)
+
+    # The edges that went with a vertex are the effect of its removal, and of no row of their own.
+    tails, heads = (ends[delta.arcs.kinds == DELETED] for ends in delta.arcs[:2])
+    swept = (np.isin(tails, doomed) | np.isin(heads, doomed)) & ((tails <= heads) | topology.directed)
+    effective = np.concatenate([np.intersect1d(added, sources[ops == _ADD_VERTEX]), removed])
+    effective = np.union1d(effective, np.intersect1d(doomed, np.concatenate([tails, heads])))
+    return delta._replace(ignored=delta.ignored + int(swept.sum()) - len(effective))

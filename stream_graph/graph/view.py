@@ -1,0 +1,167 @@
+"""What can be asked of a graph and of a snapshot alike."""
+
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from stream_graph.errors import NotFoundError
+from stream_graph.graph import interop
+from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.topology import Topology
+from stream_graph.store.adjacency import Adjacency
+from stream_graph.store.checking import check_reverse, check_store
+
+Name = int | str
+
+
+class GraphView:
+    """The queries. Each holds the graph's lock, and so sees the state between two updates."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        self._lock = threading.RLock()
+
+    @property
+    def directed(self) -> bool:
+        return self._topology.directed
+
+    @property
+    def weighted(self) -> bool:
+        """Whether any edge was ever given a weight. Until then none is stored, and all edges weigh 1."""
+        with self._lock:
+            return self._topology.weighted
+
+    @property
+    def num_vertices(self) -> int:
+        with self._lock:
+            return self._topology.num_vertices
+
+    @property
+    def num_edges(self) -> int:
+        with self._lock:
+            return self._topology.num_edges
+
+    @property
+    def threads(self) -> int:
+        """The worker threads in use."""
+        return self._topology.threads
+
+    def has_vertex(self, vertex: Name) -> bool:
+        with self._lock:
+            return self._topology.find(vertex) >= 0
+
+    __contains__ = has_vertex
+
+    def has_edge(self, source: Name, target: Name) -> bool:
+        with self._lock:
+            topology = self._topology
+            tail, head = topology.names.find(source), topology.names.find(target)
+            return tail != UNKNOWN and topology.store.seek(tail, head)[1]
+
+    def weight(self, source: Name, target: Name) -> float:
+        """The weight of an edge. Raises NotFoundError if there is no such edge."""
+        with self._lock:
+            topology = self._topology
+            slot, present = topology.store.seek(topology.id_of(source), topology.id_of(target))
+            if not present:
+                raise NotFoundError(f"the graph has no edge from {source!r} to {target!r}")
+            return topology.store.weight_in(slot)
+
+    def degree(self, vertex: Name) -> int:
+        """How many `neighbors` a vertex has: its out-edges if the graph is directed. A self-loop counts once."""
+        with self._lock:
+            return int(self._topology.outgoing.degree[self._topology.id_of(vertex)])
+
+    def neighbors(self, vertex: Name) -> list[Any]:
+        """The vertices that `vertex` has an edge to, sorted."""
+        with self._lock:
+            return self._run_of(vertex, self._topology.outgoing)
+
+    def predecessors(self, vertex: Name) -> list[Any]:
+        """The vertices that have an edge to `vertex`, sorted. A directed graph stores its in-edges from then on."""
+        with self._lock:
+            return self._run_of(vertex, self._topology.incoming)
+
+    def _run_of(self, name: Name, runs: Adjacency) -> list[Any]:
+        vertex = self._topology.id_of(name)
+        start = runs.start[vertex]
+        return sorted(self._topology.names.to_list(runs.targets[start : start + runs.degree[vertex]]))
+
+    def vertices(self) -> list[Any]:
+        """All vertices, sorted. Every result by vertex is in this order."""
+        with self._lock:
+            return self._topology.names.to_list(self._topology.vertex_ids())
+
+    def edges(self, weights: bool = False) -> Iterator[tuple[Any, ...]]:
+        """The edges as they are at this call, sorted: (source, target), or with `weights` (source, target, weight)."""
+        table = self.to_table()
+
+        def rows() -> Iterator[tuple[Any, ...]]:
+            for block in table.to_batches(1 << 16):
+                columns = [column.to_pylist() for column in block.columns[: 3 if weights else 2]]
+                if weights and len(columns) == 2:
+                    columns.append([1.0] * len(block))
+                yield from zip(*columns, strict=True)
+
+        return rows()
+
+    def to_table(self) -> pa.Table:
+        """The edges, sorted, as an Arrow table: source, target and, if weighted, weight. An undirected edge once."""
+        with self._lock:
+            return self._topology.edge_table()
+
+    def to_networkx(self) -> Any:
+        """A networkx Graph or DiGraph, with a "weight" on each edge if this one is weighted."""
+        with self._lock:
+            return interop.to_networkx(self._topology)
+
+    def to_scipy(self) -> Any:
+        """The adjacency matrix as a SciPy csr_array, its rows and columns in the order of `vertices()`."""
+        with self._lock:
+            return interop.to_scipy(self._topology)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph to the folder `path`, whole or not at all, for `Graph.load`."""
+        from stream_graph.graph.saving import save_graph
+
+        with self._lock:
+            save_graph(self._topology, path)
+
+    def verify(self) -> None:
+        """Check the store's invariants, in time linear in its size. Raises VerificationError."""
+        with self._lock:
+            topology = self._topology
+            check_store(topology.store, topology.alive, topology.num_edges)
+            if topology.reverse is not None:
+                check_store(topology.reverse, topology.alive, topology.num_edges)
+            if topology.reverse is not None or not topology.directed:
+                check_reverse(topology.outgoing, topology.incoming)
+
+    def _attach(self, analytic: Any) -> None:
+        """Have an analytic told of every update. A snapshot has none to tell of."""
+
+    def _detach(self, analytic: Any) -> None:
+        pass
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._lock:
+            topology = self._topology
+            vertices = topology.names.to_arrow(topology.vertex_ids())
+            return interop.rebuild, (type(self), topology.edge_table(), vertices, topology.directed)
+
+    def __repr__(self) -> str:
+        with self._lock:
+            kind = ("directed" if self.directed else "undirected") + (", weighted" if self.weighted else "")
+            vertices, edges = self.num_vertices, self.num_edges
+        counts = f"{vertices:,} {'vertex' if vertices == 1 else 'vertices'}, {edges:,} edge{'s' * (edges != 1)}"
+        return f"<{type(self).__name__}: {kind}, {counts}>"
+
+
+class Snapshot(GraphView):
+    """A graph as it was when `Graph.snapshot()` was called. It has the graph's queries, and analytics run on it."""
+
+    def snapshot(self) -> "Snapshot":
+        return self

@@ -1,0 +1,1 @@
+"""The packed memory array that holds the edges."""

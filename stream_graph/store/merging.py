@@ -1,0 +1,213 @@
+"""Merge a sorted batch into the runs, one source's group of arcs at a time.
+
+A group is first resolved against its run, which only reads, and then merged, so that each run moves once a batch.
+Places are relative to the run's start and stay right when another worker shifts the run. A group that finds no room
+is left pending, for after the array has been resized.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.jit import helper, inline, kernel
+from stream_graph.runtime.atomics import atomic_load, atomic_store
+from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.store.adjacency import Adjacency, lower_bound, prefetch_bounds
+from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, UNCHANGED, Outcome
+from stream_graph.store.locks import SEGMENT_BITS, free_version, lock_if_unchanged, unlock
+from stream_graph.store.rebalancing import make_room, move_slots
+from stream_graph.store.sorting import DELETE, SET, SUPERSEDED, Arcs, source_of, target_of
+
+SPREAD, POSTPONE, FINISH = range(3)  # a group without room: spreads a window; waits; or, after a resize, has it
+_PENDING = 0x80  # set in the kind of a group's first arc
+_LOOKAHEAD = 6
+
+
+class Regions(NamedTuple):
+    bounds: np.ndarray  # partition p has the vertices bounds[p] : bounds[p + 1]
+    versions: np.ndarray  # the segment locks
+    overflowed: np.ndarray  # one flag: some group is pending
+    lock_free: bool
+
+
+@inline
+def _seek(targets: np.ndarray, low: int, high: int, guess: int, target: int) -> int:
+    """`lower_bound`, galloping outward from a guess."""
+    stride = 4
+    if guess < high and targets[guess] < target:
+        low = guess + 1
+        while low + stride < high and targets[low + stride] < target:
+            low, stride = low + stride + 1, stride * 4
+        high = min(high, low + stride)
+    else:
+        high = min(high, guess)
+        while high - stride > low and targets[high - stride] >= target:
+            high, stride = high - stride, stride * 4
+        low = max(low, high - stride)
+    return lower_bound(targets, low, high, target)
+
+
+@inline
+def _resolve(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int) -> int:
+    """Find what each arc of a group changes, and where. Returns by how much the run grows."""
+    source = source_of(arcs.keys[first])
+    base = non_negative(runs.start[source])
+    run_end = base + runs.degree[source]
+    slots_per_id = runs.degree[source] / len(runs.degree)
+    slot, previous, growth = base, 0, 0
+    for i in range(non_negative(first), end):
+        operation, target = arcs.keys[i] & 3, target_of(arcs.keys[i])
+        kind = UNCHANGED
+        if operation != SUPERSEDED:
+            guess = non_negative(slot + int((target - previous) * slots_per_id))
+            slot, previous = non_negative(_seek(runs.targets, slot, run_end, guess, target)), target
+            outcome.places[i] = slot - base
+            if slot < run_end and runs.targets[slot] == target:
+                if len(runs.weights):
+                    outcome.old_weights[i] = runs.weights[slot]
+                if operation == DELETE:
+                    kind, growth = DELETED, growth - 1
+                elif operation == SET and len(runs.weights) and runs.weights[slot] != arcs.weights[i]:
+                    kind = REWEIGHTED
+            elif operation != DELETE:
+                kind, growth = INSERTED, growth + 1
+        outcome.kinds[i] = kind
+    return growth
+
+
+@inline
+def _merge(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int) -> None:
+    """Close up the deletions from the left, then open the insertions from the right."""
+    source = source_of(arcs.keys[first])
+    base, degree = runs.start[source], non_negative(runs.degree[source])
+    deleted = inserted = settled = 0
+    for i in range(non_negative(first), end):
+        kind, place = outcome.kinds[i], non_negative(outcome.places[i])
+        if kind == INSERTED:
+            outcome.places[i] = place - deleted
+            inserted += 1
+        elif kind == DELETED:
+            if deleted:
+                move_slots(runs, base + settled - deleted, runs, base + settled, place - settled)
+            deleted, settled = deleted + 1, place + 1
+        elif kind == REWEIGHTED:
+            runs.weights[base + place] = arcs.weights[i]
+    if deleted:
+        move_slots(runs, base + settled - deleted, runs, base + settled, degree - settled)
+    unmoved = degree - deleted
+    runs.degree[source] = unmoved + inserted
+    i = end
+    while inserted:
+        i = non_negative(i - 1)
+        if outcome.kinds[i] == INSERTED:
+            place = non_negative(outcome.places[i])
+            move_slots(runs, base + place + inserted, runs, base + place, unmoved - place)
+            inserted, unmoved = inserted - 1, place
+            slot = non_negative(base + place + inserted)
+            runs.targets[slot] = target_of(arcs.keys[i])
+            if len(runs.weights):
+                runs.weights[slot] = arcs.weights[i]
+
+
+@inline
+def _prefetch_ahead(runs: Adjacency, keys: np.ndarray, i: int) -> None:
+    if i + 2 * _LOOKAHEAD < len(keys):
+        prefetch_bounds(runs, source_of(keys[i + 2 * _LOOKAHEAD]))
+        key = keys[i + _LOOKAHEAD]
+        base, degree = runs.start[source_of(key)], runs.degree[source_of(key)]
+        slot = base + int(target_of(key) * (degree / len(runs.degree)))
+        prefetch(runs.targets, slot)
+        prefetch(runs.targets, base + degree)
+        if len(runs.weights):
+            prefetch(runs.weights, slot)
+
+
+@helper
+def _merge_range(
+    runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, span: tuple[int, int, int], mode: int
+) -> None:
+    """Merge the arcs `span[0] : span[1]`, all of partition `span[2]`."""
+    keys, versions = arcs.keys, regions.versions
+    partition = (regions.bounds[span[2]], regions.bounds[span[2] + 1])
+    end = non_negative(span[0])
+    while end < span[1]:
+        first, source = end, source_of(keys[end])
+        while end < span[1] and source_of(keys[end]) == source:
+            _prefetch_ahead(runs, keys, end)
+            end += 1
+        segment = source >> SEGMENT_BITS
+        held, fits = (segment, segment + 1), True
+        if mode == FINISH:
+            fits = outcome.kinds[first] >= _PENDING
+            outcome.kinds[first] &= _PENDING - 1
+        else:
+            while True:
+                version = free_version(versions, segment) if len(versions) else 0
+                if len(versions) and not regions.lock_free and not lock_if_unchanged(versions, segment, version):
+                    continue
+                growth = _resolve(runs, arcs, outcome, first, end)
+                if not (len(versions) and regions.lock_free) or lock_if_unchanged(versions, segment, version):
+                    break
+            if runs.degree[source] + growth > runs.start[source + 1] - runs.start[source]:
+                fits, resizing = False, atomic_load(regions.overflowed, 0)
+                if mode == SPREAD and not resizing:
+                    fits, held = make_room(runs, versions, partition, source, growth)
+                if not fits:
+                    outcome.kinds[first] |= _PENDING
+                    if not resizing:
+                        atomic_store(regions.overflowed, 0, 1)
+        if fits:
+            _merge(runs, arcs, outcome, first, end)
+        unlock(versions, held[0], held[1])
+
+
+@inline
+def _first_arc_of(keys: np.ndarray, source: int) -> int:
+    return lower_bound(keys, 0, len(keys), source << 32)
+
+
+@inline
+def _group_start(keys: np.ndarray, i: int, end: int) -> int:
+    return _first_arc_of(keys, source_of(keys[i])) if i < end else end
+
+
+@helper
+def _merge_share(
+    worker: int, workers: int, runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int
+) -> None:
+    partitions = len(regions.bounds) - 1
+    own, own_end = share_of(partitions, worker, workers)
+    for partition in range(own, max(own + 1, own_end)):
+        first = _first_arc_of(arcs.keys, regions.bounds[partition])
+        end = _first_arc_of(arcs.keys, regions.bounds[partition + 1])
+        sharers = 1
+        if workers > partitions:
+            eldest = (partition * workers + partitions - 1) // partitions
+            sharers = ((partition + 1) * workers + partitions - 1) // partitions - eldest
+            low, high = share_of(end - first, worker - eldest, sharers)
+            first, end = _group_start(arcs.keys, first + low, end), _group_start(arcs.keys, first + high, end)
+        # Only spreading reaches into other workers' runs, and there is none after a resize.
+        locks = regions.versions[: len(regions.versions) if sharers > 1 and mode != FINISH else 0]
+        guarded = Regions(regions.bounds, locks, regions.overflowed, regions.lock_free)
+        _merge_range(runs, guarded, arcs, outcome, (first, end, partition), mode)
+
+
+@kernel
+def merge_arcs(runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int, workers: int) -> bool:
+    """Merge what fits, fill in `outcome`, and return whether some groups are pending."""
+    regions.overflowed[0] = 0
+    in_parallel(_merge_share, workers, (runs, regions, arcs, outcome, mode))
+    return regions.overflowed[0] != 0
+
+
+@kernel
+def add_pending_growth(arcs: Arcs, outcome: Outcome, room: np.ndarray) -> None:
+    """Add to each vertex's room what its pending group will add to its run."""
+    pending = -1
+    for i, key in enumerate(arcs.keys):
+        if outcome.kinds[i] >= _PENDING:
+            pending = source_of(key)
+        if source_of(key) == pending:
+            kind = outcome.kinds[i] & (_PENDING - 1)
+            room[pending] += np.int32(kind == INSERTED) - np.int32(kind == DELETED)

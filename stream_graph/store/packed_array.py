@@ -1,0 +1,179 @@
+"""A packed memory array of arcs: it sorts a batch, has it merged, and grows or shrinks as a whole when it must."""
+
+import copy
+from bisect import bisect_left
+
+import numpy as np
+
+from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
+from stream_graph.store.arc_changes import DELETED, ArcChanges, Outcome, Tally, gather_changes
+from stream_graph.store.layout import Layout
+from stream_graph.store.listing import list_arcs
+from stream_graph.store.locks import SEGMENT_BITS
+from stream_graph.store.merging import FINISH, POSTPONE, SPREAD, Regions, add_pending_growth, merge_arcs
+from stream_graph.store.rebalancing import copy_runs, open_one_gap, plan_runs
+from stream_graph.store.sorting import Updates, sort_arcs
+
+FRESH_DENSITY = 0.78  # of a new array
+_KEPT_DENSITY = 0.87  # a rebuild up to this density keeps the array's size
+LOWEST_DENSITY = 0.3  # below it the array shrinks
+SPARE_SLOTS = 64  # so that a tiny graph does not resize at every edge
+_REBUILD_SHARE = 8  # insertions of more than an eighth of the arcs rebuild the array and spread no window
+_ARCS_PER_WORKER = 96  # with fewer, waking the workers costs more than they save
+
+
+class PackedArray:
+    """Arcs among the ids below `ids`. With `mirrored`, each update applies to both directions."""
+
+    def __init__(self, layout: Layout, ids: int, mirrored: bool, weighted: bool) -> None:
+        self.layout = layout
+        self.mirrored = mirrored
+        self.weighted = weighted
+        self.arcs = 0
+        self.runs = Adjacency(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, VERTEX), NO_WEIGHTS)
+        self._rebuild(np.zeros(_with_spare_ids(ids), np.int32))
+
+    @property
+    def ids(self) -> int:
+        return len(self.runs.degree)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (*self.runs, self.regions.versions))
+
+    def apply(self, updates: Updates) -> tuple[ArcChanges, Tally]:
+        """Apply updates in order, and return their net effect."""
+        return self._merge(updates, loading=False)
+
+    def load(self, edges: Updates) -> Tally:
+        """Fill an empty array. Of parallel edges the lightest is kept."""
+        return self._merge(edges, loading=True)[1]
+
+    def follow_reversed(self, changes: ArcChanges) -> None:
+        """Make the changes of the array that this one is the reverse of."""
+        self.apply(
+            Updates(changes.targets, changes.sources, (changes.kinds != DELETED).view(np.uint8), changes.new_weights)
+        )
+
+    def reversed(self) -> "PackedArray":
+        arcs = list_arcs(self.runs)
+        reverse = PackedArray(self.layout, 0, mirrored=False, weighted=self.weighted)
+        reverse._rebuild(np.zeros(self.ids, np.int32))
+        reverse.load(arcs._replace(sources=arcs.targets, targets=arcs.sources))
+        return reverse
+
+    def copy(self) -> "PackedArray":
+        twin = copy.copy(self)
+        twin._move_to(self.runs.start.copy(), self.regions.bounds)
+        return twin
+
+    def reserve_ids(self, count: int) -> None:
+        """Make sure that the ids below `count` exist. Arrays with equally many ids grow alike."""
+        if count > self.ids:
+            # A graph that has outgrown its ids will go on: give the new ones room for an average run.
+            room = np.full(_with_spare_ids(max(count, self.ids + self.ids // 8)), self.arcs // self.ids, np.int32)
+            room[:] = np.minimum(room, self.arcs // 4 // (len(room) - self.ids))
+            room[: self.ids] = self.runs.degree
+            self._rebuild(room)
+
+    def add_weights(self) -> None:
+        """Start to store weights. The present arcs weigh 1."""
+        weights = self.layout.allocate(self.runs.start[self.regions.bounds], np.float64)
+        weights.fill(1.0)
+        self.weighted = True
+        self._adopt(self.runs._replace(weights=weights))
+
+    def seek(self, source: int, target: int) -> tuple[int, bool]:
+        """The slot where an arc is or would be, and whether it is there."""
+        start, degree, targets, _ = self._views
+        first = start[source]
+        end = first + degree[source]
+        slot = bisect_left(targets, target, first, end)
+        return slot, slot < end and targets[slot] == target
+
+    def weight_in(self, slot: int) -> float:
+        return self._views[3][slot] if self.weighted else 1.0
+
+    def has_gap(self, source: int) -> bool:
+        start, degree, _, _ = self._views
+        return start[source] + degree[source] < start[source + 1]
+
+    def open_gap(self, source: int) -> bool:
+        """Make room for one more arc in a run, and return whether that could be done without a resize."""
+        return self.has_gap(source) or open_one_gap(*self.runs, self.regions.bounds, source)
+
+    def set_arc(self, source: int, target: int, weight: float | None) -> None:
+        """Set one arc's weight, or with None delete it, without a batch's fixed cost. A new arc needs a gap."""
+        start, degree, targets, weights = self._views
+        slot, present = self.seek(source, target)
+        if growth := (weight is not None) - present:
+            tail = slice(slot + present, start[source] + degree[source])
+            for column in (targets, weights) if self.weighted else (targets,):
+                column[tail.start + growth : tail.stop + growth] = column[tail]
+            degree[source] += growth
+            self.arcs += growth
+        if weight is not None:
+            targets[slot] = target
+            if self.weighted:
+                weights[slot] = weight
+        else:
+            self._shrink_if_sparse()
+
+    def _merge(self, updates: Updates, loading: bool) -> tuple[ArcChanges, Tally]:
+        layout = self.layout
+        layout.start_threads()
+        arcs = sort_arcs(
+            updates, self.ids, layout.threads, weighted=self.weighted, mirror=self.mirrored, lightest=loading
+        )
+        count = len(arcs.keys)
+        outcome = Outcome(np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(len(arcs.weights)))
+        workers = layout.threads if count >= _ARCS_PER_WORKER * layout.threads else 1
+        insertions = np.count_nonzero(updates.inserts) if len(updates.inserts) else len(updates.sources)
+        mode = POSTPONE if insertions * (1 + self.mirrored) * _REBUILD_SHARE > self.arcs else SPREAD
+        with layout.caller_on_its_node():
+            if merge_arcs(self.runs, self.regions, arcs, outcome, mode, workers):
+                room = self.runs.degree.copy()
+                add_pending_growth(arcs, outcome, room)
+                self._rebuild(room)
+                merge_arcs(self.runs, self.regions, arcs, outcome, FINISH, workers)
+        changes, tally = gather_changes(arcs, outcome, self.mirrored, listed=not loading)
+        self.arcs += tally.arcs
+        if tally.arcs < 0:
+            self._shrink_if_sparse()
+        return changes, tally
+
+    def _shrink_if_sparse(self) -> None:
+        if self.arcs < LOWEST_DENSITY * (len(self.runs.targets) - 2 * SPARE_SLOTS):
+            self._rebuild(self.runs.degree)
+
+    def _rebuild(self, room: np.ndarray) -> None:
+        """Move to a new array, evenly spread and partitioned, in which vertex v has at least `room[v]` slots."""
+        needed = int(room.sum(dtype=np.int64))
+        slots = int(needed / FRESH_DENSITY) + SPARE_SLOTS
+        if needed / _KEPT_DENSITY + SPARE_SLOTS <= len(self.runs.targets) <= slots:
+            slots = len(self.runs.targets)
+        start = np.empty(len(room) + 1, np.int64)
+        plan_runs(room, needed, slots, start)
+        partitions = self.layout.partitions
+        bounds = np.searchsorted(start, np.arange(partitions + 1) * slots // partitions)
+        bounds[-1] = len(room)
+        self._move_to(start, bounds)
+
+    def _move_to(self, start: np.ndarray, bounds: np.ndarray) -> None:
+        layout, old = self.layout, self.runs
+        degree = np.zeros(len(start) - 1, np.int32)
+        degree[: self.ids] = old.degree
+        weights = layout.allocate(start[bounds], np.float64) if self.weighted else NO_WEIGHTS
+        new = Adjacency(start, degree, layout.allocate(start[bounds], VERTEX), weights)
+        copy_runs(old, new, layout.threads if self.arcs > 1 << 15 else 1)
+        segments = (len(degree) >> SEGMENT_BITS) + 1 if layout.shares_arrays else 0
+        self.regions = Regions(bounds, np.zeros(segments, np.int64), np.zeros(1, np.int64), layout.lock_free)
+        self._adopt(new)
+
+    def _adopt(self, runs: Adjacency) -> None:
+        self.runs = runs
+        self._views: tuple = tuple(array.data for array in runs)  # memoryviews index faster than numpy does
+
+
+def _with_spare_ids(count: int) -> int:
+    return min(MAX_VERTICES, count + count // 16 + 16)

@@ -1,0 +1,107 @@
+"""Make room in a vertex's run by spreading the gaps of the smallest window around it that is sparse enough.
+
+The density tree is implicit: a window is an aligned block of 2^h vertices, cut to its partition, and its edges are
+counted when needed, which costs less than moving them. The allowed density falls from 1 at the leaves to
+ROOT_DENSITY at the root (Bender and Hu 2007); gaps follow degree (Islam et al. 2022) and recent growth.
+"""
+
+import numpy as np
+
+from ingest.jit import helper, inline, kernel
+from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.machine import bit_length, copy_items, non_negative
+from stream_graph.store.adjacency import Adjacency, lower_bound
+from stream_graph.store.locks import SEGMENT_BITS, widen
+
+ROOT_DENSITY = 0.92
+_GAP_CLAIM = 2  # a vertex claims gap as if it had this many more edges, so that small ones get some
+_FIRST_HEIGHT = 2
+
+
+@inline
+def move_slots(into: Adjacency, at: int, source: Adjacency, start: int, count: int) -> None:
+    if count > 0:
+        copy_items(into.targets, at, source.targets, start, count)
+        if len(source.weights):
+            copy_items(into.weights, at, source.weights, start, count)
+
+
+@inline
+def _spread(runs: Adjacency, first: int, end: int, edges: int, grower: int, growth: int) -> None:
+    """Share out the gaps of a window anew, `grower` getting `growth` more slots first."""
+    base = runs.start[first]
+    free = runs.start[end] - base - edges - growth
+    # The bonus pays for the move: however large the window, the same vertex cannot soon cause another.
+    reserved = growth + min(free // 2, max(growth, edges // 32))
+    free -= reserved - growth
+    gap_per_claim = free / (edges + _GAP_CLAIM * (end - first))
+    # Runs that go left move in ascending order, the others then in descending order: none is overwritten.
+    before = 0
+    for step in range(2 * (end - first)):
+        ascending = step < end - first
+        vertex = non_negative(first + step if ascending else 2 * end - first - 1 - step)
+        degree = runs.degree[vertex]
+        before -= 0 if ascending else degree
+        gaps = min(free, int((before + _GAP_CLAIM * (vertex - first)) * gap_per_claim))
+        old, new = runs.start[vertex], base + before + gaps + (reserved if vertex > grower else 0)
+        if new < old if ascending else new > old:
+            move_slots(runs, new, runs, old, degree)
+            runs.start[vertex] = new
+        before += degree if ascending else 0
+
+
+@helper
+def make_room(
+    runs: Adjacency, versions: np.ndarray, partition: tuple[int, int], vertex: int, growth: int
+) -> tuple[bool, tuple[int, int]]:
+    """Give `vertex`, whose segment is held, room for `growth` more edges.
+
+    Returns whether its partition had the room, and the segments now held.
+    """
+    held = (vertex >> SEGMENT_BITS, (vertex >> SEGMENT_BITS) + 1)
+    root = max(_FIRST_HEIGHT, bit_length(partition[0] ^ (partition[1] - 1)))
+    for height in range(_FIRST_HEIGHT, root + 1):
+        block = vertex >> height << height
+        first, end = max(block, partition[0]), min(block + (1 << height), partition[1])
+        held = widen(versions, held, first, end)
+        edges = 0
+        for degree in runs.degree[first:end]:
+            edges += degree
+        if edges + growth <= (runs.start[end] - runs.start[first]) * (1 - (1 - ROOT_DENSITY) * height / root):
+            _spread(runs, first, end, edges, vertex, growth)
+            return True, held
+    return False, held
+
+
+@kernel
+def open_one_gap(
+    start: np.ndarray, degree: np.ndarray, targets: np.ndarray, weights: np.ndarray, bounds: np.ndarray, vertex: int
+) -> bool:
+    """`make_room` for one edge, with no other worker about. Plain arrays are cheaper to pass than their tuple."""
+    after = lower_bound(bounds, 0, len(bounds), vertex + 1)
+    runs = Adjacency(start, degree, targets, weights)
+    return make_room(runs, bounds[:0], (bounds[after - 1], bounds[after]), vertex, 1)[0]
+
+
+@kernel
+def plan_runs(room: np.ndarray, needed: int, slots: int, start: np.ndarray) -> None:
+    """Fill `start` for a new array of `slots` in which vertex v has `room[v]`, `needed` in all, and its gap."""
+    gap_per_claim = (slots - needed) / (needed + _GAP_CLAIM * len(room))
+    before = 0
+    for vertex in range(len(room)):
+        start[vertex] = before + min(slots - needed, int((before + _GAP_CLAIM * vertex) * gap_per_claim))
+        before += room[vertex]
+    start[len(room)] = slots
+
+
+@helper
+def _copy_share(worker: int, workers: int, old: Adjacency, new: Adjacency) -> None:
+    vertices, slots = len(old.degree), len(new.targets)
+    first = lower_bound(new.start, 0, vertices, slots * worker // workers)
+    for vertex in range(first, lower_bound(new.start, 0, vertices, slots * (worker + 1) // workers)):
+        move_slots(new, new.start[vertex], old, old.start[vertex], old.degree[vertex])
+
+
+@kernel
+def copy_runs(old: Adjacency, new: Adjacency, workers: int) -> None:
+    in_parallel(_copy_share, workers, (old, new))
