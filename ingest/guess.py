@@ -1,4 +1,4 @@
-"""Work out the columns of a table, and whether its names are integers, from its header and first rows.
+"""Work out the columns of a table from its header and first rows.
 
 Without a header, the first shape that fits every row wins. If none does but one fits most, that one is taken, so
 that the odd line out is reported as a bad line, by its number and only when its batch is reached.
@@ -96,7 +96,7 @@ def _under_unknown_names(reading: Reading, names: Sequence[str], rows: list[Row]
         if max(widths) > len(names):
             raise
         return None
-    if layout.roles[0] != "source" and len(kept) in widths:
+    if layout.roles[0] == "skip" and len(kept) in widths:
         return None
     if len(kept) < len(names):
         roles = dict(zip(kept, layout.roles, strict=False))
@@ -168,7 +168,7 @@ def _best_shape(reading: Reading, rows: list[Row]) -> _Shape:
         if options.core_weighted is not False or options.unweighted:
             shapes = [*shapes, _WEIGHTED]
     counts = [sum(shape.fits(row.fields) for row in rows) for shape in shapes]
-    best = shapes[counts.index(max(counts))]
+    best = max(zip(counts, shapes, strict=True), key=lambda pair: (pair[0], pair[1].fits(rows[0].fields)))[1]
     if updates and 2 * counts[0] >= len(rows):  # its lines would also pass for text names with a weight
         return _LETTERS
     if 2 * max(counts) >= len(rows):
@@ -178,6 +178,9 @@ def _best_shape(reading: Reading, rows: list[Row]) -> _Shape:
         cause = f"expected 1 (insert) or 0 (delete) in column 3, found {quoted(odd.fields[2])}"
         remedy = "the core graph has no weights; if that column holds some, pass --update-columns source,target,weight"
         raise reading.error(cause, odd.line or None, remedy)
+    if odd.fields[2:] and odd.fields[2].startswith("{"):
+        remedy = f"save it with networkx's data=['weight'], or pass {reading.columns_flag} source,target to ignore them"
+        raise reading.error("the line ends in a dictionary of edge attributes", odd.line or None, remedy)
     cause = f"cannot tell what the columns of {quoted(odd.text)} are, if this is an edge list at all"
     hint = "; for a METIS file pass --format metis" if reading.purpose == "core" and is_number(odd.fields[0]) else ""
     raise reading.error(cause, odd.line or None, reading.or_name_columns() + hint)
@@ -207,26 +210,3 @@ def _note_odd_weights(reading: Reading, roles: tuple[str, ...], rows: list[Row])
     ops_first = roles == _WEIGHTED.roles and len(rows) > 2 and all(row.fields[0].lower() in ANY_OPS for row in rows)
     if ops_first and (len(rows) >= _OP_FIRST_ROWS or not is_number(rows[0].fields[0])):
         note(f"column 1 is read as the source; if it holds operations, pass {flag} op,source,target")
-
-
-def has_text_names(reading: Reading, layout: Layout, rows: list[Row]) -> bool:
-    """Whether the names are text. A stray word in a file that began with integers is a bad line instead."""
-    if reading.options.text_names or reading.options.integer_names:
-        return reading.options.text_names
-    places = [layout.roles.index(end) for end in ENDS]
-    names = {row.fields[i] for row in rows for i in places if i < len(row.fields)}
-    words = {name for name in names if name and not is_integer_name(name)}
-    if not words:
-        return False
-    texts = [[row.fields[i] for i in places if i < len(row.fields) and row.fields[i] in words] for row in rows]
-    odd = [(row, found[0]) for row, found in zip(rows, texts, strict=True) if found]
-    digits = [(row, name) for row, name in odd if re.fullmatch("-?[0-9]+", name)]
-    if not (texts[0] or 2 * len(odd) > len(rows) or len(digits) == len(odd)):
-        return False
-    row, name = odd[0]
-    if len(digits) == len(odd):
-        why = "has a leading zero" if name.lstrip("-").startswith("0") else "does not fit in 64 bits"
-        reading.summary.note(f"names are taken as text, because {quoted(name)} on line {row.line} {why}")
-    elif 2 * len(odd) <= len(rows) or is_number(name):
-        reading.summary.note(f"names are taken as text, because {quoted(name)} on line {row.line} is no integer")
-    return True

@@ -37,6 +37,7 @@ class Layout:
     exact_names: bool = False
     decimal_marks: str = "."
     tag: str = ""
+    header: str = ""  # among text names, where a repeat of it would pass for an edge
     id_limits: tuple[int, int] | None = None  # ids run from 1 to these, for sources and targets
 
     def wanted(self, reading: Reading) -> dict[str, int]:

@@ -31,6 +31,8 @@ def note_doubts(
     if not skipped and len(rows) > 1 and not layout.text_names and _looks_like_counts(rows):
         remedy = "if it is not one, pass --header"
         note(f"line {rows[0].line}, {quoted(rows[0].text)}, looks like counts but is read as an edge; {remedy}")
+    if not skipped and layout.text_names and reading.options.header is None and _looks_like_header(rows):
+        note(f"line {rows[0].line}, {quoted(rows[0].text)}, is read as an edge; if it is a header, pass --header")
     if rows and header is None and reading.options.columns is None and reading.purpose != "pairs":
         _note_header_in_comment(reading, head, rows, layout)
     if rows and "time" in layout.roles:
@@ -51,6 +53,15 @@ def _note_header_in_comment(reading: Reading, head: Head, rows: list[Row], layou
         if any(role not in ("skip", taken) for role, taken in zip(roles, layout.roles, strict=False)):
             remedy = f"to follow it, pass {reading.columns_flag} {','.join(roles)}"
             reading.summary.note(f"the comment on line {line}, {quoted(text)}, names other columns; {remedy}")
+
+
+def _looks_like_header(rows: list[Row]) -> bool:
+    """Whether the first row is a pair such as `u v` or `gene_a gene_b`, and no name below is built like those."""
+    found = re.fullmatch(r"(?i)u\nv|(\D+)[1a]\n\1[2b]", "\n".join(rows[0].fields[:2])) if len(rows) > 1 else None
+    if found is None:
+        return False
+    below = {name for row in rows[1:] for name in row.fields[:2]}
+    return not any(name.startswith(found[1]) for name in below) if found[1] else not below & set(rows[0].fields)
 
 
 def _looks_like_counts(rows: list[Row]) -> bool:

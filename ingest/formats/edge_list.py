@@ -6,9 +6,10 @@ from collections import Counter
 from ingest.column_names import is_number, names_both_ends, names_numbered_ends
 from ingest.errors import quoted
 from ingest.formats.doubts import note_doubts
-from ingest.guess import guess_layout, has_text_names
+from ingest.guess import guess_layout
 from ingest.layout import ENDS, Layout
 from ingest.limits import MAX_COLUMNS, SAMPLE_LINES
+from ingest.name_kind import has_text_names
 from ingest.reading import EdgeStream, Reading
 from ingest.text.cells import Dialect
 from ingest.text.head import BLANKS, MAX_PREAMBLE_ROWS, Head, Row
@@ -41,6 +42,7 @@ def read_edge_list(reading: Reading, head: Head) -> EdgeStream:
     else:
         layout = guess_layout(reading, header and header.fields, sample, header and header.line)
         layout.text_names = has_text_names(reading, layout, sample) or _saved_as_text(reading, header, sample)
+        layout.header = header.text if header and layout.text_names else ""
         layout.decimal_marks = decimal_marks(separator, layout, sample)
         if separator == BLANKS and "weight" in layout.roles and "op" in layout.roles[layout.roles.index("weight") :]:
             layout.optional = tuple(set(layout.optional) - {"op"})  # or 'u v 0' would insert an edge of weight 0
@@ -147,6 +149,8 @@ def _is_title(row: Row, data: Row) -> bool:
     """Whether a row is words, and unlike the first row of `data`."""
     first = next(cell for cell in row.fields if cell)
     if first.lower() in OP_WORDS and any(map(is_number, row.fields)):
+        return False
+    if len(row.fields) > 2 and all(map(is_number, row.fields[1:])):  # more likely an update with a bad operation
         return False
     return first[0] not in "0123456789" and (len(row.fields) != len(data.fields) or _is_wordy(row))
 

@@ -41,7 +41,7 @@ def line_blocks(reading: Reading, chunks: Chunks, start: bytes) -> Iterator[byte
     chunks.read(mark)
     if encoding == "UTF-8":
         return _valid_utf8(reading, _whole_lines(reading, iter(chunks)), certain=bool(mark))
-    return _whole_lines(reading, _transcoded(reading, chunks, encoding))
+    return _valid_utf8(reading, _whole_lines(reading, _transcoded(reading, chunks, encoding)), certain=True)
 
 
 def _transcoded(reading: Reading, chunks: Chunks, encoding: str) -> Iterator[bytes]:
@@ -101,6 +101,7 @@ def _valid_utf8(reading: Reading, blocks: Iterator[bytes], certain: bool) -> Ite
                 cause = f"byte 0x{block[error.start]:02X} is not UTF-8, though the file's other characters are"
                 raise reading.error(cause, remedy=_SAVE_AS_UTF8) from None
             certain = True
+            block = block.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")  # of joined files
         yield block
 
 

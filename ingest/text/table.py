@@ -25,7 +25,6 @@ from ingest.values import WIDE_INTEGER
 
 _SMALL_BYTES = 2 * BLOCK_BYTES
 _MAX_THREADS = 8  # one thread reads and gathers the blocks, and cannot keep more than this busy
-_NAMES_OR_COMMENTS = "lines that start with # or % were skipped as comments; if names start so, pass --comment ''"
 _UNCLOSED = ("a quoted field starts here and is never closed", "add the closing quote")
 _FAILED_FORMULA = re.compile(rb"#(?<![^\r\n]#)(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 
@@ -63,8 +62,8 @@ class TextTable:
                 kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
                 raise kind(error.cause, reading.source.path, self.line + cells.line_of(error.row), error.remedy)
             self._count_comments(len(cells.comment_lines), block)
-            if len(cells.comment_lines) and self._layout.text_names and reading.options.comment is None:
-                reading.summary.note(_NAMES_OR_COMMENTS)
+            if self._layout.text_names:
+                self._note_doubtful_names(cells, block)
             self.line += cells.line_count
             unfinished = cells.unfinished
             if cells.fault or len(unfinished) > MAX_QUOTED_BYTES:
@@ -78,6 +77,13 @@ class TextTable:
         summary.comment_lines += count
         if count and "#" in self._dialect.comments and (found := _FAILED_FORMULA.search(text)):
             summary.note(f"lines that start with the spreadsheet error {found[0].decode()} were skipped as comments")
+
+    def _note_doubtful_names(self, cells: Cells, block: bytes) -> None:
+        note, header = self._reading.summary.note, self._layout.header.encode()
+        if len(cells.comment_lines) and self._reading.options.comment is None:
+            note("lines that start with # or % were skipped as comments; if names start so, pass --comment ''")
+        if header and len(self._wanted) == len(ENDS) and header in block and header in block.splitlines():
+            note("a line that repeats the header is read as an edge; if files were joined, remove it")
 
     def _parse(self, block: bytes) -> _Parsed:
         cells = None

@@ -40,6 +40,11 @@ SPELLINGS = {
     "row index": ",source,target,weight\n0,1,2,.5\n1,2,30,1e-8\n2,30,1,4\n",
     "quoted": '"source","target","weight"\n"1","2","0.5"\n"2","30","1e-8"\n"30","1","4"\n',
     "quoted line breaks": 'source,target,note,weight\n1,2,"a\n\n""b"",\n#",.5\n2,30,5" disk,1e-8\n30,1,,4\n',
+    "row index under unknown names": "Unnamed: 0,a,b,c\n0,1,2,.5\n1,2,30,1e-8\n2,30,1,4\n",
+    "row names from R": '"from" "to" "weight"\n"1" 1 2 0.5\n"2" 2 30 1e-08\n"3" 30 1 4\n',
+    "joined files with marks": "".join("\ufeff" + line for line in PLAIN.splitlines(keepends=True)),
+    "a comment in another code page": ("# 小さな表\n" + PLAIN).encode("cp932"),
+    "spreadsheet exponents": "1.00E+00,2.00E+00,5.00E-01\n2.00E+00,3.00E+01,1E-08\n3.00E+01,1,4\n",
     "counts": "3 3\n" + PLAIN,
     "lone count": "3\n" + PLAIN,
     "float ids": "1.0 2.00 0.5\n2.0 30.0 1e-8\n30 1.0 4\n",
@@ -100,6 +105,13 @@ def test_every_spelling_gives_the_same_graph(write, spelling):
         ("1 2 1082040961\n", {}, [(1, 2, 1082040961000)]),
         ("1 2 7 1082040961123\n", {}, [(1, 2, 7.0, 1082040961123)]),
         ("1 2 1970-01-02 00:00:01\n", {}, [(1, 2, 86_401_000)]),
+        ("from to time\n1 2 1970-01-02 00:00:01\n", {}, [(1, 2, 86_401_000)]),
+        ("from,to,time,date\n1,2,00:00:01,1970-01-02\n", {}, [(1, 2, 86_401_000)]),
+        ("source,target,type\n1,2,+\n2,3,-\n", {}, [(1, 2), (2, 3)]),
+        ("op,source,target,weight\ni,1,2,5\nav,3,,\n", {}, [(1, 2, 1, 5.0), (3, 3, 2, None)]),
+        ("1 2\n3 4 5\n", {"columns": "source,target,weight", "header": False}, [(1, 2, None), (3, 4, 5.0)]),
+        ("1e+05 1.2e+07\n", {}, [(100_000, 12_000_000)]),
+        ("1: 2\n", {"text_names": True}, [("1:", "2")]),
         ("9 2 1 x\n9 4 3 y\n", {"columns": "skip,target,source"}, [(1, 2), (3, 4)]),
         ("1 2 3\n3 4\n", {"columns": "source,target,weight"}, [(1, 2, 3.0), (3, 4, None)]),
         ("1 2\n2 3 0\n3 4 1\n", {"plain": True}, [(1, 2, 1), (2, 3, 0), (3, 4, 1)]),
@@ -146,6 +158,17 @@ def test_every_form_of_time(write):
         (LONG + "a b\n", 1101, "--text-names"),
         (LONG + "007 1\n", 1101, "--text-names"),
         (LONG + "0x1F 1\n", 1101, "--text-names"),
+        (LONG + "1.23457e+06 1\n", 1101, "--text-names"),
+        (LONG + "1.23E+11 1\n", 1101, "--text-names"),
+        ("(1, 2)\n(2, 3)\n", 1, "punctuation"),
+        ("1,2;\n2,3;\n", 1, "punctuation"),
+        ("1 -> 2\n2 -> 3\n", 1, "punctuation"),
+        ("1,2 # remark\n2,3\n", 1, "punctuation"),
+        ("1 2 {'weight': 3}\n", 1, "data=['weight']"),
+        ("1 2 5\n3 4\n", 2, "weight is missing"),
+        ("1 2 .5\n2 3 .25\n3 4 0,5\n", 3, "decimal mark"),
+        ("source\ttarget\tweight\n1\t\t5\n", 2, "target is missing"),
+        ("é ü".encode() + b"\xeb\n", 1, "0xEB"),
         (LONG + "1 2 3\n", 1101, "--columns"),
         ("1 2 1082040961\n" * 1100 + "1 2 5\n", 1101, "expected a time"),
         ("source,target,time\n1,2,2024-02-30\n", 2, "expected a time"),
@@ -192,10 +215,25 @@ def test_a_late_wide_integer_makes_all_names_text(write):
         ("source,target,colour\n1,2,red\n", "'colour'"),
         ("a b\n#c d\n", "--comment"),
         ("a b\n1 2\n", "--no-header"),
+        ("gene_a gene_b\nTP53 MDM2\n", "pass --header"),
+        ("u,v\na,b\n", "pass --header"),
+        ("from,to\na,b\nfrom,to\nb,c\n", "repeats the header"),
+        ("1 2\n2 x\nx y\n", "'x' on line 2"),
+        ("# src dst time\n1 2 5\n", "--columns source,target,time"),
+        ("1 2 1082040961 1082040962\n", "timestamps"),
+        ("from,to,date\n1,2,20240131\n", "read as seconds"),
+        ("from,to,date\n1,2,45304\n", "read as seconds"),
+        ("#N/A,2\n1,2\n", "#N/A"),
+        ("1,2\n#DIV/0!,2\n", "#DIV/0!"),
     ],
 )
 def test_doubts_get_a_note(write, text, words):
     assert words in " ".join(read_graph(write(text)).summary.notes)
+
+
+@pytest.mark.parametrize("text", [PLAIN, "# FromNodeId\tToNodeId\n5\t9\n", "v1 v2\nv2 v3\n", "from,to\na,b\n"])
+def test_a_plain_file_gets_no_note(write, text):
+    assert read_graph(write(text)).summary.notes == []
 
 
 def test_the_summary_accounts_for_every_line(write):

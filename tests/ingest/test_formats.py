@@ -42,6 +42,7 @@ def paragraph(*numbers):
         ("4 2 100\n9 2\n9 1 3\n9 2\n9\n", PATH, FOUR, False),
         ("4 2 111\n6 9 2 5\n6 9 1 5 3 7.0\n6 9 2 7\n6 9\n", HEAVY, FOUR, False),
         ("% sym unweighted\n% 2 4 4\n1 2\n2 3\n", PATH, FOUR, False),
+        ("% sym\n1 2\n2 3\n", PATH, None, False),
         ("% asym posweighted\n1 2 5\n2 3 7\n", HEAVY, None, True),
         ("% asym positive\n1 2 1 60\n", [(1, 2, 60_000)], None, True),
         ("% sym dynamic\n1 2 +1 5\n1 2 -1 6\n", [(1, 2, 1, 5000), (1, 2, 0, 6000)], None, False),
@@ -138,6 +139,7 @@ def test_parquet_and_arrow(write, kind):
     heavy = columnar(kind, tags=[[1], []], Weight=[5, 7], dst=np.uint8([2, 3]), src=[1.0, 2.0])
     assert edges(write(heavy)) == edges(write(gzip.compress(heavy))) == HEAVY
     assert edges(write(columnar(kind, a=[1, 2], b=[2, 3], c=[5.0, 7.0]))) == HEAVY
+    assert edges(write(columnar(kind, a=[1, 2], b=[2, 3], __index_level_0__=[5, 7]))) == PATH
     names = pa.array(["'=x", "12"]).dictionary_encode()
     assert edges(write(columnar(kind, source=names, target=[1, 2]))) == [("'=x", "1"), ("12", "2")]
     assert edges(write(columnar(kind, source=np.uint64([1, 2**63]), target=[1, 2]))) == [("1", "1"), (str(2**63), "2")]

@@ -167,6 +167,11 @@ def test_batches_join_and_split():
     assert (joined.take([2, 0]).targets, joined[1:2].sources, len(Batch.concat([]))) == ([5, 2], [3], 0)
 
 
+def test_a_large_file_of_numbers_is_read_without_pyarrow(write):
+    script = "import sys, ingest; assert len(ingest.read_graph(sys.argv[1]).edges) and 'pyarrow' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script, write("1000 2000 0.5\n" * 200_000)], check=True)
+
+
 def test_reading_imports_no_more_than_it_needs(write):
     script = """
 import sys, ingest

@@ -35,6 +35,8 @@ T = 1_700_000_000
         ("d x y\nav z\n", {"columns": "op,source,target"}, [("x", "y", 0), ("z", "z", 2)]),
         ("Action,From,To,w\nADD,1,2,\nremove,1,2,\n", {}, [(1, 2, 1, None), (1, 2, 0, None)]),
         ("% sym dynamic\n1 2 1\n1 2 -1\n", {}, [(1, 2, 1), (1, 2, 0)]),
+        ("x y z\ni 1 2\nd 1 2\n", {}, [(1, 2, 1, None), (1, 2, 0, None)]),
+        ("source,target,type\n1,2,+\n1,2,-\n", {}, [(1, 2, 1), (1, 2, 0)]),
         ("", {}, []),
     ],
     ids=lambda value: str(value)[-20:],
@@ -57,6 +59,8 @@ def test_layouts(write, text, options, expected):
         ("i 1 2\nav 1 2\nd 1 2\n", {}, 2, "one vertex"),
         ("i 1 2 -1\n", {"refuse_negative": True}, 1, "--unweighted"),
         ("ann bob\ncy di\n", {"integer_names": True}, 1, "--text-names"),
+        ("x 1 2\ni 1 2 3\ni 3 4 5\n", {}, 1, "unknown operation 'x'"),
+        ("1 2 .5 1\n1 2 0\n", {"columns": "source,target,weight,op"}, 2, "op is missing"),
         ("1 2 3 4\n", {}, 1, "--update-columns"),
         ("u v\n1 2\n", {"plain": True}, 1, "vertex number"),
     ],
@@ -64,6 +68,19 @@ def test_layouts(write, text, options, expected):
 )
 def test_refusals(write, text, options, line, words):
     assert_refused(updates, write(text), line, words, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (f"i 1 2 {T}\n", "op,source,target,time"),
+        (f"1 2 {T} 1\n", "source,target,time,op"),
+        ("1 2 1\n1 2 -1\n", "source,target,op"),
+    ],
+)
+def test_doubtful_weights_get_a_note(write, text, columns):
+    with UpdateReader(write(text)) as reader:
+        assert reader.summary.notes[0].endswith(f"--update-columns {columns}")
 
 
 @pytest.mark.parametrize("good", [25, 30, 1205, 200_005])
