@@ -98,7 +98,7 @@ def read_pairs(path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -
 def _read_whole(kind: type[GraphReader], path: str | os.PathLike[str], options: ReadOptions) -> GraphFile:
     with kind(path, options) as reader:
         stream, source = reader._stream, reader._reading.source
-        check_claim(source.path, None, *stream.declared)
+        check_claim(source.path, *stream.declared)
         gatherer = Gatherer(stream)
         try:
             for batch in reader:

@@ -60,7 +60,7 @@ class EdgeStream:
     text_names: bool = False
     directed: bool | None = None
     vertices: Callable[[], Any] | None = None
-    declared: tuple[int, int] = (0, 0)  # vertices, edges
+    declared: tuple[int | None, int, int] = (None, 0, 0)  # the header's line, its vertices and its edges
 
 
 class RowError(Exception):

@@ -39,7 +39,9 @@ def milliseconds(column: Column, named: bool) -> np.ndarray:
     """The cells as int64 milliseconds. In a column that is not `named` as time, numbers must look like times."""
     if not column.is_text:
         return _from_numbers(column, column.values, None, named)
-    strings = column.values
+    strings, result = column.values, np.empty(len(column.values), np.int64)
+    if _parse_uniform_dates(strings, None, result):
+        return result
     dated = matches(strings, _ISO)
     numbers = np.zeros(len(strings))
     rows = np.flatnonzero(~dated)
@@ -53,17 +55,26 @@ def milliseconds(column: Column, named: bool) -> np.ndarray:
     return result
 
 
+def _parse_uniform_dates(dates: Any, rows: np.ndarray | None, into: np.ndarray) -> bool:
+    """Whether Arrow took the cells as they are: all dates, and all with a zone or all without."""
+    import pyarrow as pa
+
+    # A cast is slow to fail, so try a few cells first.
+    return any(
+        parse(dates[:8], None, kind, np.empty(len(dates[:8]), np.int64)) is None
+        and parse(dates, rows, kind, into) is None
+        for kind in (pa.timestamp("ms"), pa.timestamp("ms", "UTC"))
+    )
+
+
 def _parse_dates(dates: Any, rows: np.ndarray, into: np.ndarray) -> int | None:
     import pyarrow as pa
 
-    zoned = pa.timestamp("ms", "UTC")
-    for kind in (pa.timestamp("ms"), zoned):
-        # A cast is slow to fail, so try a few cells first.
-        if parse(dates[:8], rows[:8], kind, into) is None and parse(dates, rows, kind, into) is None:
-            return None
+    if _parse_uniform_dates(dates, rows, into):
+        return None
     for pattern, replacement in _TO_ZONED:
         dates = replaced(dates, pattern, replacement)
-    return parse(dates, rows, zoned, into)
+    return parse(dates, rows, pa.timestamp("ms", "UTC"), into)
 
 
 def _plausible(numbers: np.ndarray | float) -> np.ndarray | bool:

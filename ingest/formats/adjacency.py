@@ -97,9 +97,8 @@ def _stream(reading: Reading, sections: _Sections, has_weights: bool) -> EdgeStr
                 pass
         sections.expect_end()
 
-    return EdgeStream(
-        blocks(), weighted, vertices=lambda: np.arange(vertices, dtype=np.int64), declared=(vertices, edges)
-    )
+    declared = counts[1].lines[0], vertices, edges
+    return EdgeStream(blocks(), weighted, vertices=lambda: np.arange(vertices, dtype=np.int64), declared=declared)
 
 
 def _row_starts(reading: Reading, sections: _Sections, vertices: int, edges: int) -> np.ndarray:

@@ -147,7 +147,7 @@ def _stream(
     stream = layout.stream(reading, iter(table))
     if sizes is not None:
         stream.blocks = _counted(reading, stream.blocks, line, sizes[2])
-        stream.declared = vertices, sizes[2]
+        stream.declared = line, vertices, sizes[2]
         stream.vertices = lambda: np.arange(1, vertices + 1, dtype=np.int64)
     if bipartite:
         reading.summary.note(

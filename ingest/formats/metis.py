@@ -94,7 +94,7 @@ def read_metis(reading: Reading, head: Head) -> EdgeStream:
         weighted=header.stride == 2 and not reading.options.unweighted,
         directed=False,
         vertices=lambda: np.arange(1, header.vertices + 1, dtype=np.int64),
-        declared=(header.vertices, header.edges),
+        declared=(header.line, header.vertices, header.edges),
     )
 
 

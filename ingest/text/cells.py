@@ -12,6 +12,7 @@ class Dialect(NamedTuple):
     comments: str
     remarks_from: int = 2  # between blanks, a field from this column on that starts with # ends the line
     field_per_row: bool = False  # for formats that are one long run of numbers
+    columns: int = 1  # how many fields a full row has
 
 
 class Cells(NamedTuple):

@@ -83,14 +83,16 @@ def scan_decimal(data: np.ndarray, at: int) -> tuple[float, int]:
 
     Up to 15 digits are exact in a float, as is their power of ten, so one division rounds correctly.
     """
-    value, point = scan_digits(data, at, 0)
+    first = at + (item(data, at) == _MINUS)
+    value, point = scan_digits(data, first, 0)
     end = point
     if item(data, point) == _POINT:
         value, end = scan_digits(data, point + 1, value)
     decimals = max(end - point - 1, 0)
-    if not 0 < point - at + decimals <= _EXACT_DIGITS:
+    if not 0 < point - first + decimals <= _EXACT_DIGITS:
         return np.nan, at
-    return value / item(_POWERS_OF_TEN, decimals), end
+    size = value / item(_POWERS_OF_TEN, decimals)
+    return -size if first > at else size, end
 
 
 @inline

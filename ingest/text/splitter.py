@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.arrow_buffers import strings_from
-from ingest.jit import helper, kernel
+from ingest.jit import helper, inline, kernel
 from ingest.text.cells import Cells, Dialect
 from ingest.text.head import BLANKS
 from ingest.text.scan import (
@@ -65,31 +65,55 @@ class Output(NamedTuple):
     comment_lines: np.ndarray
 
 
+@inline
+def _leave_empty(out: Output, row: int, first_column: int) -> None:
+    for column in range(first_column, len(out.slots)):
+        slot, form = item(out.slots, column), item(out.forms, column)
+        cell = (np.uint64(slot), np.uint64(row + 1))
+        if form == _DECIMAL:
+            out.decimals[cell] = np.nan
+        elif slot >= 0:
+            out.cells[cell] = EMPTY if form == _INTEGER else out.cells[np.uint64(slot), np.uint64(row)]
+
+
 @helper
 def _plain_rows(data: np.ndarray, syntax: Syntax, out: Output, at: int, row: int, line: int) -> tuple[int, int]:
-    """Take rows while every field is wanted, filled and unquoted. Returns where they end, and how many there were."""
-    kinds, forms, first_row, last = syntax.kinds, out.forms, row, len(out.forms) - 1
+    """Take rows while every field is filled and unquoted. Returns where they end, and how many there were."""
+    kinds, first_row, columns = syntax.kinds, row, len(out.slots)
     between, last_kind = (BLANK, ORDINARY) if syntax.blank_separated else (SEPARATOR, BLANK)
-    while at < len(data) and not syntax.starts_comment[item(data, at)]:
-        end = at - 1
-        for column in range(last + 1):
-            start, form, cell = end + 1, item(forms, column), (np.uint64(column), np.uint64(row + 1))
+    while at < len(data):
+        start = skip_blanks(data, kinds, at)
+        if syntax.starts_comment[item(data, start)]:
+            break
+        width = 0
+        while True:
+            slot, form = item(out.slots, width), item(out.forms, width)
+            cell = (np.uint64(slot), np.uint64(row + 1))
             if form == _INTEGER:
-                out.cells[cell], end = scan_digits(data, start, 0)
-                good = is_plain_integer(data, start, end, out.cells[cell])
+                value, end = scan_digits(data, start, 0)
+                out.cells[cell], good = value, is_plain_integer(data, start, end, value)
             elif form == _DECIMAL:
                 out.decimals[cell], end = scan_decimal(data, start)
                 good = end > start
             else:
-                byte, size = item(data, start), out.cells[np.uint64(column), np.uint64(row)]
-                end, out.cells[cell] = copy_bare(data, kinds, last_kind, start, out.characters[np.uint64(form)], size)
+                byte, size = item(data, start), out.cells[np.uint64(slot), np.uint64(row)] if slot >= 0 else 0
+                end, size = copy_bare(data, kinds, last_kind, start, out.characters[np.uint64(form)], size)
                 good = kinds[byte] == ORDINARY and byte != QUOTE and byte != HASH
-            if not good or kinds[item(data, end)] != (between if column < last else LINE_END):
+                if slot >= 0:
+                    out.cells[cell] = size
+            width += 1
+            kind = kinds[item(data, end)]
+            if not good or (kind != between and kind != LINE_END):
                 return at, row - first_row
-        out.lines[np.uint64(row)] = line + row - first_row
-        out.widths[np.uint64(row)] = last + 1
+            start = skip_blanks(data, kinds, end + 1) if kind == between else end
+            if kinds[item(data, start)] == LINE_END:
+                break
+            if width == columns:
+                return at, row - first_row
+        _leave_empty(out, row, width)
+        out.lines[np.uint64(row)], out.widths[np.uint64(row)] = line + row - first_row, width
         row += 1
-        at = next_line(data, end)
+        at = next_line(data, start)
     return at, row - first_row
 
 
@@ -131,12 +155,7 @@ def _split_row(data: np.ndarray, syntax: Syntax, out: Output, at: int, row: int)
             return _BINARY if kind == NUL else _NOT_A_NUMBER if form < 0 else _STRAY_QUOTE, at, column, 0
         column += 1
         width = column if filled else width
-    for missing in range(column, columns):
-        slot, form = out.slots[missing], out.forms[missing]
-        if slot >= 0 and form == _DECIMAL:
-            out.decimals[slot, row + 1] = np.nan
-        elif slot >= 0:
-            out.cells[slot, row + 1] = EMPTY if form == _INTEGER else out.cells[slot, row]
+    _leave_empty(out, row, column)
     return _DONE, at, width, breaks
 
 
@@ -144,11 +163,10 @@ def _split_row(data: np.ndarray, syntax: Syntax, out: Output, at: int, row: int)
 def _split(data: np.ndarray, syntax: Syntax, out: Output) -> tuple[int, int, int, int, int]:
     """Fill `out`. Returns how it ended; the rows, lines and comments done; and the column at fault or a position."""
     kinds = syntax.kinds
-    may_be_plain = len(out.slots) == len(out.cells) and not syntax.field_per_row
     at = row = line = comments = 0
     line_is_fresh = True
     while at < len(data):
-        if may_be_plain:
+        if not syntax.field_per_row:
             at, taken = _plain_rows(data, syntax, out, at, row, line)
             row += taken
             line += taken
@@ -193,7 +211,7 @@ def split_block(
         most = np.count_nonzero(data <= ord(" "))
     else:
         most = np.count_nonzero(data == LF) + (np.count_nonzero(data == CR) if b"\r" in block else 0)
-    slots = np.full(max(wanted.values()) + 1, -1, np.int64)
+    slots = np.full(dialect.columns, -1, np.int64)
     slots[list(wanted.values())] = range(len(wanted))
     forms = np.full(len(slots), _INTEGER, np.int64)
     if "weight" in wanted and decimal_point:
@@ -203,7 +221,7 @@ def split_block(
     cells[:, 0] = 0
     lines, widths, comment_lines = np.empty((3, most + 1), np.int32)
     while True:
-        forms[texts] = range(len(texts))
+        forms[texts], forms[slots < 0] = range(len(texts)), len(texts)
         characters = np.empty((len(texts) + 1, len(data)), np.uint8)
         out = Output(slots, forms, cells, cells.view(np.float64), characters, lines, widths, comment_lines)
         outcome, rows, line_count, comments, detail = _split(data, _syntax(dialect), out)

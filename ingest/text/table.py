@@ -40,13 +40,15 @@ class TextTable:
 
     def __init__(self, reading: Reading, head: Head, first_line: int, dialect: Dialect, layout: Layout) -> None:
         self.line = first_line
-        self._reading, self._dialect, self._layout = reading, dialect, layout
+        self._reading, self._layout = reading, layout
+        self._dialect = dialect._replace(columns=len(layout.roles))
         self._blocks = head.blocks_from(first_line)
         self._wanted = layout.wanted(reading)
         self._as_text = ("tag", *ENDS) if layout.text_names else ("tag",)
         self._converter = Converter(reading, layout)
         self._is_large = (reading.source.size or 0) > _SMALL_BYTES
-        self._arrow_budget = 0 if self._is_large or layout.text_names or layout.tag else _SMALL_BYTES
+        may_be_grid = not (layout.text_names or layout.tag or layout.optional)
+        self._arrow_budget = _SMALL_BYTES if may_be_grid and not self._is_large else 0
         self._count_comments(head.count_comments(first_line, dialect.comments), b"".join(head.lines[: first_line - 1]))
 
     def __iter__(self) -> Iterator[Batch | None]:

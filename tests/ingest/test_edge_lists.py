@@ -200,9 +200,10 @@ def test_negative_weights_can_be_refused(write):
     assert_refused(edges, write("1 2 0\n2 3 -1\n"), 2, "--unweighted", refuse_negative=True)
 
 
-def test_a_late_wide_integer_makes_all_names_text(write):
-    graph = read_graph(write(f"{LONG}1 {2**70}\n"))
-    assert rows(graph.edges)[::1100] == [("0", "1"), ("1", str(2**70))]
+@pytest.mark.parametrize("wide", [2**63, 10**19 - 1, 2**64 + 5, -(2**63) - 1])
+def test_a_late_wide_integer_makes_all_names_text(write, wide):
+    graph = read_graph(write(f"{LONG}1 {wide}\n"))
+    assert rows(graph.edges)[::1100] == [("0", "1"), ("1", str(wide))]
     assert "64 bits" in graph.summary.notes[0]
 
 

@@ -56,6 +56,48 @@ def test_a_graph_saved_in_any_way_reads_back_exactly(write):
         assert edges(write(saved_somehow(rng, graph))) == graph, seed
 
 
+@pytest.mark.usefixtures("block_size")
+def test_updates_of_uneven_length_read_back_exactly(write):
+    for seed in range(60):
+        rng = random.Random(seed)
+        mark, lines, expected = rng.choice([" ", "\t", " \t", ",", "; "]), [], []
+        for source, target, weight in random_edges(rng, 20):
+            op = rng.randrange(4)
+            weight = rng.choice([None, weight, -weight]) if op < 2 else None
+            cells = [["d", "I", "av", "dv"][op], rng.choice(["x", "0.5", '"a b"']), source, target, weight]
+            cells = cells[: 3 if op > 1 else 4 if weight is None else 5]
+            lines.append(rng.choice(["", " "]) + mark.join(map(str, cells)) + rng.choice(["", " ", mark]))
+            expected.append((source, source if op > 1 else target, op, weight))
+        assert updates(write("\n".join(lines)), columns="op,skip,source,target,weight") == expected, seed
+
+
+def in_every_format(count, weights):
+    """The undirected graph `weights` on 1..count, as file contents, each with the number of its first vertex."""
+    listed = "".join(f"{u} {v} {w}\n" for (u, v), w in weights.items())
+    around = [[(u + v - at, w) for (u, v), w in weights.items() if at in (u, v)] for at in range(1, count + 1)]
+    starts = [sum(map(len, around[:at])) for at in range(count)]
+    targets, costs = [v - 1 for row in around for v, _ in row], [w for row in around for _, w in row]
+    yield f"{count} {len(weights)}\n{listed}", 1
+    yield f"{MTX}real symmetric\n{count} {count} {len(weights)}\n{listed}", 1
+    yield f"% sym posweighted\n% {len(weights)} {count} {count}\n{listed}", 1
+    yield f"p sp {count} {len(weights)}\n" + re.sub("(?m)^(?=.)", "a ", listed), 1
+    yield f"{count} {len(weights)} 1\n" + "".join(" ".join(f"{v} {w}" for v, w in row) + "\n" for row in around), 1
+    yield "\n".join(map(str, ["WeightedAdjacencyGraph", count, len(targets), *starts, *targets, *costs])), 0
+    sources, targets = zip(*weights, strict=True)
+    yield columnar("parquet", source=sources, target=targets, weight=list(weights.values())), 1
+
+
+def test_a_graph_is_the_same_in_every_format(write):
+    for seed in range(20):
+        rng = random.Random(seed)
+        count = rng.randint(5, 40)
+        weights = {tuple(sorted(rng.sample(range(1, count + 1), 2))): rng.randint(1, 99) / 4 for _ in range(count)}
+        for content, first in in_every_format(count, weights):
+            data = content.encode() if isinstance(content, str) else content
+            found = edges(write(rng.choice([bytes, *PACKERS])(data)))
+            assert {(min(u, v) + 1 - first, max(u, v) + 1 - first): w for u, v, w in found} == weights, (seed, content)
+
+
 def test_a_large_file_reads_alike_on_any_number_of_threads(write):
     graph = random_edges(random.Random(5), 100_000)
     path = write("".join(f"{u} {v} {w!r}\n" for u, v, w in graph) * 2)
