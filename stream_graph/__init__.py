@@ -9,6 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ingest.batch import Batch, Op
     from ingest.errors import InputError, StreamGraphError
+    from stream_graph.analytics.bfs import BreadthFirstSearch
+    from stream_graph.analytics.components import Components
+    from stream_graph.analytics.decompose import Decomposition
+    from stream_graph.analytics.pagerank import PageRank
+    from stream_graph.analytics.radii import Radii
     from stream_graph.errors import ArgumentError, NotFoundError, VerificationError
     from stream_graph.graph.delta import Changes
     from stream_graph.graph.graph import Graph
@@ -19,11 +24,16 @@ __version__ = "0.1.0"
 __all__ = [
     "ArgumentError",
     "Batch",
+    "BreadthFirstSearch",
     "Changes",
+    "Components",
+    "Decomposition",
     "Graph",
     "InputError",
     "NotFoundError",
     "Op",
+    "PageRank",
+    "Radii",
     "Snapshot",
     "StreamGraphError",
     "VerificationError",
@@ -32,6 +42,11 @@ __all__ = [
 _HOMES = {
     "ingest.batch": ("Batch", "Op"),
     "ingest.errors": ("InputError", "StreamGraphError"),
+    "stream_graph.analytics.bfs": ("BreadthFirstSearch",),
+    "stream_graph.analytics.components": ("Components",),
+    "stream_graph.analytics.decompose": ("Decomposition",),
+    "stream_graph.analytics.pagerank": ("PageRank",),
+    "stream_graph.analytics.radii": ("Radii",),
     "stream_graph.errors": ("ArgumentError", "NotFoundError", "VerificationError"),
     "stream_graph.graph.delta": ("Changes",),
     "stream_graph.graph.graph": ("Graph",),

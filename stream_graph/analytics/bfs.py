@@ -1,0 +1,154 @@
+"""Breadth-first search: each vertex's level, and its parent.
+
+The middle levels of a small-world graph go bottom-up, where a vertex stops at the first neighbour that it finds in
+the frontier. Parents are not recorded but derived from the levels when asked for, so the search needs no atomics of
+its own, and the tree depends neither on the threads nor on the direction.
+
+Beamer, Asanović and Patterson, "Direction-optimizing breadth-first search", SC 2012.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.batch import Batch
+from ingest.jit import inline, kernel
+from stream_graph.analytics.base import checked_graph
+from stream_graph.analytics.plain import plain_levels
+from stream_graph.analytics.source import Source
+from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic, counted
+from stream_graph.frontier.sets import SIZE, clear
+from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
+from stream_graph.frontier.workspace import Workspace, edges_of
+from stream_graph.graph.tables import table_of, with_nulls
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.view import GraphView, Name
+from stream_graph.store.adjacency import Adjacency, out_slots
+
+
+class Discover(NamedTuple):
+    levels: np.ndarray
+    level: int
+
+    @inline
+    def cond(self, target: int) -> bool:
+        return self.levels[target] == NOTHING
+
+    @inline
+    def update(self, source: int, target: int, weight: float) -> bool:
+        self.levels[target] = self.level  # threads that race here all write the same
+        return True
+
+
+@kernel
+def _search(space: Workspace, edges: Edges, source: int, levels: np.ndarray) -> None:
+    crew, frontier, reached = space
+    clear(frontier)
+    add_vertex(edges, frontier, source)
+    levels[source] = level = 0
+    while frontier.tally[SIZE]:
+        level += 1
+        edge_map(crew, edges, Discover(levels, level), frontier, reached)
+        frontier, reached = reached, frontier
+
+
+class ChooseParent(NamedTuple):
+    incoming: Adjacency
+    levels: np.ndarray
+    ranks: np.ndarray
+    parents: np.ndarray
+
+    @inline
+    def visit(self, vertex: int) -> int:
+        best = NOTHING
+        for slot in out_slots(self.incoming, vertex):
+            other = self.incoming.targets[slot]
+            if self.levels[other] == self.levels[vertex] - 1 and (best < 0 or self.ranks[other] < self.ranks[best]):
+                best = other
+        self.parents[vertex] = best
+        return 0
+
+
+@kernel
+def _choose_parents(crew: Crew, rule: ChooseParent, vertices: np.ndarray) -> None:
+    vertex_map(crew, rule, vertices)
+
+
+class BreadthFirstSearch(UnweightedAnalytic):
+    """The hops from `source` to every vertex, kept current. The default source is the vertex with the most out-edges.
+
+    >>> from stream_graph import Graph
+    >>> graph = Graph.from_edges([0, 0, 1, 2], [1, 2, 3, 3])
+    >>> search = BreadthFirstSearch(graph, source=0)
+    >>> search.level(3), search.parent(3)
+    (2, 1)
+    >>> _ = graph.remove_edge(0, 1)
+    >>> search.level(1), search.path(3)
+    (None, [0, 2, 3])
+    """
+
+    _name = "bfs"
+
+    def __init__(self, graph: GraphView, source: Name | None = None, *, recompute: bool = False) -> None:
+        with checked_graph(graph)._lock:
+            self._source = Source(graph._topology, source)
+            super().__init__(graph, recompute)
+
+    @property
+    def source(self) -> Name | None:
+        """Where the search starts. While the graph lacks this vertex, nothing is reachable."""
+        with self._current():
+            return self._source.name
+
+    def level(self, vertex: Name) -> int | None:
+        """The fewest edges on a path from the source, or None if there is no path."""
+        return self._count_of(vertex)
+
+    def parent(self, vertex: Name) -> Name | None:
+        """The smallest vertex of the level above with an edge to this one; None for the source and the unreachable."""
+        with self._current() as topology:
+            child = topology.id_of(vertex)
+            return topology.names.name(self._parent_of(topology, child)) if self._values[child] > 0 else None
+
+    def path(self, vertex: Name) -> list[Any] | None:
+        """The vertices from the source to this one, by their parents; None if there is no path."""
+        with self._current() as topology:
+            path = [topology.id_of(vertex)]
+            while self._values[path[-1]] > 0:
+                path.append(self._parent_of(topology, path[-1]))
+            return None if self._values[path[0]] == NOTHING else topology.names.to_list(np.array(path[::-1]))
+
+    def _parent_of(self, topology: Topology, vertex: int) -> int:
+        start, degree, targets, _ = topology.incoming
+        others = targets[start[vertex] : start[vertex] + degree[vertex]]
+        return int(topology.by_name(others[self._values[others] == self._values[vertex] - 1])[0])
+
+    def _admit(self, batch: Batch) -> None:
+        self._source.watch(batch)
+
+    def _compute(self, topology: Topology) -> None:
+        levels, source = np.full(topology.ids, NOTHING, np.int32), self._source.find(topology)
+        if source >= 0:
+            _search(self._workspace(topology), edges_of(topology, self._direction), source, levels)
+        self._values = levels
+
+    def _verify(self, topology: Topology) -> None:
+        self._expect(topology, self._values == plain_levels(topology, self._source.find(topology)), "level")
+
+    def _table(self, topology: Topology) -> pa.Table:
+        vertices, parents = topology.vertex_ids(), np.full(topology.ids, NOTHING, np.int32)
+        levels = self._values[vertices]
+        rule = ChooseParent(topology.incoming, self._values, topology.name_ranks(), parents)
+        _choose_parents(self._workspace(topology).crew, rule, vertices[levels > 0])
+        return table_of(
+            vertex=topology.names.to_arrow(vertices),
+            level=with_nulls(levels.astype(np.int64), levels != NOTHING),
+            parent=topology.names_or_nulls(parents[vertices]),
+        )
+
+    def _summary(self, topology: Topology) -> str:
+        if not (reached := np.count_nonzero(self._values != NOTHING)):
+            return "no source" if self._source.name is None else f"the source {self._source.name!r} is not in the graph"
+        vertices = counted(topology.num_vertices, "vertex", "vertices")
+        return f"{reached:,} of {vertices} within {counted(self._values.max(), 'hop')} of {self._source.name!r}"

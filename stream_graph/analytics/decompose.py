@@ -1,0 +1,220 @@
+"""Split a graph into balls of low diameter that cut few edges, by letting each vertex start to grow one at random.
+
+A claim on a vertex is one word, the step above the centre's place among the names, so an atomic minimum settles both
+who came first and every tie. Rounds in which no ball grows or starts are skipped.
+
+Miller, Peng and Xu, "Parallel graph decompositions using random shifts", SPAA 2013.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.jit import inline, kernel
+from stream_graph.analytics.base import checked_graph
+from stream_graph.analytics.draws import uniform_draws
+from stream_graph.analytics.plain import plain_arcs
+from stream_graph.analytics.unweighted import NOTHING, Labelling, counted, living_ids
+from stream_graph.errors import ArgumentError
+from stream_graph.frontier.sets import SIZE, clear
+from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
+from stream_graph.frontier.workspace import Workspace, edges_of
+from stream_graph.graph.columns import finite_number, number_column, whole_number
+from stream_graph.graph.delta import Delta
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.view import GraphView, Name
+from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.atomics import atomic_min
+from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.arc_changes import DELETED, INSERTED
+
+_STEP = 1 << 30  # a claim is step * _STEP + the centre's rank
+_UNCLAIMED = (1 << 63) - 1
+_MAX_SHIFT = 10**15
+_MIN_BETA = 1e-12  # so that no draw exceeds _MAX_SHIFT
+
+
+class Grow(NamedTuple):
+    claims: np.ndarray
+    earliest: int  # the lowest claim of this step
+
+    @inline
+    def cond(self, target: int) -> bool:
+        return self.claims[target] >= self.earliest
+
+    @inline
+    def update(self, source: int, target: int, weight: float) -> bool:
+        return atomic_min(self.claims, target, self.claims[source] + _STEP)
+
+
+@kernel
+def _grow_balls(
+    space: Workspace, edges: Edges, vertices: np.ndarray, starts: np.ndarray, order: np.ndarray, claims: np.ndarray
+) -> None:
+    """`vertices[i]` starts a ball after `starts[i]` rounds if it is still unclaimed. `order` sorts `starts`."""
+    crew, frontier, reached = space
+    clear(frontier)
+    step = rounds = done = 0
+    while True:
+        while done < len(order) and starts[order[done]] <= rounds:
+            vertex = vertices[order[done]]
+            if claims[vertex] == _UNCLAIMED:
+                claims[vertex] = step * _STEP + order[done]
+                add_vertex(edges, frontier, vertex)
+            done += 1
+        step += 1
+        if frontier.tally[SIZE]:
+            edge_map(crew, edges, Grow(claims, step * _STEP), frontier, reached)
+            frontier, reached = reached, frontier
+            rounds += 1
+        elif done < len(order):
+            rounds = starts[order[done]]
+        else:
+            return
+
+
+class CountCut(NamedTuple):
+    outgoing: Adjacency
+    centers: np.ndarray
+
+    @inline
+    def visit(self, vertex: int) -> int:
+        cut = 0
+        for slot in out_slots(self.outgoing, vertex):
+            cut += self.centers[self.outgoing.targets[slot]] != self.centers[vertex]
+        return cut
+
+
+@kernel
+def _count_cut(crew: Crew, rule: CountCut, vertices: np.ndarray) -> int:
+    return vertex_map(crew, rule, vertices)
+
+
+class Decomposition(Labelling):
+    """Connected balls that cover the graph, direction ignored, kept current.
+
+    Each vertex has a shift. The one with the largest starts a ball. In each round all balls grow one hop, a contested
+    vertex going to the smallest centre; then each unclaimed vertex whose shift exceeds the largest less the rounds
+    done starts its own.
+
+    Args:
+        beta: The rate of the exponential distribution of shifts. A larger one gives smaller balls and cuts more edges.
+        shifts: A mapping from vertex to shift, or a shift for each of `graph.vertices()`; they are rounded down.
+            Vertices that it leaves out, such as those that come later, draw theirs.
+
+    >>> from stream_graph import Graph
+    >>> balls = Decomposition(Graph.from_edges([0, 1, 2, 3], [1, 2, 3, 4]), shifts=[3, 0, 0, 0, 3])
+    >>> balls.groups(), balls.center(3), balls.max_radius, balls.cut_share
+    ([[0, 1, 2], [3, 4]], 4, 2, 0.25)
+    """
+
+    _name = "decompose"
+
+    def __init__(
+        self, graph: GraphView, *, beta: float = 0.2, seed: int = 0, shifts: Any = None, recompute: bool = False
+    ) -> None:
+        self._beta, self._seed = finite_number(beta, "beta"), whole_number(seed, "seed")
+        if self._beta < _MIN_BETA:
+            raise ArgumentError(f"beta must be positive (at least {_MIN_BETA}), not {beta!r}")
+        with checked_graph(graph)._lock:
+            self._given = None if shifts is None else _shifts_by_id(graph._topology, shifts)
+            super().__init__(graph, recompute)
+
+    @property
+    def cut_share(self) -> float:
+        """The share of the edges whose ends are in different balls."""
+        with self._current() as topology:
+            rule = CountCut(topology.outgoing, self._values)
+            arcs = _count_cut(self._workspace(topology).crew, rule, living_ids(topology))
+            return arcs / (1 if topology.directed else 2) / max(1, topology.num_edges)
+
+    @property
+    def max_radius(self) -> int:
+        """The most hops from any vertex to its centre, within their ball."""
+        with self._current() as topology:
+            return int(self._depths(living_ids(topology)).max(initial=0))
+
+    def center(self, vertex: Name) -> Name:
+        """The vertex that started this one's ball."""
+        return self._label_of(vertex)
+
+    def shift(self, vertex: Name) -> int:
+        with self._current() as topology:
+            return int(self._shifts(topology, np.array([topology.id_of(vertex)]))[0])
+
+    def _shifts(self, topology: Topology, vertices: np.ndarray) -> np.ndarray:
+        drawn = (np.log(uniform_draws(topology, vertices, self._seed)) / -self._beta).astype(np.int64)
+        if self._given is None:
+            return drawn
+        self._given = grown(self._given, topology.ids, NOTHING)
+        return np.where(self._given[vertices] == NOTHING, drawn, self._given[vertices])
+
+    def _starts(self, topology: Topology, vertices: np.ndarray) -> np.ndarray:
+        """After how many rounds each of all the vertices, sorted, would start its ball."""
+        shifts = self._shifts(topology, vertices)
+        starts = shifts.max(initial=0) + 1 - shifts
+        if len(starts):
+            starts[shifts.argmax()] = 0
+        return starts
+
+    def _depths(self, vertices: np.ndarray) -> np.ndarray:
+        return (self._claims[vertices] - self._claims[self._values[vertices]]) // _STEP
+
+    def _compute(self, topology: Topology) -> None:
+        vertices = topology.vertex_ids()
+        starts, claims = self._starts(topology, vertices), np.full(topology.ids, _UNCLAIMED)
+        order = np.argsort(starts.astype(np.min_scalar_type(starts.max(initial=0))), kind="stable")  # a radix sort
+        edges = edges_of(topology, self._direction, "both")
+        _grow_balls(self._workspace(topology), edges, vertices, starts, order, claims)
+        self._claims, self._values = claims, np.full(topology.ids, NOTHING, np.int32)
+        self._values[vertices] = vertices[claims[vertices] & (_STEP - 1)]
+
+    def _repair(self, topology: Topology, delta: Delta) -> bool:
+        """Nothing moves if no new edge brings an earlier claim and no lost edge brought the one that holds."""
+        if len(delta.added) or len(delta.removed):
+            return False
+        tails, heads, kinds = delta.arcs[:3]
+        later = np.where(self._claims[tails] > self._claims[heads], tails, heads)
+        offered, held = np.minimum(self._claims[tails], self._claims[heads]) + _STEP, self._claims[later]
+        held = np.where(self._values[later] == later, held | (_STEP - 1), held - 1)  # a centre yields to any tie
+        beaten, carried = offered <= held, offered == self._claims[later]
+        return not (beaten & (kinds == INSERTED) | carried & (kinds == DELETED)).any()
+
+    def _verify(self, topology: Topology) -> None:
+        """Each vertex must hold the best claim that its neighbours offer, or have started before any came."""
+        vertices, ranks = topology.vertex_ids(), topology.name_ranks()
+        self._expect(topology, (self._values != NOTHING) == topology.alive, "centre")
+        starts, centers = self._starts(topology, vertices), ranks[self._values[vertices]]
+        rounds = starts[centers] + self._depths(vertices)
+        tails, heads = (ranks[ends] for ends in plain_arcs(topology, both_ways=True))
+        arrival, winner = np.full((2, len(vertices)), _UNCLAIMED)
+        np.minimum.at(arrival, heads, rounds[tails] + 1)
+        first = rounds[tails] + 1 == arrival[heads]
+        np.minimum.at(winner, heads[first], centers[tails[first]].astype(np.int64))
+        expected = np.where(arrival <= starts, winner, np.arange(len(vertices)))
+        right = np.ones(topology.ids, np.bool_)
+        right[vertices] = (centers == expected) & (rounds == np.minimum(arrival, starts))
+        self._expect(topology, right, "centre")
+
+    def _table(self, topology: Topology) -> pa.Table:
+        return self._label_table(topology, "center")
+
+    def _summary(self, topology: Topology) -> str:
+        return f"{counted(self.count, 'ball')}, largest radius {self.max_radius:,}, {self.cut_share:.1%} of edges cut"
+
+
+def _shifts_by_id(topology: Topology, shifts: Any) -> np.ndarray:
+    if isinstance(shifts, Mapping):
+        vertices, shifts = np.array([topology.id_of(name) for name in shifts], np.int64), list(shifts.values())
+    else:
+        vertices = topology.vertex_ids()
+    values = number_column(shifts, "shifts")
+    if len(values) != len(vertices):
+        raise ArgumentError(f"there are {len(vertices)} vertices but {len(values)} shifts")
+    if not 0 <= values.min(initial=0) <= values.max(initial=0) <= _MAX_SHIFT:
+        raise ArgumentError(f"shifts must be from 0 to {_MAX_SHIFT:.0e}")
+    by_id = np.full(topology.ids, NOTHING, np.int64)
+    by_id[vertices] = values
+    return by_id

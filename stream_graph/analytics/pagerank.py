@@ -1,0 +1,175 @@
+"""PageRank by power iteration, started after a batch from the ranks before it.
+
+Ranks are summed in 62-bit fixed point. Whole numbers add up to the same in any order, so no bit of a round depends
+on the threads or on the order in which vertices arrived, and the additions do not wait for each other as floats do.
+
+Page, Brin, Motwani and Winograd, "The PageRank citation ranking", 1999.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.jit import inline, kernel
+from stream_graph.analytics.plain import plain_arcs, plain_rank_round
+from stream_graph.analytics.unweighted import UnweightedAnalytic, counted, living_ids
+from stream_graph.errors import ArgumentError, VerificationError
+from stream_graph.frontier.traversal import Crew, crew_of, vertex_map
+from stream_graph.graph.columns import finite_number, whole_number
+from stream_graph.graph.delta import Delta
+from stream_graph.graph.tables import table_of
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.view import GraphView, Name
+from stream_graph.store.adjacency import Adjacency, out_slots
+
+_ONE = 2.0**61  # leaves room for the largest change that a round can make, which is 2
+
+
+class Share(NamedTuple):
+    """Divide each rank among the out-edges. Sums up the rank that has none to leave by."""
+
+    degree: np.ndarray
+    ranks: np.ndarray
+    shares: np.ndarray
+
+    @inline
+    def visit(self, vertex: int) -> int:
+        share = np.int64(self.ranks[vertex] * _ONE / max(1, self.degree[vertex]) + 0.5)
+        self.shares[vertex] = share
+        return 0 if self.degree[vertex] else share
+
+
+class Collect(NamedTuple):
+    """Add up the shares that reach each vertex. Sums up the change."""
+
+    incoming: Adjacency
+    ranks: np.ndarray
+    shares: np.ndarray
+    base: float
+    damping: float
+
+    @inline
+    def visit(self, vertex: int) -> int:
+        received = 0
+        for slot in out_slots(self.incoming, vertex):
+            received += self.shares[self.incoming.targets[slot]]
+        old, self.ranks[vertex] = self.ranks[vertex], self.base + self.damping * received / _ONE
+        return np.int64(abs(self.ranks[vertex] - old) * _ONE)
+
+
+@kernel
+def _round(crew: Crew, share: Share, incoming: Adjacency, vertices: np.ndarray, damping: float) -> float:
+    """Move the ranks one step on, and return by how much in all."""
+    stranded = vertex_map(crew, share, vertices) / _ONE
+    base = (1 - damping + damping * stranded) / len(vertices)
+    return vertex_map(crew, Collect(incoming, share.ranks, share.shares, base, damping), vertices) / _ONE
+
+
+class PageRank(UnweightedAnalytic):
+    """Each vertex's PageRank, kept current. The ranks sum to 1; that of vertices without out-edges is spread evenly.
+
+    Args:
+        damping: The chance of following an edge, from 0 to below 1. Weights are ignored.
+        tolerance: Stop once a round changes the ranks by no more than this in all.
+        iterations: Instead run exactly this many rounds from equal ranks, after every batch too.
+
+    >>> from stream_graph import Graph
+    >>> ranks = PageRank(Graph.from_edges([0, 1, 2], [2, 2, 0]))
+    >>> round(ranks.rank(1), 6), [vertex for vertex, _ in ranks.top(2)]
+    (0.05, [2, 0])
+    """
+
+    _name = "pagerank"
+    _blank = 0.0
+
+    def __init__(
+        self,
+        graph: GraphView,
+        *,
+        damping: float = 0.85,
+        tolerance: float = 1e-9,
+        iterations: int | None = None,
+        recompute: bool = False,
+    ) -> None:
+        self._damping, self._tolerance = finite_number(damping, "damping"), finite_number(tolerance, "tolerance")
+        if not 0 <= self._damping < 1:
+            raise ArgumentError(f"damping must be at least 0 and below 1, not {damping!r}")
+        if self._tolerance <= 0:
+            raise ArgumentError(f"tolerance must be above 0, not {tolerance!r}")
+        self._iterations = None if iterations is None else whole_number(iterations, "iterations")
+        super().__init__(graph, recompute)
+
+    @property
+    def rounds(self) -> int:
+        """How many rounds it took to bring the ranks up to date, the last time that they were not."""
+        with self._current():
+            return self._rounds
+
+    def rank(self, vertex: Name) -> float:
+        return self._value_of(vertex)
+
+    def top(self, count: int = 10) -> list[tuple[Name, float]]:
+        """The `count` highest as (vertex, rank); of equal ranks, the smaller vertex first."""
+        count = whole_number(count, "count")
+        with self._current() as topology:
+            vertices = topology.vertex_ids()
+            ranks = self._values[vertices]
+            if 0 < count < len(ranks):
+                vertices = vertices[ranks >= np.partition(ranks, -count)[-count]]
+            best = vertices[np.argsort(-self._values[vertices], kind="stable")[:count]]
+            return list(zip(topology.names.to_list(best), self._values[best].tolist(), strict=True))
+
+    def _compute(self, topology: Topology) -> None:
+        self._values = self._iterate(topology, _equal_ranks(topology))
+
+    def _repair(self, topology: Topology, delta: Delta) -> bool:
+        if self._iterations is not None or len(delta.added) == topology.num_vertices:
+            return False
+        ranks = self._values.copy()
+        if len(delta.added) or len(delta.removed):
+            ranks[delta.removed] = 0
+            ranks[delta.added] = ranks.min(where=ranks > 0, initial=1)
+            ranks /= (ranks * _ONE).astype(np.int64).sum() / _ONE
+        self._replace_values(self._iterate(topology, ranks))
+        return True
+
+    def _iterate(self, topology: Topology, ranks: np.ndarray) -> np.ndarray:
+        crew, vertices = crew_of(topology.threads), living_ids(topology)
+        share = Share(topology.outgoing.degree, ranks, np.empty(topology.ids, np.int64))
+        limit = self._iterations
+        if limit is None:  # each round shrinks the change by the damping at least; past this, only rounding is left
+            limit = 2 + int(max(0, math.log(max(self._tolerance, 1e-18) / 2) / math.log(max(self._damping, 1e-18))))
+        self._rounds = 0
+        while self._rounds < limit and len(vertices):
+            change = _round(crew, share, topology.incoming, vertices, self._damping)
+            self._rounds += 1
+            if self._iterations is None and change <= self._tolerance:
+                break
+        return ranks
+
+    def _verify(self, topology: Topology) -> None:
+        if not topology.num_vertices:
+            return
+        arcs, allowed = plain_arcs(topology), 1e-11 + 16 * topology.store.arcs / _ONE
+        if self._iterations is None:
+            expected, allowed = plain_rank_round(topology, arcs, self._values, self._damping), allowed + self._tolerance
+        else:
+            expected = _equal_ranks(topology)
+            for _ in range(self._iterations):
+                expected = plain_rank_round(topology, arcs, expected, self._damping)
+        if not (error := np.abs(expected - self._values).sum()) <= allowed:
+            raise VerificationError(f"pagerank: the ranks are off by {error:.3g} in all")
+
+    def _table(self, topology: Topology) -> pa.Table:
+        vertices = topology.vertex_ids()
+        return table_of(vertex=topology.names.to_arrow(vertices), rank=self._values[vertices])
+
+    def _summary(self, topology: Topology) -> str:
+        highest = "".join(f", highest {rank:.4g} at {vertex!r}" for vertex, rank in self.top(1))
+        return counted(self._rounds, "round") + highest
+
+
+def _equal_ranks(topology: Topology) -> np.ndarray:
+    return topology.alive / max(1, topology.num_vertices)

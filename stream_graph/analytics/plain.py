@@ -1,0 +1,61 @@
+"""The plain methods that `verify` checks the traversals against. They share no code with them."""
+
+import numpy as np
+
+from ingest.jit import kernel
+from stream_graph.graph.topology import Topology
+from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.listing import list_arcs
+
+
+@kernel
+def _search(graph: Adjacency, source: int, levels: np.ndarray, queue: np.ndarray) -> None:
+    levels[source], queue[0] = 0, source
+    done, count = 0, 1
+    while done < count:
+        vertex = queue[done]
+        done += 1
+        for slot in out_slots(graph, vertex):
+            if levels[graph.targets[slot]] < 0:
+                levels[graph.targets[slot]], queue[count] = levels[vertex] + 1, graph.targets[slot]
+                count += 1
+
+
+def plain_levels(topology: Topology, source: int) -> np.ndarray:
+    """By id, the hops from `source`, found with a queue; -1 where there is no path, or everywhere if `source` is."""
+    levels = np.full(topology.ids, -1, np.int32)
+    if source >= 0:
+        _search(topology.outgoing, int(source), levels, np.empty_like(levels))
+    return levels
+
+
+def plain_arcs(topology: Topology, both_ways: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """The tails and heads of all arcs."""
+    tails, heads = list_arcs(topology.outgoing._replace(weights=np.empty(0)))[:2]
+    if both_ways and topology.directed:
+        return np.concatenate([tails, heads]), np.concatenate([heads, tails])
+    return tails, heads
+
+
+def plain_components(topology: Topology) -> np.ndarray:
+    """By id, the first vertex by name of its component, found by hooking and pointer jumping; -1 for no vertex."""
+    vertices, ranks = topology.vertex_ids(), topology.name_ranks()
+    tails, heads = (ranks[ends] for ends in plain_arcs(topology))
+    labels = np.arange(len(vertices), dtype=np.int32)
+    while len(tails):
+        np.minimum.at(labels, np.maximum(tails, heads), np.minimum(tails, heads))
+        while (labels[labels] != labels).any():
+            labels = labels[labels]
+        apart = labels[tails] != labels[heads]
+        tails, heads = labels[tails[apart]], labels[heads[apart]]
+    components = np.full(topology.ids, -1, np.int32)
+    components[vertices] = vertices[labels]
+    return components
+
+
+def plain_rank_round(topology: Topology, arcs: tuple[np.ndarray, ...], ranks: np.ndarray, damping: float) -> np.ndarray:
+    """One round of PageRank in floating point."""
+    degree = topology.outgoing.degree
+    received = np.bincount(arcs[1], (ranks / np.maximum(degree, 1))[arcs[0]], topology.ids)
+    spread = (1 - damping + damping * ranks[degree == 0].sum()) / topology.num_vertices
+    return (spread + damping * received) * topology.alive

@@ -1,0 +1,100 @@
+"""What the analytics built on `edge_map` and `vertex_map` share. None of them looks at weights."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from stream_graph.analytics.base import VertexAnalytic
+from stream_graph.errors import VerificationError
+from stream_graph.frontier.workspace import Workspace, workspace_for
+from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.tables import table_of
+from stream_graph.graph.topology import Topology
+from stream_graph.runtime.arrays import grown
+
+NOTHING = -1  # no level, no radius, no label
+
+
+class UnweightedAnalytic(VertexAnalytic):
+    _blank: Any = NOTHING
+    _direction = "auto"  # benchmarks and tests set this to another of DIRECTIONS
+    _space: Workspace | None = None
+
+    def _repair(self, topology: Topology, delta: Delta) -> bool:
+        """As `_update`, for a batch that changed more than weights. `_values` has grown, and `_moved` is empty."""
+        return False
+
+    def _update(self, topology: Topology, delta: Delta) -> bool:
+        self._values = grown(self._values, topology.ids, self._blank)
+        self._moved = (NO_VERTICES, self._values[:0].copy())
+        if delta.inserted or delta.deleted or len(delta.added) or len(delta.removed):
+            return self._repair(topology, delta)
+        return True
+
+    def _replace_values(self, values: np.ndarray) -> None:
+        """Finish a repair that made all values anew."""
+        ids = np.flatnonzero(values != self._values)
+        self._values, self._moved = values, (ids.astype(NO_VERTICES.dtype), self._values[ids])
+
+    def _workspace(self, topology: Topology) -> Workspace:
+        if self._space is None or len(self._space.frontier.members) != topology.ids:
+            self._space = workspace_for(topology)
+        return self._space
+
+    def _count_of(self, vertex: Any) -> int | None:
+        value = self._value_of(vertex)
+        return None if value == NOTHING else value
+
+    def _expect(self, topology: Topology, right: np.ndarray, what: str) -> None:
+        """Fail a verification at the first id that is not `right`."""
+        if not right.all():
+            vertex = int(right.argmin())
+            name = repr(topology.names.name(vertex)) if vertex < topology.names.count else "that does not exist"
+            raise VerificationError(f"{self._name}: the {what} of vertex {name} is wrong")
+
+
+class Labelling(UnweightedAnalytic):
+    """Splits the vertices into groups, each known by one of its vertices. `_values` holds that one's id."""
+
+    def to_numpy(self) -> np.ndarray:
+        """The name of each vertex's label, in the order of `graph.vertices()`."""
+        with self._current() as topology:
+            labels = self._values[topology.vertex_ids()]
+            if topology.names.is_text:
+                return np.array(topology.names.to_list(labels), object)
+            return topology.names.take(labels)
+
+    @property
+    def count(self) -> int:
+        """How many groups there are."""
+        with self._current():
+            return int(np.count_nonzero(self._values == np.arange(len(self._values), dtype=np.int32)))
+
+    def groups(self) -> list[list[Any]]:
+        """The vertices of each group, sorted; the groups in the order of their labels."""
+        with self._current() as topology:
+            vertices = topology.vertex_ids()
+            labels = topology.name_ranks()[self._values[vertices]]
+            order = np.argsort(labels, kind="stable")
+            names = topology.names.to_list(vertices[order])
+            starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1)).tolist()
+        return [names[first:end] for first, end in pairwise(starts)]
+
+    def _label_table(self, topology: Topology, column: str) -> pa.Table:
+        vertices, names = topology.vertex_ids(), topology.names
+        return table_of(vertex=names.to_arrow(vertices), **{column: names.to_arrow(self._values[vertices])})
+
+    def _label_of(self, vertex: Any) -> Any:
+        with self._current() as topology:
+            return topology.names.name(self._values[topology.id_of(vertex)])
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def living_ids(topology: Topology) -> np.ndarray:
+    """The ids of all vertices, in the order of memory."""
+    return np.flatnonzero(topology.alive).astype(NO_VERTICES.dtype)

@@ -1,0 +1,207 @@
+"""The two operators, for compiled code. Every traversal in the project and every user's runs through them.
+
+`edge_map` pushes along the edges of a small frontier. Once those are a twentieth of the graph, it has each wanted
+vertex pull from its in-neighbours instead, which writes to no other thread's vertices and can stop at the first hit.
+
+Shun and Blelloch, "Ligra: a lightweight graph processing framework for shared memory", PPoPP 2013.
+Beamer, Asanović and Patterson, "Direction-optimizing breadth-first search", SC 2012.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ingest.jit import helper, inline
+from stream_graph.frontier.rules import cond, update, visit
+from stream_graph.frontier.sets import ARCS, LISTED, SIZE, Frontier, bit_of, clear, contains, list_members
+from stream_graph.runtime.atomics import atomic_add, atomic_or
+from stream_graph.runtime.crew import LINE, in_parallel
+from stream_graph.runtime.machine import copy_items, lowest_bit, non_negative, prefetch
+from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_bounds, weight_at
+
+_BUFFER = 1024  # vertices that a worker gathers before it appends them to the shared list
+_MOST_CLAIMED = 512  # vertices that a worker claims at a time
+_WORK_PER_WORKER = 512  # vertices and edges: with fewer, a fork costs more than it saves
+_CLAIMED, _SUM = 0, LINE
+
+
+class Crew(NamedTuple):
+    """The threads of a traversal, and what they share."""
+
+    threads: int
+    counters: np.ndarray  # int64
+    buffers: np.ndarray  # uint32
+
+
+def crew_of(threads: int) -> Crew:
+    return Crew(threads, np.zeros(2 * LINE, np.int64), np.empty(threads * _BUFFER, VERTEX))
+
+
+class Edges(NamedTuple):
+    """The edges to traverse."""
+
+    forward: Adjacency
+    backward: Adjacency  # the same edges by target
+    sides: int  # 2 to cross each edge against its direction too
+    pull_above: int  # go bottom-up when the frontier's vertices and edges are more than this
+
+
+@inline
+def _degree(edges: Edges, vertex: int) -> int:
+    return edges.forward.degree[vertex] + (edges.backward.degree[vertex] if edges.sides == 2 else 0)
+
+
+@inline
+def _claim(crew: Crew, count: int, workers: int) -> tuple[int, int]:
+    """The bounds of the next piece of range(count) that no worker has taken; empty at the end."""
+    size = count if workers == 1 else max(1, min(_MOST_CLAIMED, count // (4 * workers)))
+    first = non_negative(atomic_add(crew.counters, _CLAIMED, size))
+    return first, min(count, first + size)
+
+
+@inline
+def _workers_for(crew: Crew, work: int) -> int:
+    """Ready the crew for a job, and return how many threads it is worth."""
+    crew.counters[_CLAIMED] = crew.counters[_SUM] = 0
+    return max(1, min(crew.threads, work // _WORK_PER_WORKER))
+
+
+@helper
+def add_vertex(edges: Edges, frontier: Frontier, vertex: int) -> None:
+    """Add a vertex that is not in the frontier."""
+    frontier.bits[vertex >> 6] |= bit_of(vertex)
+    frontier.members[frontier.tally[SIZE]] = vertex
+    frontier.tally[SIZE] += 1
+    frontier.tally[ARCS] += _degree(edges, vertex)
+
+
+@inline
+def _mark(bits: np.ndarray, vertex: int, shared: bool) -> bool:
+    """Set a vertex's bit, and return whether this call was the one that did."""
+    word, bit = non_negative(vertex >> 6), bit_of(vertex)
+    if bits[word] & bit:
+        return False
+    if shared:
+        return atomic_or(bits, word, bit) & bit == 0
+    bits[word] |= bit
+    return True
+
+
+@helper
+def _append(edges: Edges, reached: Frontier, vertices: np.ndarray) -> None:
+    arcs = 0
+    for vertex in vertices:
+        arcs += _degree(edges, vertex)
+    atomic_add(reached.tally, ARCS, arcs)
+    copy_items(reached.members, atomic_add(reached.tally, SIZE, len(vertices)), vertices, 0, len(vertices))
+
+
+@helper
+def _push(worker: int, workers: int, crew: Crew, edges: Edges, rule: Any, sources: Any, reached: Frontier) -> None:
+    buffer, held = crew.buffers[worker * _BUFFER : (worker + 1) * _BUFFER], 0
+    while True:
+        first, end = _claim(crew, len(sources), workers)
+        if first >= end:
+            break
+        for side in range(edges.sides):
+            runs = edges.backward if side else edges.forward
+            for i in range(first, end):
+                if i + 16 < end:
+                    prefetch_bounds(runs, sources[i + 16])
+                    prefetch(runs.targets, runs.start[sources[i + 8]])
+                source = sources[i]
+                for slot in out_slots(runs, source):
+                    target = runs.targets[slot]
+                    if (
+                        cond(rule, target)
+                        and update(rule, source, target, weight_at(runs, slot))
+                        and _mark(reached.bits, target, workers > 1)
+                    ):
+                        buffer[non_negative(held)] = target
+                        held += 1
+                        if held == _BUFFER:
+                            _append(edges, reached, buffer)
+                            held = 0
+    _append(edges, reached, buffer[:held])
+
+
+@inline
+def _pull_word(runs: Adjacency, rule: Any, frontier: Frontier, word: int) -> np.uint64:
+    """Pull into 64 vertices, and return the bits of those that were updated."""
+    wanted = updated = np.uint64(0)
+    for target in range(non_negative(word * 64), min(word * 64 + 64, len(runs.degree))):
+        if runs.degree[target] and cond(rule, target):
+            wanted |= bit_of(target)
+            prefetch(runs.targets, runs.start[target])  # most scans end within a cache line: overlap their misses
+    while wanted:
+        target = non_negative(word * 64 + lowest_bit(wanted))
+        wanted &= wanted - np.uint64(1)
+        for slot in out_slots(runs, target):
+            source = runs.targets[slot]
+            if contains(frontier, source):
+                if update(rule, source, target, weight_at(runs, slot)):
+                    updated |= bit_of(target)
+                if not cond(rule, target):
+                    break
+    return updated
+
+
+@helper
+def _pull(
+    worker: int, workers: int, crew: Crew, edges: Edges, rule: Any, frontier: Frontier, reached: Frontier
+) -> None:
+    size = arcs = 0
+    while True:
+        first, end = _claim(crew, len(reached.bits), workers)
+        if first >= end:
+            break
+        for word in range(first, end):
+            updated = np.uint64(0)
+            for side in range(edges.sides):
+                updated |= _pull_word(edges.forward if side else edges.backward, rule, frontier, word)
+            reached.bits[word] = updated
+            while updated:
+                size += 1
+                arcs += _degree(edges, non_negative(word * 64 + lowest_bit(updated)))
+                updated &= updated - np.uint64(1)
+    atomic_add(reached.tally, SIZE, size)
+    atomic_add(reached.tally, ARCS, arcs)
+
+
+@inline
+def push_from(crew: Crew, edges: Edges, rule: Any, sources: np.ndarray, arcs: int, reached: Frontier) -> None:
+    """`edge_map`, top-down from a list of vertices that have about `arcs` edges."""
+    clear(reached)
+    in_parallel(_push, _workers_for(crew, len(sources) + arcs), (crew, edges, rule, sources, reached))
+
+
+@inline
+def edge_map(crew: Crew, edges: Edges, rule: Any, frontier: Frontier, reached: Frontier) -> None:
+    """Call `rule.update` on each edge from `frontier` to a vertex that passes `rule.cond`.
+
+    `reached` is overwritten with the targets for which it was true.
+    """
+    if frontier.tally[SIZE] + frontier.tally[ARCS] > edges.pull_above:
+        reached.tally[SIZE] = reached.tally[ARCS] = reached.tally[LISTED] = 0
+        in_parallel(_pull, _workers_for(crew, len(reached.members)), (crew, edges, rule, frontier, reached))
+    else:
+        push_from(crew, edges, rule, frontier.members[: list_members(frontier)], frontier.tally[ARCS], reached)
+
+
+@helper
+def _visit_share(worker: int, workers: int, crew: Crew, rule: Any, vertices: np.ndarray) -> None:
+    total = 0
+    while True:
+        first, end = _claim(crew, len(vertices), workers)
+        if first >= end:
+            break
+        for i in range(first, end):
+            total += visit(rule, vertices[i])
+    atomic_add(crew.counters, _SUM, total)
+
+
+@inline
+def vertex_map(crew: Crew, rule: Any, vertices: np.ndarray) -> int:
+    """Call `rule.visit` on each of `vertices`, and return the sum of the whole numbers that it gives."""
+    in_parallel(_visit_share, _workers_for(crew, len(vertices)), (crew, rule, vertices))
+    return crew.counters[_SUM]
