@@ -13,7 +13,9 @@ from numba.extending import intrinsic
 
 
 def _call_method(name: str, *arg_types: Any) -> Any:
-    compiled = getattr(arg_types[0].instance_class, name).get_compile_result(types.none(*arg_types))
+    method = getattr(arg_types[0].instance_class, name)
+    method.compile(arg_types)
+    compiled = method.overloads[arg_types]
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         context.add_linking_libs([compiled.library])
