@@ -104,7 +104,8 @@ def _read_whole(kind: type[GraphReader], path: str | os.PathLike[str], options: 
             for batch in reader:
                 gatherer.add(batch, reader.progress)
         except WideIntegerError as error:
-            if source.is_pipe or source.path == "-" or options.integer_names or options.plain or stream.vertices:
+            settled = options.integer_names or options.text_names or options.plain or stream.vertices
+            if settled or source.is_pipe or source.path == "-":
                 raise
             reason = error.cause if error.line is None else f"{error.cause} (line {error.line})"
         else:

@@ -143,6 +143,7 @@ def _stream(
     vertices = 0 if sizes is None else sizes[0] + sizes[1] * bipartite
     check_claim(reading.source.path, line, vertices)
     layout.id_limits = None if sizes is None else (sizes[0], sizes[1])
+    layout.text_names = sizes is None and reading.options.text_names
     table = TextTable(reading, head, line + 1, Dialect(BLANKS, comments), layout)
     stream = layout.stream(reading, iter(table))
     if sizes is not None:

@@ -42,6 +42,8 @@ def paragraph(*numbers):
         ("4 2 100\n9 2\n9 1 3\n9 2\n9\n", PATH, FOUR, False),
         ("4 2 111\n6 9 2 5\n6 9 1 5 3 7.0\n6 9 2 7\n6 9\n", HEAVY, FOUR, False),
         ("% sym unweighted\n% 2 4 4\n1 2\n2 3\n", PATH, FOUR, False),
+        (f"% sym unweighted\n1 {2**70}\n", [("1", str(2**70))], None, False),
+        (f"% bip unweighted\n1 {2**70}\n", [("L1", f"R{2**70}")], None, None),
         ("% sym\n1 2\n2 3\n", PATH, None, False),
         ("% asym posweighted\n1 2 5\n2 3 7\n", HEAVY, None, True),
         ("% asym positive\n1 2 1 60\n", [(1, 2, 60_000)], None, True),

@@ -187,6 +187,31 @@ def test_any_mangled_file_gives_sound_columns_or_a_clean_error(write, sample, mo
             assert error.remedy, seed
 
 
+WORDS = [
+    *"1 2 0 -1 007 1.5 0,5 1e+05 1700000000 2024-01-02 10:00:00 a i av source target weight time op # é nan".split(),
+    *("", "x y", '"1"', '"', "% sym", "Unnamed: 0", "9" * 20),
+]
+SETTINGS = [{}, {"header": True}, {"text_names": True}, {"integer_names": True}, {"columns": "op,source,target,time"}]
+
+
+def test_any_jumble_of_cells_gives_edges_or_a_clean_error(write):
+    accepted = 0
+    for seed in range(1000):
+        rng = random.Random(seed)
+        columns = [rng.sample(WORDS, 2) if rng.random() < 0.4 else WORDS[:3] for _ in range(rng.randint(1, 5))]
+        table = [rng.choices(WORDS, k=rng.randint(1, 5)) for _ in range(rng.randrange(3))]
+        table += [map(rng.choice, columns) for _ in range(rng.randrange(5))]
+        path = write("\n".join(map(rng.choice(" ,;\t").join, table)))
+        try:
+            found = rng.choice([edges, updates])(path, **rng.choice(SETTINGS))
+        except InputError as error:
+            assert error.path == str(path) and error.remedy, seed
+        else:
+            accepted += 1
+            assert len(found) <= len(table) and all("" not in row[:2] for row in found), seed
+    assert 100 < accepted < 900
+
+
 @pytest.mark.usefixtures("block_size")
 def test_saved_text_names_read_back_exactly(write):
     for seed in SEEDS:
