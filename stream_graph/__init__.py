@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from stream_graph.analytics.decompose import Decomposition
     from stream_graph.analytics.pagerank import PageRank
     from stream_graph.analytics.radii import Radii
+    from stream_graph.analytics.kcore.core_numbers import CoreNumbers
+    from stream_graph.analytics.sssp.shortest_paths import ShortestPaths
     from stream_graph.errors import ArgumentError, NotFoundError, VerificationError
     from stream_graph.graph.delta import Changes
     from stream_graph.graph.graph import Graph
@@ -26,6 +28,7 @@ __all__ = [
     "Batch",
     "BreadthFirstSearch",
     "Changes",
+    "CoreNumbers",
     "Components",
     "Decomposition",
     "Graph",
@@ -34,6 +37,7 @@ __all__ = [
     "Op",
     "PageRank",
     "Radii",
+    "ShortestPaths",
     "Snapshot",
     "StreamGraphError",
     "VerificationError",
@@ -47,6 +51,8 @@ _HOMES = {
     "stream_graph.analytics.decompose": ("Decomposition",),
     "stream_graph.analytics.pagerank": ("PageRank",),
     "stream_graph.analytics.radii": ("Radii",),
+    "stream_graph.analytics.kcore.core_numbers": ("CoreNumbers",),
+    "stream_graph.analytics.sssp.shortest_paths": ("ShortestPaths",),
     "stream_graph.errors": ("ArgumentError", "NotFoundError", "VerificationError"),
     "stream_graph.graph.delta": ("Changes",),
     "stream_graph.graph.graph": ("Graph",),

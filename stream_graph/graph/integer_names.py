@@ -180,6 +180,10 @@ class IntegerNames:
     def to_list(self, ids: np.ndarray) -> list[Any]:
         return self.take(ids).tolist()
 
+    def sort_keys(self) -> np.ndarray:
+        """By id, int64 numbers that sort as the names do."""
+        return self._index.names[: self.count]
+
     def argsort(self, ids: np.ndarray) -> np.ndarray:
         """The order that sorts `ids` by name."""
         return np.argsort(self.take(ids), kind="stable")

@@ -93,6 +93,7 @@ class TextNames:
 
     def __init__(self) -> None:
         self.count = 0
+        self._ranks = np.empty(0, np.int64)
         self._table = np.full(1, UNKNOWN, VERTEX)
         self._known = _Strings(np.zeros(1, np.int64), np.empty(0, np.uint8))
 
@@ -138,6 +139,13 @@ class TextNames:
 
     def to_list(self, ids: np.ndarray) -> list[Any]:
         return self.take(ids).to_pylist()
+
+    def sort_keys(self) -> np.ndarray:
+        if len(self._ranks) != self.count:
+            ranks = np.empty(self.count, np.int64)
+            ranks[self.argsort(np.arange(self.count))] = np.arange(self.count)
+            self._ranks = ranks
+        return self._ranks
 
     def argsort(self, ids: np.ndarray) -> np.ndarray:
         import pyarrow.compute as pc

@@ -20,6 +20,12 @@ def _list_arcs(graph: Adjacency, vertices: np.ndarray, upward_only: bool, into: 
     return count
 
 
+def first_negative_arc(graph: Adjacency) -> tuple[int, int] | None:
+    arcs = list_arcs(graph)
+    negative = np.flatnonzero(arcs.weights < 0)
+    return (int(arcs.sources[negative[0]]), int(arcs.targets[negative[0]])) if len(negative) else None
+
+
 def list_arcs(graph: Adjacency, vertices: np.ndarray | None = None, upward_only: bool = False) -> Updates:
     """The out-arcs of `vertices` (by default all) as insertions. `upward_only` leaves out those to a lower id."""
     vertices = np.arange(len(graph.degree), dtype=VERTEX) if vertices is None else vertices.astype(VERTEX)

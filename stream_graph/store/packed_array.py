@@ -30,6 +30,7 @@ class PackedArray:
         self.mirrored = mirrored
         self.weighted = weighted
         self.arcs = 0
+        self.may_be_negative = False  # whether a negative weight was ever given
         self.runs = Adjacency(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, VERTEX), NO_WEIGHTS)
         self._rebuild(np.zeros(_with_spare_ids(ids), np.int32))
 
@@ -55,10 +56,15 @@ class PackedArray:
             Updates(changes.targets, changes.sources, (changes.kinds != DELETED).view(np.uint8), changes.new_weights)
         )
 
+    def empty_like(self, mirrored: bool, weighted: bool) -> "PackedArray":
+        """An empty array with the same layout and ids."""
+        empty = PackedArray(self.layout, 0, mirrored, weighted)
+        empty.reserve_ids(self.ids, exactly=True)
+        return empty
+
     def reversed(self) -> "PackedArray":
         arcs = list_arcs(self.runs)
-        reverse = PackedArray(self.layout, 0, mirrored=False, weighted=self.weighted)
-        reverse._rebuild(np.zeros(self.ids, np.int32))
+        reverse = self.empty_like(mirrored=False, weighted=self.weighted)
         reverse.load(arcs._replace(sources=arcs.targets, targets=arcs.sources))
         return reverse
 
@@ -67,12 +73,12 @@ class PackedArray:
         twin._move_to(self.runs.start.copy(), self.regions.bounds)
         return twin
 
-    def reserve_ids(self, count: int) -> None:
+    def reserve_ids(self, count: int, exactly: bool = False) -> None:
         """Make sure that the ids below `count` exist. Arrays with equally many ids grow alike."""
         if count > self.ids:
             # A graph that has outgrown its ids will go on: give the new ones room for an average run.
-            room = np.full(_with_spare_ids(max(count, self.ids + self.ids // 8)), self.arcs // self.ids, np.int32)
-            room[:] = np.minimum(room, self.arcs // 4 // (len(room) - self.ids))
+            ids = count if exactly else _with_spare_ids(max(count, self.ids + self.ids // 8))
+            room = np.full(ids, min(self.arcs // self.ids, self.arcs // 4 // (ids - self.ids)), np.int32)
             room[: self.ids] = self.runs.degree
             self._rebuild(room)
 
@@ -116,12 +122,14 @@ class PackedArray:
             targets[slot] = target
             if self.weighted:
                 weights[slot] = weight
+                self.may_be_negative |= weight < 0
         else:
             self._shrink_if_sparse()
 
     def _merge(self, updates: Updates, loading: bool) -> tuple[ArcChanges, Tally]:
         layout = self.layout
         layout.start_threads()
+        self.may_be_negative |= bool(len(updates.weights) and np.fmin.reduce(updates.weights) < 0)
         arcs = sort_arcs(
             updates, self.ids, layout.threads, weighted=self.weighted, mirror=self.mirrored, lightest=loading
         )

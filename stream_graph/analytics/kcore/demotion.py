@@ -1,0 +1,113 @@
+"""The first half of a repair: count a batch into the order, and lower the vertices that lost their support.
+
+It works on the graph after the whole batch. Afterwards no core number is too high, and one that is too low shows as
+a vertex with more later neighbours than its core number.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.jit import inline, kernel
+from stream_graph.analytics.kcore.order import Order, link_after, precedes, unlink
+from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.worklist import Worklist, append
+from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.arc_changes import INSERTED, REWEIGHTED, ArcChanges
+
+MOVED, WAITING, CANDIDATE = 1, 2, 4
+VERTEX_COST = 24  # moving a vertex costs about as much as scanning this many arcs
+_LOOKAHEAD = 8
+
+
+class Journal(NamedTuple):
+    marks: np.ndarray  # uint8; all zero between batches
+    old_core: np.ndarray  # of the MOVED vertices
+    moved: Worklist
+    waiting: np.ndarray  # uint32: a stack here, and a heap during promotion
+    counts: np.ndarray  # int32; all zero between uses
+
+
+@inline
+def note_move(order: Order, journal: Journal, vertex: int) -> None:
+    if not journal.marks[vertex] & MOVED:
+        journal.marks[vertex] |= MOVED
+        journal.old_core[vertex] = order.core[vertex]
+        append(journal.moved, vertex)
+
+
+@inline
+def _wait_if_unsupported(order: Order, journal: Journal, vertex: int, waiting: int) -> int:
+    if order.support[vertex] >= order.core[vertex] or journal.marks[vertex] & WAITING:
+        return waiting
+    journal.marks[vertex] |= WAITING
+    journal.waiting[non_negative(waiting)] = vertex
+    return waiting + 1
+
+
+@inline
+def _supported_level(graph: Adjacency, order: Order, counts: np.ndarray, vertex: int) -> int:
+    """The highest h such that h neighbours have a core number of h or more."""
+    level, support = non_negative(order.core[vertex]), non_negative(order.support[vertex])
+    lowest = support
+    if lowest == level - 1:
+        return lowest
+    for slot in out_slots(graph, vertex):
+        core = order.core[graph.targets[slot]]
+        if lowest < core < level:
+            counts[core] += 1
+    best = lowest
+    for below in range(level - 1, lowest, -1):
+        support, counts[below] = support + counts[below], 0
+        best = max(best, min(below, support))
+    return best
+
+
+@kernel
+def demote(graph: Adjacency, order: Order, journal: Journal, changes: ArcChanges, budget: int) -> int:
+    """`changes` has each edge in both directions. Returns what is left of `budget`; if that is negative, it gave up."""
+    core, waiting = order.core, 0
+    for i in range(len(changes.kinds)):
+        if i + _LOOKAHEAD < len(changes.kinds):
+            prefetch(core, changes.targets[i + _LOOKAHEAD])
+        vertex, other = non_negative(changes.sources[i]), non_negative(changes.targets[i])
+        if vertex != other and changes.kinds[i] != REWEIGHTED and core[other] >= core[vertex]:
+            step = 1 if changes.kinds[i] == INSERTED else -1
+            order.support[vertex] += step
+            order.later[vertex] += step if precedes(order, vertex, other) else 0
+            waiting = _wait_if_unsupported(order, journal, vertex, waiting)
+    while waiting and budget >= 0:
+        waiting -= 1
+        vertex = non_negative(journal.waiting[non_negative(waiting)])
+        journal.marks[vertex] &= ~WAITING
+        old = core[vertex]
+        if order.support[vertex] >= old:
+            continue
+        budget -= graph.degree[vertex] + VERTEX_COST
+        new = _supported_level(graph, order, journal.counts, vertex)
+        later = support = 0
+        for slot in out_slots(graph, vertex):
+            other = non_negative(graph.targets[slot])
+            level = core[other] if other != vertex else -1
+            later, support = later + (level > new), support + (level >= new)
+            if np.uint32(level - new - 1) < np.uint32(old - new):  # new < level <= old, in one branch
+                order.later[other] -= precedes(order, other, vertex)
+                order.support[other] -= 1
+                waiting = _wait_if_unsupported(order, journal, other, waiting)
+        order.later[vertex], order.support[vertex] = later, support
+        note_move(order, journal, vertex)
+        unlink(order, vertex)
+        link_after(order, new, order.last[new] + 0, vertex)
+    return budget
+
+
+@kernel
+def close_batch(order: Order, journal: Journal, moved: np.ndarray, moved_from: np.ndarray) -> int:
+    """Clear the marks, list the vertices whose core number changed with the old one, and return how many there are."""
+    count = 0
+    for vertex in journal.moved.items[: journal.moved.size[0]]:
+        journal.marks[vertex] = 0
+        moved[count], moved_from[count] = vertex, journal.old_core[vertex]
+        count += order.core[vertex] != journal.old_core[vertex]
+    journal.moved.size[0] = 0
+    return count

@@ -1,0 +1,1 @@
+"""Shortest paths from one source, repaired after every batch."""

@@ -1,0 +1,147 @@
+"""The public face of shortest paths."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.batch import Batch, Op
+from stream_graph.analytics.base import VertexAnalytic, checked_graph
+from stream_graph.analytics.source import Source
+from stream_graph.analytics.sssp.checking import first_fault
+from stream_graph.analytics.sssp.parents import choose_parents, climb
+from stream_graph.analytics.sssp.solver import STRATEGIES, Solver
+from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
+from stream_graph.errors import ArgumentError, VerificationError
+from stream_graph.graph.columns import one_of
+from stream_graph.graph.delta import Delta
+from stream_graph.graph.tables import table_of
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.view import GraphView, Name, Snapshot
+from stream_graph.store.listing import first_negative_arc
+
+
+class ShortestPaths(VertexAnalytic):
+    """Distances and paths from one vertex, repaired after every update. Weights must not be negative.
+
+    Args:
+        source: By default the vertex with the most out-edges, or in an empty graph the first to arrive. While it is
+            removed, nothing is reachable.
+        strategy: "serial" (Dijkstra), "parallel" (buckets, in rounds), "async" (buckets, each thread running ahead),
+            or "auto", which chooses by the work that it sees and alone may start from scratch.
+        recompute: Compute from scratch after every update, as a baseline.
+
+    >>> from stream_graph import Graph
+    >>> graph = Graph.from_edges([0, 1, 0], [1, 2, 2], weights=[1, 1, 5])
+    >>> paths = ShortestPaths(graph, source=0)
+    >>> paths.distance(2), paths.path(2)
+    (2.0, [0, 1, 2])
+    >>> _ = graph.remove_edge(1, 2)
+    >>> paths.distance(2), paths.changed
+    (5.0, [2])
+    """
+
+    _name = "sssp"
+    _blank = UNREACHED
+
+    def __init__(
+        self, graph: GraphView, source: Name | None = None, *, strategy: str = "auto", recompute: bool = False
+    ) -> None:
+        with checked_graph(graph)._lock:
+            topology = graph._topology
+            self._solver = Solver(one_of(strategy, "strategy", STRATEGIES), topology.threads)
+            self._source = Source(topology, source)
+            if topology.store.may_be_negative and (arc := first_negative_arc(topology.outgoing)):
+                ends = map(topology.names.name, arc)
+                raise ArgumentError("shortest paths need weights of 0 or more; {!r} to {!r} is negative".format(*ends))
+            self._repairs = not recompute and not isinstance(graph, Snapshot)
+            super().__init__(graph, recompute)
+
+    @property
+    def source(self) -> Name | None:
+        """The source; None until an empty graph gets its first vertex."""
+        with self._current():
+            return self._source.name
+
+    def distance(self, vertex: Name) -> float:
+        """The length of a shortest path to `vertex`; inf if there is none."""
+        return self._value_of(vertex)
+
+    def parent(self, vertex: Name) -> Name | None:
+        """The vertex before `vertex` on its path; None for the source and for an unreachable vertex."""
+        with self._current() as topology:
+            ancestry = self._ancestry(topology, topology.id_of(vertex), 2)
+            return topology.names.name(ancestry[1]) if len(ancestry) > 1 else None
+
+    def path(self, vertex: Name) -> list[Any] | None:
+        """A shortest path from the source to `vertex`, both included; None if there is none."""
+        with self._current() as topology:
+            ancestry = self._ancestry(topology, topology.id_of(vertex), topology.num_vertices)
+            return topology.names.to_list(ancestry[::-1]) if len(ancestry) else None
+
+    def _ancestry(self, topology: Topology, vertex: int, limit: int) -> np.ndarray:
+        """Up to `limit` vertices, from `vertex` toward the source."""
+        if self._values[vertex] == UNREACHED:
+            return np.empty(0, np.uint32)
+        if self._parents is None and (topology.reverse is not None or not topology.directed):
+            path = np.empty(limit, np.uint32)
+            count = climb(topology.incoming, self._values, topology.names.sort_keys(), vertex, path)
+            if count == limit or path[count - 1] == self._root:
+                return path[:count]
+        parents, ancestry = self._all_parents(topology).data, [vertex]
+        while len(ancestry) < limit and parents[ancestry[-1]] != NO_PARENT:
+            ancestry.append(parents[ancestry[-1]])
+        return np.array(ancestry, np.uint32)
+
+    def _all_parents(self, topology: Topology) -> np.ndarray:
+        if self._parents is None:
+            self._parents = choose_parents(topology.outgoing, self._values, topology.names.sort_keys(), self._root)
+        return self._parents
+
+    def _admit(self, batch: Batch) -> None:
+        if batch.weights is not None and (negative := batch.weights < 0).any():
+            negative &= True if batch.ops is None else batch.ops == Op.INSERT
+            if negative.any():
+                row = int(negative.argmax())
+                raise ArgumentError(f"shortest paths need weights of 0 or more; number {row} is {batch.weights[row]}")
+        self._source.watch(batch)
+
+    def _compute(self, topology: Topology) -> None:
+        self._root = self._source.find(topology)
+        self._parents: np.ndarray | None = None
+        if self._repairs:
+            _ = topology.incoming  # now, so that no batch has to wait for it
+        self._solver.compute(topology.outgoing, topology.store.arcs, self._root)
+        self._values = self._solver.tree.distance
+
+    def _update(self, topology: Topology, delta: Delta) -> bool:
+        solver, self._parents = self._solver, None
+        if self._source.find(topology) != self._root:
+            return False
+        if not solver.repair(topology.outgoing, topology.incoming, topology.store.arcs, delta.arcs):
+            return False
+        self._values, self._moved = solver.tree.distance, solver.close_batch()
+        return True
+
+    def _verify(self, topology: Topology) -> None:
+        source = topology.find(self._source.name)
+        for parents in (self._solver.tree.parent, self._all_parents(topology)):
+            if (vertex := first_fault(topology.outgoing, self._values, parents, source)) >= 0:
+                name, distance = topology.names.name(vertex), self._values[vertex]
+                raise VerificationError(f"sssp: the distance {distance} or the parent of vertex {name!r} is wrong")
+
+    def _table(self, topology: Topology) -> pa.Table:
+        ids = topology.vertex_ids()
+        parents = topology.names_or_nulls(self._all_parents(topology)[ids])
+        return table_of(vertex=topology.names.to_arrow(ids), distance=self._values[ids], parent=parents)
+
+    def _metrics(self, topology: Topology) -> dict[str, Any]:
+        return {"sssp_changed": len(self._changed_ids())}
+
+    def _summary(self, topology: Topology) -> str:
+        reached = self._values < math.inf
+        if not reached.any():
+            return "no source yet" if self._source.name is None else f"source {self._source.name!r} is not in the graph"
+        counts = f"{np.count_nonzero(reached):,} of {topology.num_vertices:,} vertices"
+        return f"{counts} reached from {self._source.name!r}, the farthest at {self._values[reached].max():g}"
