@@ -77,17 +77,23 @@ class UpdateReader:
             return None
         return read * self.position / self._parsed if self._parsed else float(self._ended)
 
-    def read(self, count: int) -> Batch | None:
+    @property
+    def failed(self) -> bool:
+        """Whether a bad line has been found, which a read has raised or will raise."""
+        return self._error is not None
+
+    def read(self, count: int, *, before_error: bool = False) -> Batch | None:
         """The next `count` updates, or None at the end.
 
         There are fewer only at the end, or when a pipe has been idle for a second or has kept some waiting for two.
-        Raises InputError if a bad line is among them, and again on every later call.
+        Raises InputError if a bad line is among them, and again on every later call. With `before_error`, the good
+        lines in front of it are returned first.
         """
         if count < 1:
             raise ValueError(f"count must be at least 1, not {count}")
         with self._lock:
             if self._parsed - self.position < count:
-                self._fill(count)
+                self._fill(count, 1 if before_error else count)
             count = min(count, self._parsed - self.position)
             if not count:
                 return None
@@ -145,7 +151,7 @@ class UpdateReader:
                 self.summary.note("only its edges are applied: the header's vertex count adds no vertices")
             return self._stream
 
-    def _fill(self, count: int) -> None:
+    def _fill(self, count: int, least: int) -> None:
         """Parse until `count` updates are waiting, or there is a reason to stop."""
         waiting_since = time.monotonic()
         blocks = self._open().blocks
@@ -163,7 +169,7 @@ class UpdateReader:
                     self._keep(block)
                 elif self._parsed > self.position and self._source.overdue(waiting_since):
                     return
-        if self._error and self._parsed - self.position < count:
+        if self._error and self._parsed - self.position < least:
             self._parsed = self.position
             self._blocks.clear()
             raise self._error
