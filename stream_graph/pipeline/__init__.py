@@ -1,0 +1,1 @@
+"""The batch loop, and what it needs for live streams: windows, checkpoints and signals."""

@@ -1,0 +1,189 @@
+"""Save a run between two batches, and resume it only with the inputs and options that it had.
+
+The updates are recognised by a running checksum of what was applied, so a file may grow or move and a pipe is checked
+like a file.
+"""
+
+import contextlib
+import os
+import time
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any, Self
+
+import numpy as np
+
+from ingest.arrow_buffers import string_buffers
+from ingest.batch import Batch, Op
+from ingest.errors import InputError, StreamGraphError
+from stream_graph.graph.saving import MANIFEST, Saved, locked_folder
+from stream_graph.pipeline.engine import Core, Engine, Position, counted
+from stream_graph.pipeline.local import LocalEngine
+from stream_graph.pipeline.settings import BATCH_SIZE, Settings, flag_of
+from stream_graph.pipeline.updates import UpdateStream
+
+EVERY_SECONDS = 60
+# The options that decide results or batches. Threads, modes, methods, -size and outputs may change between runs.
+_BINDING = (
+    *("insert", "batch_size", "directed", "unweighted", "columns", "update_columns", "format", "header", "comment"),
+    *("text_names", "raw_names", "analytics", "source", "packages", "route_policy", "route_max_steps", "seed"),
+    *("pagerank_damping", "pagerank_tolerance", "pagerank_iterations", "decompose_beta"),
+    *("window", "batch_span", "sort_by_time"),
+)
+_AFRESH = "or remove the folder to start afresh"
+
+
+class Checkpoints:
+    def __init__(self, settings: Settings, folder: str, engine: LocalEngine) -> None:
+        self._settings, self._folder, self._engine = settings, folder, engine
+        self._options = {name: getattr(settings, name) for name in _BINDING} | {
+            "analytics": ",".join(settings.analytics) or "none",
+            "batch_size": settings.batch_size or (None if settings.batch_span else BATCH_SIZE),
+        }
+        self._inputs: dict[str, Any] = {}
+        self._digest = Digest()
+        self._saved_at, self._saved = time.monotonic(), Position(batch=-1)
+
+    @classmethod
+    @contextlib.contextmanager
+    def open(cls, settings: Settings, engine: Engine) -> Iterator[Self]:
+        """Hold the folder of --checkpoint for a whole run."""
+        if not isinstance(engine, LocalEngine):
+            raise StreamGraphError("--checkpoint works in one process only: leave it out, or leave out --mpi.")
+        folder = settings.checkpoint or ""
+        with locked_folder(folder):
+            yield cls(settings, folder, engine)
+
+    def restore(self) -> tuple[Core, Position, dict[str, Any]] | None:
+        """Put the saved state into the engine, and give the rest of it; None if there is nothing to resume."""
+        settings, folder = self._settings, self._folder
+        exists = os.path.lexists(os.path.join(folder, MANIFEST))
+        if exists and not settings.resume:
+            raise InputError("there is a checkpoint here already", folder, remedy=f"pass --resume, {_AFRESH}")
+        self._inputs = {name: _fingerprint(getattr(settings, name)) for name in ("core_graph", "pairs")}
+        if not exists:
+            self._check_position(0)
+            return None
+        saved = Saved(folder)
+        if saved.run is None:
+            raise InputError("this holds a saved graph, not a run to resume", folder, remedy="choose another folder")
+        with saved.expecting_sense():
+            run = saved.run
+            self._check_same(run["options"], run["inputs"])
+            self._saved, self._digest = Position(**run["position"]), Digest(run["updates_crc32"])
+            self._check_position(self._saved.updates)
+            self._engine.restore(saved)
+            return Core(**run["core"]), Position(**run["position"]), dict(run["outputs"])
+
+    def check_replay(self, stream: UpdateStream) -> None:
+        """Pass over the updates that were applied before the checkpoint, making sure that they are the same."""
+        settings, applied = self._settings, self._saved.updates
+        if settings.update_file is None:
+            return
+        digest, count = Digest(), settings.replay_from
+        for batch in stream.replay(applied):
+            digest.add(batch)
+            count += len(batch)
+        if count < applied or (not settings.replay_from and digest.sums != self._digest.sums):
+            cause = f"the input does not begin with the {counted(applied, 'update')} that the checkpoint has applied"
+            remedy = f"give the same stream again from its start, or from update N+1 with --replay-from N, {_AFRESH}"
+            raise InputError(cause, settings.update_file, remedy=remedy)
+
+    def follow(self, batch: Batch) -> None:
+        self._digest.add(batch)
+
+    def is_due(self, position: Position) -> bool:
+        if (every := self._settings.checkpoint_every) is not None:
+            return position.batch % every == 0
+        return time.monotonic() - self._saved_at >= EVERY_SECONDS
+
+    def save(self, core: Core, position: Position, marks: dict[str, Any]) -> None:
+        if position != self._saved:
+            run = {
+                "position": asdict(position),
+                "updates_crc32": self._digest.sums,
+                "inputs": self._inputs,
+                "core": {"text_names": core.text_names, "weighted": core.weighted},
+                "options": self._options,
+                "outputs": marks,
+            }
+            self._engine.save(self._folder, run)
+            self._saved_at, self._saved = time.monotonic(), Position(**run["position"])
+
+    def _check_same(self, options: dict[str, Any], inputs: dict[str, Any]) -> None:
+        for name, now in self._options.items():
+            if (then := options.get(name, getattr(Settings, name))) != now:
+                cause = (
+                    f"the checkpoint was made with different options: {_spelled(name, then)}, not {_spelled(name, now)}"
+                )
+                raise InputError(cause, self._folder, remedy=f"repeat the options of that run, {_AFRESH}")
+        for name, now in self._inputs.items():
+            if inputs[name] != now:
+                cause = f"the checkpoint was made with a different {flag_of(name)}"
+                raise InputError(cause, self._folder, remedy=f"give the inputs of that run, {_AFRESH}")
+
+    def _check_position(self, applied: int) -> None:
+        settings, so_far = self._settings, f"{counted(applied, 'update')} of the stream"
+        if settings.replay_from > applied:
+            cause = f"this holds only {so_far}, so --replay-from {settings.replay_from} would leave a gap"
+            raise InputError(cause, self._folder, remedy=f"replay from {applied} or earlier")
+        if settings.size is not None and settings.size < applied:
+            cause = f"this already holds {so_far}, more than -size={settings.size}"
+            raise InputError(cause, self._folder, remedy=f"raise -size, {_AFRESH}")
+
+
+def _spelled(name: str, value: Any) -> str:
+    """An option's value as it would be typed.
+
+    >>> _spelled("window", 60_000), _spelled("directed", False), _spelled("source", None)
+    ('--window 60', '--undirected', 'no --source')
+    """
+    pairs = {"insert": ("-delete", "-insert"), "directed": ("--undirected", "--directed")}
+    if isinstance(value, bool) and name in (*pairs, "header"):
+        return pairs.get(name, ("--no-header", "--header"))[value]
+    if value is None or value is False:
+        return "no --directed or --undirected" if name == "directed" else f"no {flag_of(name)}"
+    if name in ("window", "batch_span"):
+        value = f"{value}ms" if value % 1000 else value // 1000
+    return flag_of(name) if value is True else f"{flag_of(name)} {value}"
+
+
+def _fingerprint(path: str | None) -> Any:
+    """A file's size and checksum. A pipe can be read only once, and has none."""
+    if path is None:
+        return None
+    if path == "-" or not os.path.isfile(path):
+        return "pipe"
+    crc32 = 0
+    try:
+        with open(path, "rb", buffering=0) as file:
+            while chunk := file.read(1 << 18):
+                crc32 = zlib.crc32(chunk, crc32)
+            return {"bytes": file.tell(), "crc32": crc32}
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path, remedy="check its permissions") from None
+
+
+class Digest:
+    """A checksum for each column of a stream, so that it does not matter where the batches were cut."""
+
+    def __init__(self, sums: dict[str, int] | None = None) -> None:
+        self.sums = dict(sums or {})
+
+    def add(self, batch: Batch) -> None:
+        for end, names in ("sources", batch.sources), ("targets", batch.targets):
+            if isinstance(names, np.ndarray):
+                self._add(end, names)
+            else:
+                offsets, characters = string_buffers(names)
+                self._add(end, characters[offsets[0] : offsets[-1]])
+                self._add(f"{end}_lengths", np.diff(offsets))
+        self._add("ops", np.full(len(batch), Op.INSERT, np.uint8) if batch.ops is None else batch.ops)
+        if batch.weights is not None and (given := ~np.isnan(batch.weights)).any():
+            self._add("weights", batch.weights[given])
+        if batch.times is not None:
+            self._add("times", batch.times)
+
+    def _add(self, column: str, values: np.ndarray) -> None:
+        self.sums[column] = zlib.crc32(np.ascontiguousarray(values).data, self.sums.get(column, 0))

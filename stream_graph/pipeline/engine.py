@@ -1,0 +1,100 @@
+"""What the batch loop and the outputs need of whatever holds the graph: this process, or the ranks of an MPI job."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from ingest.batch import Batch
+from ingest.options import ReadSummary
+
+Row = dict[str, Any]  # a report row, with the same columns in the same order for every batch of a run
+Blocks = Iterable[Any]  # Arrow tables of one schema, at least one
+
+FOLLOWED = ("sssp", "kcore")  # the analytics of the change feed
+NO_TIME = -(1 << 63)
+
+
+class Core(NamedTuple):
+    """What the core graph settles about reading the updates."""
+
+    text_names: bool | None = None  # None while there are no vertices
+    weighted: bool | None = None  # likewise
+    newest: int | None = None  # the latest time among its edges, where times matter
+    summary: ReadSummary | None = None
+
+
+@dataclass
+class Position:
+    """How far a stream has been applied, by this run and those that it resumes."""
+
+    batch: int = 0
+    updates: int = 0
+    newest: int = NO_TIME
+    late: int = 0
+
+
+class Account(NamedTuple):
+    """A run's state in words."""
+
+    layout: str  # threads, nodes, partitions and placement
+    results: dict[str, str]  # for "graph" and each analytic
+    notes: list[str]
+
+
+class Engine(Protocol):
+    """Its methods are called from one thread, `load` and `start` first."""
+
+    def load(self) -> Core:
+        """Read the core graph, or begin with an empty one."""
+
+    def start(self, text_names: bool) -> Row:
+        """Compute the analytics, and return the row of batch 0. `text_names` is how to take --source and --pairs."""
+
+    def apply(self, batch: Batch) -> Row:
+        """Apply a batch and bring the analytics up to date. The loop fills in batch, read_ms and total_ms."""
+
+    def verify(self) -> None:
+        """Check the store and every analytic. Raises VerificationError."""
+
+    def changes(self, analytic: str) -> Blocks:
+        """vertex, old and new for the last batch. Asked for only where the row's NAME_changed is not 0."""
+
+    def tables(self) -> Iterator[tuple[str, Blocks]]:
+        """The result files, by stem."""
+
+    def edges(self) -> Blocks:
+        """The graph, as --save-graph writes it."""
+
+    def scene(self) -> dict[str, Any]:
+        """The fields of a `Scene` for --draw. Asked for only of a graph small enough to draw."""
+
+    def account(self) -> Account:
+        """How things stand."""
+
+
+def new_row(updates: int, effect: Iterable[int], vertices: int, edges: int, threads: int, store_seconds: float) -> Row:
+    """The columns that every report has. `effect` is how many were inserted, deleted, reweighted and ignored."""
+    inserted, deleted, reweighted, ignored = effect
+    return {
+        "batch": 0,
+        "updates": updates,
+        "inserted": inserted,
+        "deleted": deleted,
+        "reweighted": reweighted,
+        "ignored": ignored,
+        "vertices": vertices,
+        "edges": edges,
+        "threads": threads,
+        "read_ms": 0.0,
+        "store_ms": 1000 * store_seconds,
+        "total_ms": 0.0,
+    }
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """A count with its noun.
+
+    >>> counted(1, "edge"), counted(1200, "vertex", "vertices")
+    ('1 edge', '1,200 vertices')
+    """
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

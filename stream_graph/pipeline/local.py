@@ -1,0 +1,206 @@
+"""The engine of a run in one process: a `Graph`, its analytics and, with --window, the ages of its edges."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ingest.batch import Batch
+from ingest.jit import work_clock
+from stream_graph.graph.columns import checked_batch, name_column
+from stream_graph.graph.graph import Graph
+from stream_graph.graph.loading import load_file
+from stream_graph.graph.tables import table_of
+from stream_graph.graph.topology import Topology
+from stream_graph.pipeline.catalogue import Choices, given_choices, make_analytic
+from stream_graph.pipeline.engine import Account, Blocks, Core, Row, counted, new_row
+from stream_graph.pipeline.settings import MODE_FLAGS, Settings
+from stream_graph.store.layout import Layout
+
+if TYPE_CHECKING:
+    from stream_graph.graph.saving import Saved
+    from stream_graph.pipeline.window import Window
+
+_EDGES_AT_ONCE = 1 << 20
+
+
+class LocalEngine:
+    """An `Engine` that can also be saved and restored."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._layout = Layout(settings.mode, settings.threads, settings.partitions_per_domain, settings.lock_free)
+        self._analytics: dict[str, Any] = {}
+        self._window: Window | None = None
+        self._restored: Choices | None = None
+        self._core_rows = self._expired = 0
+        self._read_seconds = self._store_seconds = self._window_seconds = 0.0
+
+    def load(self) -> Core:
+        settings = self._settings
+        if settings.core_graph is None:
+            self._adopt(Topology(self._layout, settings.directed is not False))
+            return Core()
+        file = load_file(
+            settings.core_graph, settings.core_options(), settings.directed, self._layout, bool(settings.window)
+        )
+        topology, timed = file.topology, file.timed_edges
+        self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
+        self._adopt(topology)
+        newest = None
+        if self._window is not None:
+            began = work_clock()
+            self._expired, newest = self._window.take_core(timed)
+            self._window_seconds = work_clock() - began
+        if not topology.num_vertices:
+            return Core(summary=file.summary)
+        return Core(topology.names.is_text, topology.weighted if file.rows else None, newest, file.summary)
+
+    def _adopt(self, topology: Topology) -> None:
+        self._topology, self._graph = topology, Graph._of(topology)
+        if self._settings.window:
+            from stream_graph.pipeline.window import Window
+
+            self._window = Window(topology, self._settings.window)
+
+    def start(self, text_names: bool) -> Row:
+        graph, topology = self._graph, self._topology
+        choices = self._restored or given_choices(self._settings, graph, text_names)
+        # The analytics insist on vertices that exist, and those of a resumed run may have been removed since.
+        gone = graph.add_vertices(_vertices_of(choices)).added_vertices if self._restored else []
+        for name in self._settings.analytics:
+            self._analytics[name] = make_analytic(name, graph, self._settings, choices)
+        if gone:
+            graph.remove_vertices(gone)
+        edges = topology.num_edges
+        row = self._row(self._core_rows, (edges, 0, 0, max(self._core_rows - edges, 0)), self._store_seconds)
+        row["read_ms"] = 1000 * self._read_seconds
+        row["total_ms"] = sum(value for column, value in row.items() if column.endswith("_ms"))
+        return row
+
+    def apply(self, batch: Batch) -> Row:
+        graph, updates = self._graph, len(batch)
+        checked = checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True)
+        if self._window is not None:
+            began = work_clock()
+            checked, self._expired = self._window.with_expiries(checked, batch.times)
+            self._window_seconds = work_clock() - began
+        changes = graph._apply(checked)
+        ignored = max(changes.ignored - (len(checked) - updates - self._expired), 0)  # an expiry is no update
+        return self._row(
+            updates, (changes.inserted, changes.deleted, changes.reweighted, ignored), graph._store_seconds
+        )
+
+    def _row(self, updates: int, effect: tuple[int, ...], store_seconds: float) -> Row:
+        topology = self._topology
+        row = new_row(updates, effect, topology.num_vertices, topology.num_edges, self._layout.threads, store_seconds)
+        for name, analytic in self._analytics.items():
+            row[f"{name}_ms"] = 1000 * analytic._seconds
+        for analytic in self._analytics.values():
+            row.update(analytic._metrics(topology))
+        for name, analytic in self._analytics.items():
+            row[f"{name}_method"] = "recompute" if analytic._recomputed else "repair"
+        if self._window is not None:
+            row["window_ms"], row["expired"] = 1000 * self._window_seconds, self._expired
+        return row
+
+    def verify(self) -> None:
+        self._graph.verify()
+        for analytic in self._analytics.values():
+            analytic.verify()
+
+    def changes(self, analytic: str) -> Blocks:
+        return [self._analytics[analytic]._change_table(self._topology)]
+
+    def tables(self) -> Iterator[tuple[str, Blocks]]:
+        for analytic in self._analytics.values():
+            for stem, table in analytic._tables(self._topology).items():
+                yield stem, [table]
+        if self._settings.kcore_k is not None and "kcore" in self._analytics:
+            yield "kcore_components", [self._analytics["kcore"].k_core_table(self._settings.kcore_k)]
+
+    def edges(self) -> Blocks:
+        names, edges = self._topology.names, self._topology.edge_ids()
+        for first in range(0, max(len(edges.sources), 1), _EDGES_AT_ONCE):
+            sources, targets, _, weights = (column[first : first + _EDGES_AT_ONCE] for column in edges)
+            extra = {"weight": weights} if self._topology.weighted else {}
+            yield table_of(source=names.to_arrow(sources), target=names.to_arrow(targets), **extra)
+
+    def scene(self) -> dict[str, Any]:
+        topology = self._topology
+        ids, places, edges = topology.vertex_ids(), topology.name_ranks(), topology.edge_ids()
+        names = topology.names.to_list(ids)
+        scene = {
+            "names": names,
+            "edges": np.column_stack([places[edges.sources], places[edges.targets]]),
+            "weights": edges.weights if topology.weighted else None,
+            "directed": topology.directed,
+        }
+        if (search := self._search) is not None:
+            place_of = {name: place for place, name in enumerate(names)}
+            scene["parent"] = [place_of.get(parent) for parent in search.to_table()["parent"].to_pylist()]
+            scene["source"] = place_of.get(search.source)
+        if "kcore" in self._analytics:
+            return scene | {"groups": self._analytics["kcore"].to_numpy()}
+        partitions = np.searchsorted(topology.store.regions.bounds, ids, side="right") - 1
+        return scene | {"groups": partitions, "group_label": "partition"}
+
+    @property
+    def _search(self) -> Any:
+        return self._analytics.get("sssp") or self._analytics.get("bfs")
+
+    def account(self) -> Account:
+        topology = self._topology
+        kind = ("directed" if topology.directed else "undirected") + (", weighted" if topology.weighted else "")
+        size = f"{counted(topology.num_vertices, 'vertex', 'vertices')}, {counted(topology.num_edges, 'edge')}"
+        results = {name: analytic._summary(topology) for name, analytic in self._analytics.items()}
+        notes = layout_notes(self._settings, self._layout)
+        return Account(describe_layout(self._layout), {"graph": f"{size}; {kind}", **results}, notes)
+
+    def save(self, folder: str, run: dict[str, Any]) -> None:
+        """Write the graph, the window and the choices to a folder that is already locked, with the loop's `run`."""
+        from stream_graph.graph.saving import write_state
+
+        tables = {} if self._window is None else {"window": self._window.to_table()}
+        if "route" in self._analytics and len(packages := self._analytics["route"].to_table()):
+            tables["packages"] = packages.select(["source", "target"])
+        source = None if self._search is None else self._search.source
+        write_state(folder, self._topology, tables, run | {"source": source})
+
+    def restore(self, saved: "Saved") -> None:
+        """Take the place of `load`."""
+        self._adopt(saved.topology(self._layout))
+        if self._window is not None:
+            self._window.restore(saved.table("window"), saved.run["position"]["newest"])
+        pairs = None
+        if "packages" in saved.files:
+            pairs = Batch(*[name_column(ends, "packages") for ends in saved.table("packages").columns])
+        elif self._settings.pairs is not None:
+            pairs = Batch.concat([])
+        self._restored = Choices(saved.run["source"], pairs)
+
+
+def _vertices_of(choices: Choices) -> Any:
+    named = [] if choices.source is None else [name_column([choices.source], "the source")]
+    named += [] if choices.pairs is None else [choices.pairs.sources, choices.pairs.targets]
+    return Batch.concat([Batch(names, names) for names in named]).sources
+
+
+def describe_layout(layout: Layout) -> str:
+    placement = "placed on nodes" if layout.placed else "placement unavailable" if layout.mode == "numa" else "unplaced"
+    counts = (layout.threads, "thread"), (len(layout.nodes), "NUMA node"), (layout.partitions, "partition")
+    return f"{MODE_FLAGS[layout.mode]}: {', '.join(counted(*count) for count in counts)}, {placement}"
+
+
+def layout_notes(settings: Settings, layout: Layout) -> list[str]:
+    """On the store's options that have no effect in this layout."""
+    notes = []
+    if settings.threads and settings.threads > layout.threads:
+        notes.append(
+            f"-threads={settings.threads} is capped at {layout.threads}: the usable cores, or NUMBA_NUM_THREADS if set"
+        )
+    if settings.lock_free and not layout.shares_arrays:
+        notes.append("-lock_free has no effect: no two threads share an array, so nothing is locked")
+    if settings.partitions_per_domain and layout.mode == "shared":
+        notes.append("-partitions_per_domain has no effect with -ppcsr, which has one array")
+    return notes

@@ -1,0 +1,129 @@
+"""The update file as a run sees it: cut to -size, in time order if asked, and in batches by count or by time."""
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from ingest.batch import Batch, Op
+from ingest.errors import InputError
+from ingest.options import ReadSummary
+from ingest.update_reader import UpdateReader
+from stream_graph.pipeline.engine import Core
+from stream_graph.pipeline.read_ahead import Timed, read_ahead, timed
+from stream_graph.pipeline.settings import BATCH_SIZE, Settings
+
+_ENDLESS = 1 << 62
+_CHUNK = 1 << 16
+_WORTH_A_THREAD = 2000  # updates a batch; with fewer, handing one over costs more than parsing it
+
+
+class UpdateStream:
+    """Opens its file on first use, so that a fault in the first lines comes up where one in later lines would."""
+
+    def __init__(self, settings: Settings, core: Core) -> None:
+        self._settings = settings
+        self._options = settings.read_options(
+            columns=settings.update_columns,
+            text_names=settings.text_names or core.text_names is True,
+            integer_names=core.text_names is False,
+            implicit_op=Op.INSERT if settings.insert else Op.DELETE,
+            core_weighted=core.weighted,
+        )
+        self._opened: UpdateReader | None = None
+        self._interrupted = False
+        self._sorted: Batch | None = None
+        self._position = settings.replay_from
+        self._end = _ENDLESS if settings.size is None else settings.size
+
+    @property
+    def _reader(self) -> UpdateReader:
+        if self._opened is None:
+            self._opened = UpdateReader(self._settings.update_file or "", self._options)
+            if self._interrupted:
+                self._opened.interrupt()
+        return self._opened
+
+    @property
+    def summary(self) -> ReadSummary | None:
+        return None if self._opened is None else self._opened.summary
+
+    @property
+    def text_names(self) -> bool:
+        """On a pipe this waits for the first lines."""
+        return self._reader.text_names
+
+    def progress(self, applied: int) -> float | None:
+        """The share of the work that `applied` updates are; None if there is no telling."""
+        if self._sorted is not None:
+            return applied / max(min(len(self._sorted), self._end), 1)
+        read = None if self._opened is None else self._opened.progress
+        shares = [] if read is None else [read * applied / max(self._position, 1)]
+        return max(shares + ([applied / self._end] if 0 < self._end < _ENDLESS else []), default=None)
+
+    def replay(self, position: int) -> Iterator[Batch]:
+        """The updates before `position`, which an earlier run has applied."""
+        while self._position < position and (batch := self._read(min(position - self._position, _CHUNK))):
+            yield batch
+
+    def batches(self, newest: int) -> Generator[Timed, None, None]:
+        """The remaining batches. `newest` is the latest time so far. Call `interrupt` before closing this early."""
+        settings = self._settings
+        size = settings.batch_size or (_ENDLESS if settings.batch_span else BATCH_SIZE)
+        if settings.batch_span:
+            return timed(self._by_time(settings.batch_span, size, newest), self._reader.is_pipe)
+        batches = timed(iter(lambda: self._read(size), None), self._reader.is_pipe)
+        return read_ahead(batches) if size >= _WORTH_A_THREAD and not settings.sort_by_time else batches
+
+    def interrupt(self) -> None:
+        """End any wait for a pipe. Safe in a signal handler."""
+        self._interrupted = True
+        if self._opened is not None:
+            self._opened.interrupt()
+
+    def close(self) -> None:
+        if self._opened is not None:
+            self._opened.close()
+
+    def _read(self, count: int, before_error: bool = False) -> Batch | None:
+        if (count := min(count, self._end - self._position)) <= 0:
+            return None
+        if self._settings.sort_by_time:
+            batch = self._in_time_order()[self._position : self._position + count] or None
+        else:
+            batch = self._checked(self._reader.read(count, before_error=before_error))
+        if batch is not None:
+            self._position += len(batch)
+        return batch
+
+    def _checked(self, batch: Batch | None) -> Batch | None:
+        if batch is not None and batch.times is None and self._settings.uses_time:
+            cause = "there is no time column, which --window, --batch-span and --sort-by-time go by"
+            remedy = "if one holds times, name it, as in --update-columns source,target,time"
+            raise InputError(cause, self._settings.update_file, remedy=remedy)
+        return batch
+
+    def _in_time_order(self) -> Batch:
+        if self._sorted is None:
+            whole = Batch.concat(list(iter(lambda: self._checked(self._reader.read(1 << 20)), None)))
+            self._sorted = whole.take(np.argsort(whole.times, kind="stable")) if len(whole) else whole
+        return self._sorted
+
+    def _by_time(self, span: int, size: int, newest: int) -> Iterator[Batch]:
+        """A batch for each span, counted from 1970, in which the clock stood. A late update joins the batch in hand."""
+        parts: list[Batch] = []
+        held, current = 0, None
+        while (chunk := self._read(_CHUNK, before_error=True)) is not None:
+            clock = np.maximum(np.maximum.accumulate(chunk.times), newest)
+            spans, newest, first = clock // span, int(clock[-1]), 0
+            while first < len(chunk):
+                if spans[first] == current or not held:
+                    current = spans[first]
+                    end = min(int(spans.searchsorted(current, "right")), first + size - held)
+                    parts.append(chunk[first:end])
+                    held, first = held + end - first, end
+                idle = len(chunk) < _CHUNK and self._reader.is_pipe and not self._reader.failed
+                if first < len(chunk) or held == size or idle:
+                    yield Batch.concat(parts)
+                    parts, held = [], 0
+        if held:
+            yield Batch.concat(parts)

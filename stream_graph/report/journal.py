@@ -1,0 +1,101 @@
+"""The files that grow by the batch: the report and the change feed.
+
+A checkpoint notes where each ends. A resumed run cuts it back to there, so no row is missing or doubled.
+"""
+
+import os
+import stat
+import sys
+import zlib
+from typing import Any
+
+from ingest.errors import InputError
+from stream_graph.pipeline.engine import FOLLOWED, Engine, Row
+from stream_graph.report.destinations import is_standard_output, write_error, writing
+from stream_graph.report.tables import TableWriter
+
+_TAIL_BYTES = 4096
+CHANGES_HEADER = b"batch,analytic,vertex,old,new\n"
+
+
+class Journal:
+    """An unbuffered file that is only appended to, in whole lines."""
+
+    def __init__(self, path: str, header: bytes, mark: dict[str, int] | None) -> None:
+        """With a `mark` from `sync`, continue the file from there; `continued` says whether there was one."""
+        self._path = path
+        self.continued = mark is not None and os.path.isfile(path) and not is_standard_output(path)
+        with writing(path):
+            target = os.dup(sys.stdout.fileno()) if is_standard_output(path) else path
+            self._file = open(target, "r+b" if self.continued else "wb", buffering=0)
+            self.is_file = isinstance(target, str) and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+            self._size = 0
+            if mark is not None and self.continued:
+                self._cut_back(mark, header)
+            else:
+                self.append(header)
+
+    def append(self, lines: bytes) -> None:
+        try:
+            done = self._file.write(lines) or 0
+            while done < len(lines):
+                done += self._file.write(memoryview(lines)[done:]) or 0
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            if self.is_file:
+                self._file.truncate(self._size)  # leave no half line
+            raise write_error(self._path, error) from None
+        self._size += len(lines)
+
+    def sync(self) -> dict[str, int] | None:
+        """Put the file on disk and return its mark; None for a pipe, which cannot be cut back."""
+        if not self.is_file:
+            return None
+        with writing(self._path):
+            os.fsync(self._file.fileno())
+            return {"bytes": self._size, "tail_crc32": zlib.crc32(self._read_back(self._size, _TAIL_BYTES))}
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _read_back(self, end: int, count: int) -> bytes:
+        with open(self._path, "rb") as file:
+            file.seek(max(end - count, 0))
+            return file.read(min(end, count))
+
+    def _cut_back(self, mark: dict[str, int], header: bytes) -> None:
+        self._size = mark["bytes"]
+        same_end = zlib.crc32(self._read_back(self._size, _TAIL_BYTES)) == mark["tail_crc32"]
+        if not same_end or self._read_back(len(header), len(header)) != header:
+            self.close()
+            cause = "this is not the file that the checkpointed run was writing, or it has been changed"
+            raise InputError(cause, self._path, remedy="put that file back, or move this one away to start a new one")
+        self._file.truncate(self._size)
+        self._file.seek(self._size)
+
+
+class RowFormat:
+    """Report rows as CSV lines."""
+
+    def __init__(self, first: Row) -> None:
+        self.header = f"{','.join(first)}\n".encode()
+        self._template = ",".join("%.4f" if column.endswith("_ms") else "%s" for column in first) + "\n"
+
+    def line(self, row: Row) -> bytes:
+        return (self._template % tuple(row.values())).replace("None", "").encode()
+
+
+def change_lines(engine: Engine, row: Row, writer: TableWriter) -> bytes:
+    """The change feed's lines for the batch of `row`."""
+    parts: list[Any] = []
+    for analytic in FOLLOWED:
+        if row.get(f"{analytic}_changed"):
+            prefix = f"{row['batch']},{analytic},".encode()
+            for block in filter(len, engine.changes(analytic)):
+                lines = writer.csv_rows(block)
+                if lines.count(b"\n") == len(block):
+                    parts += prefix, memoryview(lines.replace(b"\n", b"\n" + prefix))[: -len(prefix)]
+                else:  # some name holds a line break
+                    parts += [prefix + writer.csv_rows(block.slice(i, 1)) for i in range(len(block))]
+    return b"".join(parts)
