@@ -12,11 +12,15 @@ if TYPE_CHECKING:
     from stream_graph.analytics.bfs import BreadthFirstSearch
     from stream_graph.analytics.components import Components
     from stream_graph.analytics.decompose import Decomposition
+    from stream_graph.analytics.kcore.core_numbers import CoreNumbers
     from stream_graph.analytics.pagerank import PageRank
     from stream_graph.analytics.radii import Radii
-    from stream_graph.analytics.kcore.core_numbers import CoreNumbers
     from stream_graph.analytics.sssp.shortest_paths import ShortestPaths
     from stream_graph.errors import ArgumentError, NotFoundError, VerificationError
+    from stream_graph.frontier.atomics import atomic_add, atomic_min, atomic_or, compare_and_swap
+    from stream_graph.frontier.operators import edge_map, vertex_map
+    from stream_graph.frontier.subset import VertexIndex, VertexSubset
+    from stream_graph.frontier.user_code import FunctionError
     from stream_graph.graph.delta import Changes
     from stream_graph.graph.graph import Graph
     from stream_graph.graph.view import Snapshot
@@ -28,9 +32,10 @@ __all__ = [
     "Batch",
     "BreadthFirstSearch",
     "Changes",
-    "CoreNumbers",
     "Components",
+    "CoreNumbers",
     "Decomposition",
+    "FunctionError",
     "Graph",
     "InputError",
     "NotFoundError",
@@ -41,6 +46,14 @@ __all__ = [
     "Snapshot",
     "StreamGraphError",
     "VerificationError",
+    "VertexIndex",
+    "VertexSubset",
+    "atomic_add",
+    "atomic_min",
+    "atomic_or",
+    "compare_and_swap",
+    "edge_map",
+    "vertex_map",
 ]
 
 _HOMES = {
@@ -49,11 +62,15 @@ _HOMES = {
     "stream_graph.analytics.bfs": ("BreadthFirstSearch",),
     "stream_graph.analytics.components": ("Components",),
     "stream_graph.analytics.decompose": ("Decomposition",),
+    "stream_graph.analytics.kcore.core_numbers": ("CoreNumbers",),
     "stream_graph.analytics.pagerank": ("PageRank",),
     "stream_graph.analytics.radii": ("Radii",),
-    "stream_graph.analytics.kcore.core_numbers": ("CoreNumbers",),
     "stream_graph.analytics.sssp.shortest_paths": ("ShortestPaths",),
     "stream_graph.errors": ("ArgumentError", "NotFoundError", "VerificationError"),
+    "stream_graph.frontier.atomics": ("atomic_add", "atomic_min", "atomic_or", "compare_and_swap"),
+    "stream_graph.frontier.operators": ("edge_map", "vertex_map"),
+    "stream_graph.frontier.subset": ("VertexIndex", "VertexSubset"),
+    "stream_graph.frontier.user_code": ("FunctionError",),
     "stream_graph.graph.delta": ("Changes",),
     "stream_graph.graph.graph": ("Graph",),
     "stream_graph.graph.view": ("Snapshot",),
