@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stream_graph.analytics.kcore.core_numbers import CoreNumbers
     from stream_graph.analytics.pagerank import PageRank
     from stream_graph.analytics.radii import Radii
+    from stream_graph.analytics.routing.router import Router
     from stream_graph.analytics.sssp.shortest_paths import ShortestPaths
     from stream_graph.errors import ArgumentError, NotFoundError, VerificationError
     from stream_graph.frontier.atomics import atomic_add, atomic_min, atomic_or, compare_and_swap
@@ -42,6 +43,7 @@ __all__ = [
     "Op",
     "PageRank",
     "Radii",
+    "Router",
     "ShortestPaths",
     "Snapshot",
     "StreamGraphError",
@@ -65,6 +67,7 @@ _HOMES = {
     "stream_graph.analytics.kcore.core_numbers": ("CoreNumbers",),
     "stream_graph.analytics.pagerank": ("PageRank",),
     "stream_graph.analytics.radii": ("Radii",),
+    "stream_graph.analytics.routing.router": ("Router",),
     "stream_graph.analytics.sssp.shortest_paths": ("ShortestPaths",),
     "stream_graph.errors": ("ArgumentError", "NotFoundError", "VerificationError"),
     "stream_graph.frontier.atomics": ("atomic_add", "atomic_min", "atomic_or", "compare_and_swap"),

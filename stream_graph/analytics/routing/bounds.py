@@ -1,0 +1,80 @@
+"""Lower bounds on the steps that any plan needs, and the evidence that keeps them true while the graph changes."""
+
+import numpy as np
+
+from stream_graph.analytics.routing.bookings import HEAD, TAIL
+from stream_graph.analytics.routing.pathfinder import Pathfinder
+from stream_graph.analytics.routing.plan import Plan
+from stream_graph.analytics.routing.reach import arc_keys, flood, has_arcs
+from stream_graph.graph.topology import Topology
+from stream_graph.runtime.arrays import grown
+from stream_graph.store.adjacency import VERTEX, Adjacency
+from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
+
+
+def queue_bound(graph: Adjacency, ends: np.ndarray, distances: np.ndarray) -> int:
+    """The most that one end forces: N packages there with d or more arcs to go need d - 1 + ceil(N / degree) steps.
+
+    With N = 1 that is the longest shortest path. `distances` may be too low, but must be positive.
+    """
+    keys = np.sort(arc_keys(ends, distances))
+    vertices, distances = keys >> 32, keys & 0xFFFFFFFF
+    behind = np.searchsorted(vertices, vertices, "right") - np.arange(1, len(keys) + 1)
+    queued = np.flatnonzero(behind)
+    if len(queued):
+        crowded = vertices[queued]
+        distances[queued] += behind[queued] // (graph.degree[crowded] - has_arcs(graph, crowded, crowded))
+    return int(distances.max(initial=0))
+
+
+class Cut:
+    """A set of vertices, and how many arcs leave it: only so many packages can leave it in a step."""
+
+    def __init__(self, topology: Topology, plan: Plan, source: int) -> None:
+        """The set that `source` reaches without the arcs that the plan keeps busy."""
+        moves = plan.moves()
+        arcs, loads = np.unique(arc_keys(moves[:, TAIL], moves[:, HEAD]), return_counts=True)
+        self._inside = np.zeros(topology.ids, np.bool_)
+        walls = arcs[3 * loads > loads.max()]
+        flood(topology.outgoing, self._inside, np.array([source]), walls=walls)
+        self._arcs = int(np.count_nonzero(self._leaving(walls >> 32, walls & 0xFFFFFFFF)))
+
+    def _leaving(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+        return self._inside[tails] & ~self._inside[heads]
+
+    def follow(self, topology: Topology, changes: ArcChanges) -> None:
+        self._inside = grown(self._inside, topology.ids)
+        kinds = changes.kinds[self._leaving(changes.sources, changes.targets)]
+        self._arcs += int(np.count_nonzero(kinds == INSERTED) - np.count_nonzero(kinds == DELETED))
+
+    def bound(self, sources: np.ndarray, targets: np.ndarray) -> int:
+        """For packages that can all be delivered."""
+        return -(-int(np.count_nonzero(self._leaving(sources, targets))) // max(self._arcs, 1))
+
+
+class Heights:
+    """A height for each vertex, taken from the search for one long path.
+
+    No arc rose by more than 1 then, so a path is at least as long as it rises. A new arc that rises by more can
+    shorten a path by no more than the excess, and `slip` sums those. That keeps distances bounded without a search.
+    """
+
+    def __init__(self) -> None:
+        self.package, self.distance, self.slip = -1, 0, 0
+        self._heights = np.zeros(0, np.int32)
+        self._set = np.empty(0, VERTEX)
+
+    def survey(self, topology: Topology, pathfinder: Pathfinder, package: int, ends: np.ndarray) -> None:
+        self._heights[self._set] = 0
+        self._heights = grown(self._heights, topology.ids)
+        self.distance, self.slip = int(pathfinder.find(topology, *ends[:, [package]]).lengths[0]), 0
+        self.package = package if self.distance > 0 else -1
+        if self.distance > 0:
+            self._set = pathfinder.survey(self._heights)
+
+    def follow(self, topology: Topology, tails: np.ndarray, heads: np.ndarray) -> None:
+        self._heights = grown(self._heights, topology.ids)
+        self.slip += int(np.maximum(self._heights.take(heads) - self._heights.take(tails) - 1, 0).sum())
+
+    def least_distances(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        return (self._heights[targets] - self._heights[sources]).astype(np.int64) - self.slip

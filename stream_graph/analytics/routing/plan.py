@@ -1,0 +1,106 @@
+"""Every package's moves. New routes are appended and old ones left behind, so a change costs only its own size."""
+
+import copy
+
+import numpy as np
+
+from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL, Bookings
+from stream_graph.analytics.routing.reach import has_arcs
+from stream_graph.store.adjacency import Adjacency
+
+UNDELIVERED = -1
+
+
+def spans(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The ranges that start at `firsts` and have `counts` items, one after another."""
+    ends = np.cumsum(counts)
+    return np.repeat(firsts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+class Plan:
+    """Package p's moves are `hops[p]` rows from row `_first[p]`. Rows are never changed once written."""
+
+    def __init__(self, packages: int) -> None:
+        self.arrivals = np.full(packages, UNDELIVERED)
+        self.hops = np.zeros(packages, np.int64)
+        self._first = np.zeros(packages, np.int64)
+        self._rows = np.empty((0, 4), np.int32)
+        self._used = 0
+        self._bookings: Bookings | None = None
+
+    @property
+    def makespan(self) -> int:
+        return int(self.arrivals.max(initial=0))
+
+    def frozen(self) -> "Plan":
+        """A copy to read from, which shares the rows."""
+        twin = copy.copy(self)
+        twin.arrivals, twin.hops, twin._first = self.arrivals.copy(), self.hops.copy(), self._first.copy()
+        twin._bookings = None
+        return twin
+
+    def moves(self, packages: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self._rows.take(spans(self._first[packages], self.hops[packages]), axis=0)
+
+    def bookings(self) -> np.ndarray:
+        """The cells of the set of all moves, which is built on first use."""
+        if self._bookings is None:
+            self._bookings = Bookings(self.moves())
+        return self._bookings.cells
+
+    def drop(self, packages: np.ndarray) -> None:
+        if self._bookings is not None:
+            self._bookings.cancel(self.moves(packages))
+        self.arrivals[packages], self.hops[packages] = UNDELIVERED, 0
+
+    def add(self, moves: np.ndarray) -> None:
+        """Take over the routes, each in one piece, of packages that have none."""
+        if not len(moves):
+            return
+        if self._bookings is not None and self._bookings.has_room(len(moves)):
+            self._bookings.book(moves)
+        else:
+            self._bookings = None
+        if not len(self._rows):
+            self._rows = moves
+        else:
+            self._make_room(len(moves))
+            self._rows[self._used : self._used + len(moves)] = moves
+        owners = moves[:, PACKAGE]
+        bounds = np.concatenate([[0], np.flatnonzero(owners[1:] != owners[:-1]) + 1, [len(moves)]])
+        packages, firsts, ends = owners[bounds[:-1]], bounds[:-1], bounds[1:]
+        self._first[packages], self.hops[packages] = self._used + firsts, ends - firsts
+        self.arrivals[packages] = moves[ends - 1, STEP]
+        self._used += len(moves)
+
+    def _make_room(self, more: int) -> None:
+        if self._used + more > len(self._rows):
+            kept = self.moves()
+            self._rows, self._used = np.empty(((len(kept) + more) * 3 // 2, 4), np.int32), len(kept)
+            self._rows[: len(kept)] = kept
+            self._first = np.cumsum(self.hops) - self.hops
+
+    def broken(self, graph: Adjacency, tails: np.ndarray) -> np.ndarray:
+        """The packages that use an arc which `graph` lacks, given the tails of all arcs that it has lost."""
+        suspect = np.zeros(1 << min(20, len(tails).bit_length() + 8), np.bool_)
+        suspect[tails & (len(suspect) - 1)] = True
+        rows = np.flatnonzero(suspect.take(self._rows[: self._used, TAIL] & (len(suspect) - 1)))
+        moves = self._rows[rows]
+        packages = moves[:, PACKAGE]
+        hop = rows - self._first[packages]
+        current = (hop >= 0) & (hop < self.hops[packages])
+        return packages[current & ~has_arcs(graph, moves[:, TAIL], moves[:, HEAD])]
+
+    def differences(self, other: "Plan", last_step: int) -> np.ndarray:
+        """The packages whose route differs in `other`, taking those that arrive after `last_step` as undelivered."""
+        mine, theirs = (plan.arrivals_by(last_step) for plan in (self, other))
+        differs = (mine != theirs) | ((mine > 0) & (self.hops != other.hops))
+        unsure = ~differs & (mine > 0)
+        if self._rows is other._rows:
+            unsure &= self._first != other._first
+        moves = self.moves(unsure)
+        differs[moves[(moves != other.moves(unsure)).any(axis=1), PACKAGE]] = True
+        return np.flatnonzero(differs)
+
+    def arrivals_by(self, last_step: int) -> np.ndarray:
+        return np.where(self.arrivals <= last_step, self.arrivals, UNDELIVERED)

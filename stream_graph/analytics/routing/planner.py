@@ -1,0 +1,111 @@
+"""Plan from scratch: find the packages' ways by the cheaper of two methods, run them, and bound the result."""
+
+import numpy as np
+
+from stream_graph.analytics.routing.bounds import Cut, queue_bound
+from stream_graph.analytics.routing.hastening import hasten
+from stream_graph.analytics.routing.pathfinder import Pathfinder, Paths
+from stream_graph.analytics.routing.plan import Plan
+from stream_graph.analytics.routing.simulation import Rules, simulate
+from stream_graph.analytics.routing.table import GROUP, Table, build_table, planes_for
+from stream_graph.graph.topology import Topology
+
+# Work is counted in arcs scanned and never in seconds, so that a plan does not depend on the machine.
+MOVE_WORK = 16
+_SAMPLES = 8
+_FEW_PACKAGES = 512  # searching for so many is never much worse than a table
+_TABLE_BYTES = 256 << 20
+_SMALL_WORK = 1 << 20
+_HASTENING_WORK = 30 << 20
+
+
+def is_close(makespan: int, bound: int) -> bool:
+    """Whether a plan is proved to be within 10% and one step of any other."""
+    return makespan <= bound + bound // 10 + 1
+
+
+def travelling(ends: np.ndarray) -> np.ndarray:
+    """Which packages have two different ends that both exist."""
+    return (ends[0] != ends[1]) & (ends[0] >= 0) & (ends[1] >= 0)
+
+
+class Planner:
+    """A plan for the packages `ends` (2 x n ids, -1 for no vertex), and what is known about how good it is."""
+
+    def __init__(self, topology: Topology, rules: Rules, pathfinder: Pathfinder, ends: np.ndarray) -> None:
+        self.rules, self.pathfinder, self.ends = rules, pathfinder, ends
+        self.plan = Plan(ends.shape[1])
+        self.least_distances = np.zeros(ends.shape[1], np.int64)  # exact at first
+        self.cut: Cut | None = None
+        self.bound = 0
+        self.work = self.search_work = 0  # of this plan, and of a search for one package
+        pathfinder.forget()
+        if len(numbers := np.flatnonzero(travelling(ends))):
+            self._plan(topology, numbers)
+        self.plan.arrivals[(ends[0] == ends[1]) & (ends[0] >= 0)] = 0
+
+    def bound_for(self, topology: Topology, packages: np.ndarray) -> int:
+        """A lower bound on the steps that these packages need. All must have a path of at least one arc."""
+        (sources, targets), distances = self.ends[:, packages], self.least_distances[packages]
+        return max(
+            queue_bound(topology.outgoing, sources, distances),
+            queue_bound(topology.incoming, targets, distances),
+            self.cut.bound(sources, targets) if self.cut else 0,
+        )
+
+    def _plan(self, topology: Topology, numbers: np.ndarray) -> None:
+        guide = self._cheaper_guide(topology, numbers)
+        self.least_distances[numbers] = guide.distances if isinstance(guide, Table) else guide.lengths
+        self.plan = self._run(topology, numbers, guide)
+        numbers = np.flatnonzero(self.plan.hops)
+        self.bound = self.bound_for(topology, numbers)
+        if self.rules.adaptive and isinstance(guide, Paths) and self.plan.makespan > self.bound:
+            work = self._table_work(topology, numbers, self.least_distances[numbers])
+            if work < (_SMALL_WORK if is_close(self.plan.makespan, self.bound) else np.inf):
+                self.work += int(work)
+                other = self._run(topology, numbers, self._table(topology, numbers))
+                self.plan = other if other.makespan < self.plan.makespan else self.plan
+        if not is_close(self.plan.makespan, self.bound):
+            self._find_cut(topology, numbers)
+        if self.rules.adaptive and self.plan.makespan > self.bound:
+            close = is_close(self.plan.makespan, self.bound)
+            budget = self.work // 2 + (_SMALL_WORK if close else _HASTENING_WORK)
+            hasten(topology, self.pathfinder, self.plan, self.ends, self.bound, budget)
+
+    def _find_cut(self, topology: Topology, numbers: np.ndarray) -> None:
+        """Keep a cut around the last package's source, if it says nearly as much as the other bounds, or more."""
+        cut = Cut(topology, self.plan, self.ends[0, self.plan.arrivals.argmax()])
+        if 2 * (bound := cut.bound(*self.ends[:, numbers])) > self.bound:
+            self.cut, self.bound = cut, max(self.bound, bound)
+
+    def _run(self, topology: Topology, numbers: np.ndarray, guide: Table | Paths) -> Plan:
+        plan, moves = Plan(self.ends.shape[1]), simulate(topology, self.rules, numbers, self.ends[:, numbers], guide)
+        plan.add(moves)
+        self.work += MOVE_WORK * len(moves)
+        return plan
+
+    def _cheaper_guide(self, topology: Topology, numbers: np.ndarray) -> Table | Paths:
+        ends = self.ends[:, numbers]
+        if len(numbers) > _FEW_PACKAGES or len(np.unique(ends[1])) * _SAMPLES < len(numbers):
+            sample = self.pathfinder.find(topology, *ends[:, :: max(1, len(numbers) // _SAMPLES)])
+            self.search_work = sample.work // len(sample.lengths)
+            if (work := self._table_work(topology, numbers, sample.lengths)) < self.search_work * len(numbers):
+                self.work += int(work)
+                return self._table(topology, numbers)
+        paths = self.pathfinder.find(topology, *ends)
+        self.work += paths.work
+        self.search_work = paths.work // len(numbers)
+        return paths
+
+    def _table(self, topology: Topology, numbers: np.ndarray) -> Table:
+        sources, targets = self.ends[:, numbers]
+        return build_table(topology.incoming, topology.directed, sources, targets, topology.threads)
+
+    def _table_work(self, topology: Topology, numbers: np.ndarray, distances: np.ndarray) -> float:
+        """An estimate from some packages' distances; infinite if the table would take too much memory."""
+        targets = len(np.unique(self.ends[1, numbers]))
+        groups, longest = -(-targets // GROUP), max(1, int(distances.max()))
+        if 8 * planes_for(longest, topology.directed) * groups * topology.ids > _TABLE_BYTES:
+            return np.inf
+        visits = min(targets, GROUP, 2 + longest // groups)  # of a vertex: one for each distance that a group has to it
+        return groups * (visits * topology.num_edges * (1 if topology.directed else 2) + topology.ids)

@@ -1,0 +1,120 @@
+"""Which arc a package wants next. Every scheme asks this one function.
+
+An arc hands out tickets for successive steps, so the wait for it is known before a package commits to it.
+`greedy` takes the first arc that gets closer, whatever the wait. `adaptive` takes the closer arc with the shortest
+wait, or a free arc to a vertex that is just as far away, if the step which that loses is the smaller loss.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.jit import helper, inline
+from stream_graph.analytics.routing.bookings import arc_key, is_booked, scrambled
+from stream_graph.analytics.routing.table import is_at_distance
+from stream_graph.runtime.machine import non_negative
+from stream_graph.store.adjacency import Adjacency, find_slot
+
+# The columns of a package. GUIDE is its column of the table, or where its path ends.
+AT, GOAL, TO_GO, GUIDE, SIDESTEPS, HOPS, WAKE, LINK = range(8)
+_MOST_SIDESTEPS = 2  # in a row: where every way is jammed, it is better to queue than to wander
+_MOST_PROBES = 512
+_NEVER = 1 << 40
+
+
+class World(NamedTuple):
+    """All that stays the same during a run."""
+
+    outgoing: Adjacency
+    incoming: Adjacency
+    planes: np.ndarray  # of the distance table; empty if packages follow `paths`
+    paths: np.ndarray
+    bookings: np.ndarray  # the moves of packages that are not in this run; may be empty
+    adaptive: bool
+    seed: int
+
+
+class Tickets(NamedTuple):
+    """A hash table of the arcs in use from this step on."""
+
+    arcs: np.ndarray  # 0 in an empty cell
+    free_from: np.ndarray  # the step after the last one given out; 0 in an empty cell
+
+
+@inline
+def ticket_cell(tickets: Tickets, arc: int) -> int:
+    mask = non_negative(len(tickets.arcs) - 1)
+    cell = scrambled(arc) & mask
+    while tickets.arcs[cell] != arc and tickets.arcs[cell] != 0:
+        cell = (cell + 1) & mask
+    return cell
+
+
+@inline
+def next_departure(bookings: np.ndarray, tickets: Tickets, tail: int, head: int, step: int) -> int:
+    """The first step from `step` on in which an arc is free."""
+    arc = arc_key(tail, head)
+    step = max(step, tickets.free_from[ticket_cell(tickets, arc)])
+    while len(bookings) and is_booked(bookings, arc, step):
+        step += 1
+    return step
+
+
+@inline
+def _rotated(first: int, count: int, turn: int, i: int) -> int:
+    return non_negative(first + (turn + i if turn + i < count else turn + i - count))
+
+
+@inline
+def _by_table(
+    world: World, tickets: Tickets, package: np.ndarray, step: int, luck: int, patience: int
+) -> tuple[int, int, int]:
+    graph, at, to_go = world.outgoing, package[AT], package[TO_GO]
+    first, degree = graph.start[at], graph.degree[at]
+    turn = luck * degree >> 31
+    best, soonest = -1, _NEVER
+    for distance in range(to_go - 1, to_go + 1):
+        for i in range(degree):
+            head = np.int64(graph.targets[_rotated(first, degree, turn, i)])
+            if is_at_distance(world.planes, package[GUIDE], head, distance) and head != at:  # type: ignore[arg-type]
+                leaves = next_departure(world.bookings, tickets, at, head, step)  # type: ignore[arg-type]
+                if leaves == step or not world.adaptive:
+                    return head, leaves, distance  # type: ignore[return-value]
+                if distance < to_go and leaves < soonest:
+                    best, soonest = head, leaves  # type: ignore[assignment]
+        if soonest - step <= patience:
+            break
+    return best, soonest, to_go - 1
+
+
+@inline
+def _by_path(
+    world: World, tickets: Tickets, package: np.ndarray, step: int, luck: int, patience: int
+) -> tuple[int, int, int]:
+    """Without a table, the ways around a taken arc are the vertices that lead straight back to the path."""
+    at, to_go = package[AT], package[TO_GO]
+    ahead = np.int64(world.paths[package[GUIDE] - to_go + 1])
+    leaves = next_departure(world.bookings, tickets, at, ahead, step)  # type: ignore[arg-type]
+    if world.adaptive and leaves > step:
+        for distance in range(max(to_go - 1, 1), to_go + (leaves - step > patience)):
+            rejoin = np.int64(world.paths[package[GUIDE] - distance + 1])
+            listed, one, asked, other = world.outgoing, at, world.incoming, rejoin
+            if asked.degree[other] < listed.degree[one]:
+                listed, one, asked, other = asked, other, listed, one
+            first, degree = listed.start[one], listed.degree[one]
+            for i in range(min(degree, _MOST_PROBES)):
+                via = np.int64(listed.targets[_rotated(first, degree, luck * degree >> 31, i)])
+                usable = via != at and via != rejoin and find_slot(asked, other, via) >= 0  # type: ignore[arg-type]
+                if usable and next_departure(world.bookings, tickets, at, via, step) == step:  # type: ignore[arg-type]
+                    return via, step, distance  # type: ignore[return-value]
+    return ahead, leaves, to_go - 1  # type: ignore[return-value]
+
+
+@helper
+def choose(world: World, tickets: Tickets, package: np.ndarray, number: int, step: int) -> tuple[int, int, int]:
+    """The vertex that a package goes to next, the step in which it does, and how far it then has to go."""
+    luck = scrambled(world.seed ^ arc_key(step, number)) >> 32 if world.adaptive else 0  # where a scan begins
+    patience = _NEVER if package[SIDESTEPS] >= _MOST_SIDESTEPS else 1  # the longest wait that beats a sidestep
+    if len(world.planes):
+        return _by_table(world, tickets, package, step, luck, patience)
+    return _by_path(world, tickets, package, step, luck, patience)

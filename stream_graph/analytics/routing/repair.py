@@ -1,0 +1,161 @@
+"""Keep a plan valid and near the best after a batch, by planning only a few packages around all the others.
+
+Those are the packages whose route broke, those that a new arc may have given a path, and those that arrive well
+after the lower bound. If the plan is then still far from the bound, the repair gives up.
+"""
+
+import numpy as np
+
+from stream_graph.analytics.routing.bounds import Heights
+from stream_graph.analytics.routing.hastening import hasten
+from stream_graph.analytics.routing.patching import patched_paths
+from stream_graph.analytics.routing.pathfinder import Paths
+from stream_graph.analytics.routing.planner import MOVE_WORK, Planner, is_close, travelling
+from stream_graph.analytics.routing.simulation import simulate
+from stream_graph.graph.delta import Delta
+from stream_graph.graph.topology import Topology
+from stream_graph.store.arc_changes import DELETED, INSERTED
+
+_SLACK = 32  # a bound may go stale by one part in so many, and a package be late by two
+_HOPS_PER_PATCH = 16  # a route with more gaps than one in so many hops is searched for again
+_FIXED_WORK = 100_000  # what the Python around a fresh plan costs, in arcs scanned
+_CHANGE_WORK = 4  # to look at one changed arc
+_UNPROVED_BATCHES, _UNPROVED_EDGES = 16, 100  # see `_is_trusted`
+
+
+class Repairer:
+    """Follows one fresh plan through batches. After `repair` has returned False, neither is of any more use."""
+
+    def __init__(self, planner: Planner, last_step: int) -> None:
+        self._planner, self._last_step = planner, last_step
+        self._fresh_makespan, self._fresh_bound = planner.plan.makespan, max(planner.bound, 1)
+        self._distances = planner.least_distances.copy()  # when last searched for
+        self._heights = Heights()
+        self._budget = self._spent = 0
+        self._unproved_batches = self._unproved_edges = 0
+
+    @property
+    def wasted(self) -> float:
+        """What the last repair cost, as a share of a fresh plan."""
+        return self._spent / (self._planner.work + _FIXED_WORK)
+
+    def repair(self, topology: Topology, delta: Delta, ends: np.ndarray) -> bool:
+        planner, plan, arcs = self._planner, self._planner.plan, delta.arcs
+        self._budget, self._spent = (planner.work + _FIXED_WORK) * 3 // 4, 0
+        if not self._afford(_CHANGE_WORK * len(arcs.kinds)):
+            return False
+        self._spent += _FIXED_WORK // 2
+        inserted = arcs.kinds == INSERTED
+        tails, heads = arcs.sources[inserted], arcs.targets[inserted]
+        planner.pathfinder.follow(topology, tails, heads)
+        self._heights.follow(topology, tails, heads)
+        if planner.cut:
+            planner.cut.follow(topology, arcs)
+        if ends is not planner.ends:
+            moved = np.flatnonzero((ends != planner.ends).any(axis=0))
+            plan.drop(moved)
+            plan.arrivals[(ends[0] == ends[1]) & (ends[0] >= 0)] = 0
+            planner.ends = ends
+
+        lost = np.zeros(0, np.int64)
+        if delta.deleted:
+            lost = self._patch(topology, plan.broken(topology.outgoing, arcs.sources[arcs.kinds == DELETED]))
+        if delta.inserted:
+            lost = np.flatnonzero(travelling(ends) & (plan.hops == 0))
+            planner.pathfinder.keep_fences_between(*ends[:, lost])
+            self._lower_distances(topology)
+        if not self._afford(planner.search_work * int(np.count_nonzero(self._distances[lost] > 0))):
+            return False
+        self._route(topology, lost, self._search(topology, lost))
+        return self._tighten(topology, lost) and self._is_trusted(topology, delta)
+
+    def _afford(self, work: int) -> bool:
+        affordable = self._spent + work <= self._budget
+        self._spent += work if affordable else 0
+        return affordable
+
+    def _search(self, topology: Topology, packages: np.ndarray) -> Paths:
+        planner = self._planner
+        paths = planner.pathfinder.find(topology, *planner.ends[:, packages])
+        planner.least_distances[packages] = self._distances[packages] = paths.lengths
+        return paths
+
+    def _route(self, topology: Topology, packages: np.ndarray, paths: Paths) -> None:
+        planner, plan = self._planner, self._planner.plan
+        if (paths.lengths > 0).any():
+            moves = simulate(topology, planner.rules, packages, planner.ends[:, packages], paths, plan.bookings())
+            plan.add(moves)
+            self._spent += MOVE_WORK * len(moves)
+
+    def _patch(self, topology: Topology, broken: np.ndarray) -> np.ndarray:
+        """Mend or drop the routes that `broken` lists, once for each gap. Returns the packages left without one."""
+        plan = self._planner.plan
+        if not len(broken):
+            return broken.astype(np.int64)
+        packages, gaps = np.unique(broken.astype(np.int64), return_counts=True)
+        long = packages[gaps * _HOPS_PER_PATCH <= plan.hops[packages]]
+        paths = patched_paths(topology, self._planner.pathfinder, plan, long) if len(long) else None
+        plan.drop(packages)
+        if paths is not None:
+            paths.lengths[paths.lengths * 10 > self._distances[long] * 11] = -1  # patched too often
+            self._route(topology, long, paths)
+        return packages[plan.hops[packages] == 0]
+
+    def _lower_distances(self, topology: Topology) -> None:
+        """New arcs may have shortened any path: keep of each distance only what the heights prove."""
+        planner, heights = self._planner, self._heights
+        known = np.where(travelling(planner.ends), self._distances, 0)
+        planner.least_distances[:] = 1
+        if (longest := int(known.max(initial=0))) <= 1:
+            return
+        stale = heights.package < 0 or known[heights.package] <= 0
+        if stale or longest - (heights.distance - heights.slip) > longest // _SLACK:
+            farthest = int(known.argmax())
+            heights.survey(topology, planner.pathfinder, farthest, planner.ends)
+            self._distances[farthest] = heights.distance if heights.package >= 0 else longest
+            self._spent += planner.search_work
+        if heights.package >= 0:
+            np.maximum(heights.least_distances(*planner.ends), 1, out=planner.least_distances)
+
+    def _expected_makespan(self) -> int:
+        """What a fresh plan would take, if it were as far from the bound as the last one was."""
+        return -(-self._planner.bound * max(self._fresh_makespan, self._fresh_bound) // self._fresh_bound)
+
+    def _tighten(self, topology: Topology, searched: np.ndarray) -> bool:
+        """Bring the bound up to date, and plan the late packages again. Returns False if there are too many."""
+        planner, plan = self._planner, self._planner.plan
+        routed = np.flatnonzero(plan.hops)
+        planner.bound = planner.bound_for(topology, routed)
+        expected = self._expected_makespan()
+        late = plan.arrivals > min(expected + expected // _SLACK * 2, self._last_step)
+        late &= planner.least_distances <= self._last_step
+        longer = plan.hops > planner.bound + planner.bound // _SLACK * 2  # their distances may raise the bound
+        late[searched] = longer[searched] = False
+        if planner.search_work * int(np.count_nonzero(longer)) > self._budget // 4 + _FIXED_WORK:
+            longer[:] = False
+        if len(packages := np.flatnonzero(late | longer)):
+            if not self._afford(planner.search_work * int(np.count_nonzero(late))):
+                return False
+            paths = self._search(topology, packages)
+            paths.lengths[~late[packages] | (paths.lengths >= plan.arrivals[packages])] = -1
+            plan.drop(packages[paths.lengths > 0])
+            self._route(topology, packages, paths)
+            planner.bound = planner.bound_for(topology, routed)
+        expected = self._expected_makespan()
+        if planner.rules.adaptive and plan.makespan > (goal := expected + expected // _SLACK * 2):
+            hasten(topology, planner.pathfinder, plan, planner.ends, goal, (self._budget - self._spent) // 2)
+        return True
+
+    def _is_trusted(self, topology: Topology, delta: Delta) -> bool:
+        """Whether to keep the plan. Where the bound cannot vouch for it, only until the graph has changed a little."""
+        planner, makespan = self._planner, self._planner.plan.makespan
+        if is_close(makespan, planner.bound):
+            return True
+        self._unproved_batches += 1
+        self._unproved_edges += delta.inserted + delta.deleted
+        expected = self._expected_makespan()
+        return (
+            makespan <= expected + expected // _SLACK * 2
+            and self._unproved_batches < _UNPROVED_BATCHES
+            and self._unproved_edges * _UNPROVED_EDGES < topology.num_edges
+        )
