@@ -1,5 +1,6 @@
 """Turn the options that were given into `Settings`: refuse what cannot be, and note what cannot take effect."""
 
+import math
 import os
 import re
 from dataclasses import replace
@@ -7,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from ingest.errors import StreamGraphError, quoted
-from stream_graph.pipeline.settings import ANALYTICS, MODE_FLAGS, Settings, flag_of
+from stream_graph.pipeline.settings import ANALYTICS, Settings, flag_of
 
 CHOICES = {
     "sssp_strategy": ("auto", "serial", "parallel", "async"),
@@ -26,10 +27,10 @@ _RANGES = {
     "packages": (0, (1 << 31) - 1),
     "partitions_per_domain": (1, 1 << 16),
 }
-_SHARES = {
-    "pagerank_damping": ("at least 0 and below 1", lambda value: 0 <= value < 1),
-    "pagerank_tolerance": ("above 0", lambda value: 0 < value < float("inf")),
-    "decompose_beta": ("above 0", lambda value: 0 < value < float("inf")),
+_REALS = {
+    "pagerank_damping": ("from 0 to below 1", lambda value: 0 <= value < 1),
+    "pagerank_tolerance": ("above 0", lambda value: 0 < value < math.inf),
+    "decompose_beta": ("above 0", lambda value: 0 < value < math.inf),
 }
 _UNITS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
 _PATHS = ("core_graph", "update_file", "pairs", "checkpoint", "report", "out", "save_graph", "changes", "draw")
@@ -37,11 +38,9 @@ _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK")
 
 
-def settings_from(given: dict[str, Any], mode: str) -> Settings:
-    """`given` holds only the options on the command line, by field."""
-    given = {name: value for name, value in given.items() if f"-{name}" not in MODE_FLAGS.values()}
-    for name, value in given.items():
-        check_value(name, value)
+def settings_from(typed: dict[str, Any]) -> Settings:
+    """`typed` holds only the options on the command line, by field."""
+    given = {name: checked_value(name, value) for name, value in typed.items()}
     if given.pop("undirected", False):
         if given.get("directed"):
             raise StreamGraphError("--directed and --undirected contradict each other: give one.")
@@ -50,23 +49,33 @@ def settings_from(given: dict[str, Any], mode: str) -> Settings:
         given[name] = duration(given[name], flag_of(name))
     if "analytics" in given:
         given["analytics"] = _analytics(given["analytics"])
-    settings = Settings(mode=mode, **given)
+    settings = Settings(**given)
     _check_together(settings)
     return replace(settings, notes=tuple(_idle_options(settings, given)))
 
 
-def check_value(name: str, value: Any) -> None:
-    wanted = None
-    if name in CHOICES and value not in CHOICES[name]:
+def checked_value(name: str, typed: Any) -> Any:
+    """What was typed for an option, as a number if it takes one."""
+    value, wanted = typed, None
+    if name in _RANGES:
+        lowest, highest = _RANGES[name]
+        if not re.fullmatch("[0-9]{1,99}", typed) or (value := int(typed)) < lowest:
+            wanted = f"a whole number, {lowest} or more"
+        elif value > highest:
+            wanted = f"at most {highest:,}"
+    elif name in _REALS:
+        try:
+            value = float(typed)
+        except ValueError:
+            value = math.nan
+        wanted = None if _REALS[name][1](value) else f"a number {_REALS[name][0]}"
+    elif name in CHOICES and value not in CHOICES[name]:
         wanted = f"one of {', '.join(CHOICES[name])}"
-    elif name in _RANGES and not _RANGES[name][0] <= value <= _RANGES[name][1]:
-        wanted = f"at least {_RANGES[name][0]}" if value < _RANGES[name][0] else f"at most {_RANGES[name][1]:,}"
-    elif name in _SHARES and not _SHARES[name][1](value):
-        wanted = _SHARES[name][0]
     elif name in _PATHS and (not value or (value == "-" and name in ("out", "checkpoint"))):
         wanted = "a path"
     if wanted:
-        raise StreamGraphError(f"{flag_of(name)} must be {wanted}, not {quoted(str(value))}.")
+        raise StreamGraphError(f"{flag_of(name)} must be {wanted}, not {quoted(typed)}.")
+    return value
 
 
 def duration(text: str, flag: str) -> int:

@@ -7,7 +7,7 @@ import sys
 from typing import Any
 
 from ingest.errors import StreamGraphError, printable, quoted
-from stream_graph.cli.checks import check_value
+from stream_graph.cli.checks import checked_value
 from stream_graph.cli.exits import COMPILING, DONE, guarded, run_process
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
 from stream_graph.report.printing import say
@@ -45,10 +45,7 @@ def parse(arguments: list[str]) -> Settings:
         if argument in _SWITCHES:
             given.update([_SWITCHES[argument]])
         elif equals and flag in _NUMBERS + _FILES:
-            if flag in _NUMBERS and not (value.isascii() and value.isdecimal() and len(value) < 20):
-                raise StreamGraphError(f"{flag} must be a whole number, not {quoted(value)}.")
-            given[flag[1:]] = int(value) if flag in _NUMBERS else value
-            check_value(flag[1:], given[flag[1:]])
+            given[flag[1:]] = checked_value(flag[1:], value)
         else:
             raise StreamGraphError(f"there is no option {quoted(argument)}. See streamgraph-ppcsr --help.")
     if missing := [flag for flag in _FILES if flag[1:] not in given]:

@@ -4,7 +4,7 @@ Insertions go to a log in the order they came, which is nearly time order, so ex
 late events also need a heap. A hash table finds an edge's entry, to strike it out when the edge is renewed or deleted.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Rules(NamedTuple):
 
 
 @inline
-def _key_of(events: Events, row: int, directed: bool) -> int:
+def _key_of(events: Events, row: int, directed: bool) -> Any:
     source, target = np.int64(events.sources[row]), np.int64(events.targets[row])
     return source << 32 | target if directed or source <= target else target << 32 | source
 

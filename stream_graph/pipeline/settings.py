@@ -88,7 +88,7 @@ class Settings:
         """How to read any input of this run, with what is `particular` to one of them."""
         from ingest.options import ReadOptions
 
-        common = {
+        common: dict[str, Any] = {
             "header": self.header,
             "comment": self.comment,
             "text_names": self.text_names,

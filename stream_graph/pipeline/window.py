@@ -27,6 +27,8 @@ _LEAST_ROOM = 1 << 12
 class Window:
     """The ages of a topology's edges. Its memory follows the edges that are in the window."""
 
+    _log: Log
+
     def __init__(self, topology: Topology, span: int) -> None:
         self._topology = topology
         self._rules = Rules(span, topology.directed, False)
@@ -77,7 +79,7 @@ class Window:
         weights = batch.weights
         if weights is None or not (topology.weighted or not np.isnan(weights).all()):
             weights = NO_WEIGHTS
-        events = Events(sources, targets, ops, weights, np.require(times, np.int64, "CW"))
+        events = Events(sources, targets, ops, weights, np.require(times, np.int64, ["C", "W"]))
         count, stored = advance(self._log, events, self._rules, topology.outgoing, self._expired)
         if not count:
             return None, 0
