@@ -11,7 +11,7 @@ import numpy as np
 
 from ingest.jit import helper, inline
 from stream_graph.analytics.routing.bookings import arc_key, is_booked, scrambled
-from stream_graph.analytics.routing.table import is_at_distance
+from stream_graph.analytics.routing.table import code_of, has_code
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, find_slot
 
@@ -74,9 +74,10 @@ def _by_table(
     turn = luck * degree >> 31
     best, soonest = -1, _NEVER
     for distance in range(to_go - 1, to_go + 1):
+        code = code_of(world.planes, distance)
         for i in range(degree):
             head = np.int64(graph.targets[_rotated(first, degree, turn, i)])
-            if is_at_distance(world.planes, package[GUIDE], head, distance) and head != at:  # type: ignore[arg-type]
+            if has_code(world.planes, package[GUIDE], head, code) and head != at:  # type: ignore[arg-type]
                 leaves = next_departure(world.bookings, tickets, at, head, step)  # type: ignore[arg-type]
                 if leaves == step or not world.adaptive:
                     return head, leaves, distance  # type: ignore[return-value]

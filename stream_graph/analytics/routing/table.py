@@ -1,7 +1,7 @@
 """Distances from every vertex to many targets, 64 targets a search (Then et al. 2014, "The more the merrier").
 
 A vertex holds a bit for each target, so targets that lie close together share nearly all the work. The table is
-kept as bit planes of 1 + distance. Undirected neighbours differ by at most 1, so two planes tell them apart.
+kept as bit planes. Undirected neighbours differ by at most 1, so two planes with the distance modulo 3 are enough.
 """
 
 from typing import NamedTuple
@@ -31,12 +31,17 @@ class _Wanted(NamedTuple):
 
 
 @inline
-def is_at_distance(planes: np.ndarray, column: int, vertex: int, distance: int) -> bool:
-    """Whether `vertex` is that far from a column's target. Only for neighbours of a vertex about that far."""
+def code_of(planes: np.ndarray, distance: int) -> int:
+    """How a distance is written. 0 stands for a vertex that was not reached."""
+    return distance % 3 + 1 if len(planes) == 2 else distance + 1
+
+
+@inline
+def has_code(planes: np.ndarray, column: int, vertex: int, code: int) -> bool:
     group, bit = column >> 6, column & 63
     differs = 0
     for plane in range(len(planes)):
-        differs |= planes[plane, group, vertex] >> bit ^ (distance + 1) >> plane
+        differs |= planes[plane, group, vertex] >> bit ^ code >> plane
         if plane and differs & 1:
             return False
     return True
@@ -94,7 +99,7 @@ def _fill_share(
             depths[worker] = max(depths[worker], distance)
             for vertex in frontier[:count]:
                 for plane in range(len(table.planes)):
-                    if (distance + 1) >> plane & 1:
+                    if code_of(table.planes, distance) >> plane & 1:
                         table.planes[plane, group, vertex] |= now[vertex]
                 package = wanted.first_at[vertex]
                 while package >= 0:
