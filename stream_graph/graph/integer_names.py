@@ -12,7 +12,7 @@ import numpy as np
 
 from ingest.arrow_buffers import to_arrow
 from ingest.jit import helper, inline, kernel
-from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.arrays import filled, grown
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import VERTEX
@@ -201,7 +201,7 @@ class IntegerNames:
         high = max(high, int(known.max(initial=0)))
         hashed = low < 0 or high >= max(_SMALL_TABLE, _SLOTS_PER_NAME * expected)
         size = 1 << (2 * room).bit_length() if hashed else high + high // 4 + 64
-        index = _Index(np.full(size, UNKNOWN, VERTEX), np.empty(room, np.int64), hashed)
+        index = _Index(filled(size, UNKNOWN, VERTEX), np.empty(room, np.int64), hashed)
         _enter(index, 0, _frozen(known))
         self._adopt(index)
 

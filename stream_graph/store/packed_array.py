@@ -5,6 +5,7 @@ from bisect import bisect_left
 
 import numpy as np
 
+from stream_graph.runtime.arrays import aligned, filled
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
 from stream_graph.store.arc_changes import DELETED, ArcChanges, Outcome, Tally, gather_changes
 from stream_graph.store.layout import Layout
@@ -160,7 +161,7 @@ class PackedArray:
         slots = int(needed / FRESH_DENSITY) + SPARE_SLOTS
         if needed / _KEPT_DENSITY + SPARE_SLOTS <= len(self.runs.targets) <= slots:
             slots = len(self.runs.targets)
-        start = np.empty(len(room) + 1, np.int64)
+        start = aligned(len(room) + 1, np.int64)
         plan_runs(room, needed, slots, start)
         partitions = self.layout.partitions
         bounds = np.searchsorted(start, np.arange(partitions + 1) * slots // partitions)
@@ -169,7 +170,7 @@ class PackedArray:
 
     def _move_to(self, start: np.ndarray, bounds: np.ndarray) -> None:
         layout, old = self.layout, self.runs
-        degree = np.zeros(len(start) - 1, np.int32)
+        degree = filled(len(start) - 1, 0, np.int32)
         degree[: self.ids] = old.degree
         weights = layout.allocate(start[bounds], np.float64) if self.weighted else NO_WEIGHTS
         new = Adjacency(start, degree, layout.allocate(start[bounds], VERTEX), weights)

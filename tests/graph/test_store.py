@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from stream_graph import Batch, Graph, Op
+from stream_graph import Batch, Graph, Op, VerificationError
 from tests.model import Model, random_batch
 
 LAYOUTS = [
@@ -63,7 +63,9 @@ def test_tiny_streams_with_many_vertex_operations(directed, rename):
 @every_layout
 def test_races_on_a_large_array(layout):
     rng = np.random.default_rng(2)
-    keys = np.unique(rng.integers(1 << 24, size=300_000))
+    present = np.zeros(1 << 24, bool)
+    present[rng.integers(1 << 24, size=300_000)] = True
+    keys = np.flatnonzero(present)
     graph = Graph.from_edges(keys >> 12, keys & 4095, **layout)
     for step in range(12):
         # A narrow band of sources makes neighbouring workers spread overlapping windows.
@@ -71,7 +73,8 @@ def test_races_on_a_large_array(layout):
         gone = rng.choice(keys, 5000)
         rows = np.concatenate([fresh, gone])
         graph.apply(Batch(rows >> 12, rows & 4095, np.arange(len(rows)) < len(fresh)))
-        keys = np.setdiff1d(np.union1d(keys, fresh), gone)
+        present[fresh], present[gone] = True, False
+        keys = np.flatnonzero(present)
         graph.verify()
     table = graph.to_table()
     assert np.array_equal(table["source"].to_numpy() << 12 | table["target"].to_numpy(), keys)
@@ -158,8 +161,6 @@ def test_single_edge_calls_match_a_dict(directed, in_edges):
 
 @pytest.mark.parametrize("damage", ["order", "count", "reverse"])
 def test_verify_notices_damage(damage):
-    from stream_graph import VerificationError
-
     graph = Graph.from_edges([0, 0, 1], [1, 2, 3], directed=False)
     runs = graph._topology.outgoing
     if damage == "count":

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import inline, kernel
-from stream_graph.analytics.kcore.order import Order, link_after, precedes, unlink
+from stream_graph.analytics.kcore.order import Order, link_after, precedes, prefetch_record, unlink
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append
-from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds
 from stream_graph.store.arc_changes import INSERTED, REWEIGHTED, ArcChanges
 
 MOVED, WAITING, CANDIDATE = 1, 2, 4
-VERTEX_COST = 24  # moving a vertex costs about as much as scanning this many arcs
+VERTEX_COST = 32  # moving a vertex costs about as much as scanning this many arcs
 _LOOKAHEAD = 8
 
 
@@ -34,6 +34,13 @@ def note_move(order: Order, journal: Journal, vertex: int) -> None:
         journal.marks[vertex] |= MOVED
         journal.old_core[vertex] = order.core[vertex]
         append(journal.moved, vertex)
+
+
+@inline
+def prefetch_move(graph: Adjacency, order: Order, vertex: int) -> None:
+    prefetch(graph.targets, graph.start[vertex])
+    prefetch_record(order, order.before[vertex])
+    prefetch_record(order, order.after[vertex])
 
 
 @inline
@@ -69,7 +76,8 @@ def demote(graph: Adjacency, order: Order, journal: Journal, changes: ArcChanges
     core, waiting = order.core, 0
     for i in range(len(changes.kinds)):
         if i + _LOOKAHEAD < len(changes.kinds):
-            prefetch(core, changes.targets[i + _LOOKAHEAD])
+            prefetch_record(order, changes.targets[i + _LOOKAHEAD])
+            prefetch_record(order, changes.sources[i + _LOOKAHEAD])
         vertex, other = non_negative(changes.sources[i]), non_negative(changes.targets[i])
         if vertex != other and changes.kinds[i] != REWEIGHTED and core[other] >= core[vertex]:
             step = 1 if changes.kinds[i] == INSERTED else -1
@@ -78,6 +86,9 @@ def demote(graph: Adjacency, order: Order, journal: Journal, changes: ArcChanges
             waiting = _wait_if_unsupported(order, journal, vertex, waiting)
     while waiting and budget >= 0:
         waiting -= 1
+        if waiting >= 4:  # these are next, unless this one starts a cascade
+            prefetch_bounds(graph, journal.waiting[waiting - 4])
+            prefetch_move(graph, order, journal.waiting[waiting - 2])
         vertex = non_negative(journal.waiting[non_negative(waiting)])
         journal.marks[vertex] &= ~WAITING
         old = core[vertex]

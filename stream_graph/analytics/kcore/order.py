@@ -8,10 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, inline, kernel
-from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.machine import non_negative, prefetch
 
+# What a move reads and writes at a vertex shares one cache line. Core numbers, which scans read, are kept apart.
+_FIELDS = ("later", "support", "before", "after", "first_in", "old_core")
+RECORD = np.dtype([("label", np.int64), *[(name, np.int32) for name in _FIELDS]])
 END = -1
 LABEL_GAP = 1 << 24
+_LOOKAHEAD = 16
+_RECORD_WORDS = RECORD.itemsize // 8
 
 
 class Order(NamedTuple):
@@ -25,6 +30,12 @@ class Order(NamedTuple):
     after: np.ndarray
     first: np.ndarray  # by core number
     last: np.ndarray
+
+
+@inline
+def prefetch_record(order: Order, vertex: int) -> None:
+    prefetch(order.label, vertex * (_RECORD_WORDS))  # `prefetch` counts in items, not in strides
+    prefetch(order.core, vertex)
 
 
 @inline
@@ -81,9 +92,12 @@ def link_after(order: Order, level: int, anchor: int, vertex: int) -> None:
 
 
 @kernel
-def link_all(order: Order, vertices: np.ndarray) -> None:
-    """Append each of `vertices`, which are in no list, to that of its core number."""
-    for vertex in vertices:
+def link_all(order: Order, first_in: np.ndarray, vertices: np.ndarray) -> None:
+    """Append each of `vertices`, which are in no list, to that of its core number, and reset its `first_in`."""
+    for i, vertex in enumerate(vertices):
+        if i + _LOOKAHEAD < len(vertices):
+            prefetch_record(order, vertices[i + _LOOKAHEAD])
+        first_in[vertex] = END
         level = non_negative(order.core[vertex])
         last = order.last[level]
         order.label[vertex] = 0 if last == END else order.label[last] + LABEL_GAP

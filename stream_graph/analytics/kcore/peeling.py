@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, inline, kernel
-from stream_graph.analytics.kcore.order import Order
+from stream_graph.analytics.kcore.order import Order, prefetch_record
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.machine import non_negative, prefetch
@@ -95,6 +95,7 @@ def peel(graph: Adjacency, order: Order, peeling: Peeling, threads: int, paralle
                 for place in range(non_negative(done), end):
                     if place + 2 * _LOOKAHEAD < end:
                         prefetch_bounds(graph, peeled.items[place + 2 * _LOOKAHEAD])
+                        prefetch_record(order, peeled.items[place + _LOOKAHEAD])
                         prefetch(graph.targets, graph.start[peeled.items[place + _LOOKAHEAD]])
                     _peel_vertex(graph, order, peeling, place, level, level_start, -1)
             done = end

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, inline, kernel
-from stream_graph.analytics.kcore.demotion import CANDIDATE, VERTEX_COST, WAITING, Journal, note_move
+from stream_graph.analytics.kcore.demotion import CANDIDATE, VERTEX_COST, WAITING, Journal, note_move, prefetch_move
 from stream_graph.analytics.kcore.order import END, Order, link_after, precedes, unlink
 from stream_graph.runtime.machine import non_negative
-from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds
 
 _FROM, _TO, _NEXT = range(3)
 _LINK_COST = 8
@@ -105,12 +105,14 @@ def promote(graph: Adjacency, order: Order, journal: Journal, sweep: Sweep, ends
     size = 0
     for vertex in ends:
         if order.later[vertex] > core[vertex]:
+            prefetch_bounds(graph, vertex)
             size = _schedule(order, journal, size, non_negative(vertex))
     while size:
         level, candidates, links = core[heap[0]], 0, 0
         while size and core[heap[0]] == level:
             vertex, size = non_negative(heap[0]), size - 1
             _remove_first(order, heap, size)
+            prefetch_move(graph, order, heap[0])
             marks[vertex] &= ~WAITING
             budget -= VERTEX_COST
             if order.later[vertex] <= level:

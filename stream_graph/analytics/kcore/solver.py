@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from stream_graph.analytics.backoff import Backoff
 from stream_graph.analytics.kcore.demotion import Journal, close_batch, demote
-from stream_graph.analytics.kcore.order import END, Order, link_all
+from stream_graph.analytics.kcore.order import END, RECORD, Order, link_all
 from stream_graph.analytics.kcore.peeling import Peeling, discount_loops, peel
 from stream_graph.analytics.kcore.promotion import Sweep, promote
-from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.worklist import new_worklist
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import ArcChanges
@@ -25,32 +26,35 @@ class Solver:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.max_core = 0
-        self.order = Order(*[np.empty(0, np.int64 if field == "label" else np.int32) for field in Order._fields])
+        self.order = Order(*[np.empty(0, np.int32)] * len(Order._fields))
+        self._records = np.empty(0, RECORD)
+        self._backoff = Backoff()
 
     def compute(self, graph: Adjacency, has_loops: bool) -> None:
         ids = len(graph.degree)
         self._reserve(ids)
         order, peeled = self.order, self._journal.moved
         self._journal.marks.fill(0)
-        for array in (order.first, order.last, self._sweep.first_in):
-            array.fill(END)
+        order.first[:] = order.last[:] = END
         peeled.size[0] = 0
-        peeling = Peeling(graph.degree.copy(), np.arange(ids, dtype=np.uint32), peeled, np.zeros(1, np.int64))
+        peeling = Peeling(
+            filled(ids, graph.degree, np.int32), np.arange(ids, dtype=np.uint32), peeled, np.zeros(1, np.int64)
+        )
         if has_loops:
             discount_loops(graph, peeling.state)
         peel(graph, order, peeling, self.threads, _PARALLEL_ARCS if self.threads >= _PARALLEL_THREADS else 1 << 62)
-        link_all(order, peeled.items)
+        link_all(order, self._sweep.first_in, peeled.items)
         self.max_core, peeled.size[0] = int(order.core[peeled.items[-1]]), 0
 
     def repair(self, graph: Adjacency, arcs: int, changes: ArcChanges) -> tuple[np.ndarray, np.ndarray] | None:
         """The vertices that moved, and from where; or None, with the old core numbers back, if peeling is cheaper."""
         ids, known = len(graph.degree), len(self.order.core)
         budget = int(_REPAIR_SHARE * (arcs + _PEELED_VERTEX_COST * ids)) + _LEAST_BUDGET
-        if len(changes.kinds) * _CHANGE_COST * 2 > budget:
+        if len(changes.kinds) * _CHANGE_COST * 2 > budget or not self._backoff.allows(len(changes.kinds)):
             return None
         if ids > known:
             self._reserve(ids)
-            link_all(self.order, np.arange(known, ids, dtype=np.uint32))
+            link_all(self.order, self._sweep.first_in, np.arange(known, ids, dtype=np.uint32))
         if len(self._sweep.links) < budget // 16:
             self._sweep = self._sweep._replace(links=np.empty((budget // 8, 3), np.int32))
         order, journal = self.order, self._journal
@@ -59,6 +63,7 @@ class Solver:
             budget = promote(graph, order, journal, self._sweep, changes.sources, budget)
         moved, moved_from = np.empty(journal.moved.size[0], np.uint32), np.empty(journal.moved.size[0], np.int32)
         count = close_batch(order, journal, moved, moved_from)
+        self._backoff.record(len(changes.kinds), budget >= 0)
         if budget < 0:
             order.core[moved[:count]] = moved_from[:count]
             return None
@@ -71,9 +76,14 @@ class Solver:
     def _reserve(self, ids: int) -> None:
         if ids <= len(self.order.core):
             return
-        fills = [END if field in ("first", "last") else 0 for field in Order._fields]
-        self.order = Order(*[grown(array, ids, fill) for array, fill in zip(self.order, fills, strict=True)])
-        marks, counts, moved = np.zeros(ids, np.uint8), np.zeros(ids, np.int32), new_worklist(ids, self.threads)
-        self._journal = Journal(marks, np.empty(ids, np.int32), moved, np.empty(ids, np.uint32), counts)
+        records = self._records = grown(self._records, ids)
+        core, first, last = (
+            grown(self.order.core, ids),
+            grown(self.order.first, ids, END),
+            grown(self.order.last, ids, END),
+        )
+        self.order = Order(core, *[records[field] for field in Order._fields[1:-2]], first, last)
+        marks, counts, moved = filled(ids, 0, np.uint8), np.zeros(ids, np.int32), new_worklist(ids, self.threads)
+        self._journal = Journal(marks, records["old_core"], moved, np.empty(ids, np.uint32), counts)
         lists = np.empty(ids, np.uint32), np.empty(ids, np.uint32)
-        self._sweep = Sweep(np.empty((0, 3), np.int32), np.full(ids, END, np.int32), np.empty(ids, np.int32), *lists)
+        self._sweep = Sweep(np.empty((0, 3), np.int32), records["first_in"], aligned(ids, np.int32), *lists)

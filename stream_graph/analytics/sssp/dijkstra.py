@@ -63,7 +63,7 @@ def _remove_first(heap: Heap, size: int) -> None:
 
 @kernel
 def dijkstra(graph: Adjacency, tree: Tree, seeds: np.ndarray, touched: Worklist, heap: Heap, budget: int) -> int:
-    """Relax from distinct, TOUCHED `seeds`. Stops after `budget` arcs, and returns how many `heap.vertices` are left."""
+    """Relax from distinct, TOUCHED `seeds`. Stops after `budget` arcs; returns how many `heap.vertices` wait."""
     size = 0
     for vertex in seeds:
         if tree.distance[vertex] < UNREACHED:

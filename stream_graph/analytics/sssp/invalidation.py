@@ -83,7 +83,7 @@ def cut_subtrees(
     budget: int,
     threads: int,
 ) -> bool:
-    """Mark and list all that hangs under `touched[done:]`, or return False past `budget`. Distances stay as they are."""
+    """Mark and list all that hangs under `touched[done:]`, or return False past `budget`. No distance changes."""
     while done < touched.size[0]:
         frontier = touched.items[done : touched.size[0]]
         done += len(frontier)

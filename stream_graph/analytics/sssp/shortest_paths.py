@@ -11,7 +11,7 @@ from stream_graph.analytics.base import VertexAnalytic, checked_graph
 from stream_graph.analytics.source import Source
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.parents import choose_parents, climb
-from stream_graph.analytics.sssp.solver import STRATEGIES, Solver
+from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Solver
 from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import one_of
@@ -112,8 +112,15 @@ class ShortestPaths(VertexAnalytic):
         self._parents: np.ndarray | None = None
         if self._repairs:
             _ = topology.incoming  # now, so that no batch has to wait for it
-        self._solver.compute(topology.outgoing, topology.store.arcs, self._root)
-        self._values = self._solver.tree.distance
+        solver, arcs = self._solver, topology.store.arcs
+        if topology.weighted or solver.strategy == "serial" or arcs <= SMALL_GRAPH or self._root < 0:
+            solver.compute(topology.outgoing, arcs, self._root)
+        else:
+            from stream_graph.analytics.sssp.levels import search_levels
+
+            solver.compute(topology.outgoing, arcs, source=-1)
+            search_levels(topology, solver.tree, self._root)
+        self._values = solver.tree.distance
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
         solver, self._parents = self._solver, None

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from stream_graph.analytics.backoff import Backoff
 from stream_graph.analytics.sssp.dijkstra import dijkstra, new_heap
 from stream_graph.analytics.sssp.invalidation import VERTEX_COST, cut_roots, cut_subtrees, seed
 from stream_graph.analytics.sssp.stepping import new_piles, step_buckets
 from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree, close_batch
-from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.worklist import new_worklist
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import ArcChanges
@@ -28,13 +29,14 @@ class Solver:
         self.strategy = strategy
         self.threads = 1 if strategy == "serial" else threads
         self.tree = Tree(np.empty(0), np.empty(0, np.int32), np.empty(0, np.uint8), np.empty(0))
+        self._backoff = Backoff()
         self._width = 0.0  # of the first bucket; 0 until the weights have been sampled
 
     def reserve(self, ids: int) -> None:
         """Call between batches only: it drops the lists."""
         if ids > len(self.tree.distance):
             distance, parent = grown(self.tree.distance, ids, UNREACHED), grown(self.tree.parent, ids, NO_PARENT)
-            self.tree = Tree(distance, parent, np.zeros(ids, np.uint8), np.empty(ids))
+            self.tree = Tree(distance, parent, filled(ids, 0, np.uint8), aligned(ids, np.float64))
             self.touched, self.shares = new_worklist(ids, self.threads), new_arc_shares(ids)
             self._heap, self._piles = new_heap(ids), new_piles(ids, self.threads)
             self._width = 0.0
@@ -58,12 +60,13 @@ class Solver:
         if self.strategy == "auto":
             whole = arcs + VERTEX_COST * len(outgoing.degree)
             budget = int(_REPAIR_SHARE * whole) + _HEAP_ARCS - _CHANGE_COST * len(changes.kinds)
-            if budget < 0:
+            if budget < 0 or not self._backoff.allows(len(changes.kinds)):
                 return False
         cut_roots(incoming, tree, changes, touched)
-        if touched.size[0]:
-            if not cut_subtrees(outgoing, incoming, tree, touched, 0, self.shares, budget, self.threads):
-                return False
+        affordable = cut_subtrees(outgoing, incoming, tree, touched, 0, self.shares, budget, self.threads)
+        self._backoff.record(len(changes.kinds), affordable)
+        if not affordable:
+            return False
         seed(incoming, tree, changes, touched, self.threads)
         self.relax(outgoing, arcs, touched.items[: touched.size[0]])
         return True
