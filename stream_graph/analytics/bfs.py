@@ -2,7 +2,8 @@
 
 The middle levels of a small-world graph go bottom-up, where a vertex stops at the first neighbour that it finds in
 the frontier. Parents are not recorded but derived from the levels when asked for, so the search needs no atomics of
-its own, and the tree depends neither on the threads nor on the direction.
+its own, and the tree depends neither on the threads nor on the direction. After a batch the same search
+runs on from the few vertices that the batch disturbed.
 
 Beamer, Asanović and Patterson, "Direction-optimizing breadth-first search", SC 2012.
 """
@@ -15,16 +16,20 @@ import pyarrow as pa
 from ingest.batch import Batch
 from ingest.jit import inline, kernel
 from stream_graph.analytics.base import checked_graph
+from stream_graph.analytics.bfs_repair import GAVE_UP, find_seeds, unreach_orphans
 from stream_graph.analytics.plain import plain_levels
 from stream_graph.analytics.source import Source
 from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic, counted
-from stream_graph.frontier.sets import SIZE, clear
+from stream_graph.frontier.sets import SIZE, clear, contains, list_members
 from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
+from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
-from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.machine import copy_items, non_negative
+from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 
 
 class Discover(NamedTuple):
@@ -32,8 +37,8 @@ class Discover(NamedTuple):
     level: int
 
     @inline
-    def cond(self, target: int) -> bool:
-        return self.levels[target] == NOTHING
+    def cond(self, target: int) -> Any:
+        return np.uint32(self.levels[target]) > self.level  # unsigned, NOTHING is the highest
 
     @inline
     def update(self, source: int, target: int, weight: float) -> bool:
@@ -42,15 +47,26 @@ class Discover(NamedTuple):
 
 
 @kernel
-def _search(space: Workspace, edges: Edges, source: int, levels: np.ndarray) -> None:
+def _search(
+    space: Workspace, edges: Edges, seeds: np.ndarray, starts: np.ndarray, levels: np.ndarray, visited: np.ndarray
+) -> int:
+    """Spread from seeds whose levels `starts` ascend. Lists what it visits, if `visited` has room, and counts that."""
     crew, frontier, reached = space
     clear(frontier)
-    add_vertex(edges, frontier, source)
-    levels[source] = level = 0
-    while frontier.tally[SIZE]:
+    level = done = count = 0
+    while frontier.tally[SIZE] or done < len(seeds):
+        level = level if frontier.tally[SIZE] else starts[done]
+        while done < len(seeds) and starts[done] == level:
+            if levels[seeds[done]] == level and not contains(frontier, seeds[done]):
+                add_vertex(edges, frontier, non_negative(seeds[done]))
+            done += 1
+        if len(visited):
+            copy_items(visited, count, frontier.members, 0, list_members(frontier))
+            count += frontier.tally[SIZE]
         level += 1
         edge_map(crew, edges, Discover(levels, level), frontier, reached)
         frontier, reached = reached, frontier
+    return count
 
 
 class ChooseParent(NamedTuple):
@@ -128,10 +144,33 @@ class BreadthFirstSearch(UnweightedAnalytic):
         self._source.watch(batch)
 
     def _compute(self, topology: Topology) -> None:
-        levels, source = np.full(topology.ids, NOTHING, np.int32), self._source.find(topology)
-        if source >= 0:
-            _search(self._workspace(topology), edges_of(topology, self._direction), source, levels)
-        self._values = levels
+        self._values, self._root = np.full(topology.ids, NOTHING, np.int32), self._source.find(topology)
+        if self._root >= 0:
+            self._values[self._root] = 0
+            self._spread(topology, np.array([self._root], VERTEX), NO_VERTICES)
+        self._before = self._values.copy()  # a repair's record of what it changed
+
+    def _spread(self, topology: Topology, seeds: np.ndarray, visited: np.ndarray) -> np.ndarray:
+        seeds = seeds[np.argsort(self._values[seeds])]
+        space, edges = self._workspace(topology), edges_of(topology, self._direction)
+        return visited[: _search(space, edges, seeds, self._values[seeds], self._values, visited)]
+
+    def _repair(self, topology: Topology, delta: Delta) -> bool:
+        arcs, budget = delta.arcs, max(self._least_budget, topology.num_vertices // 2)
+        if self._source.find(topology) != self._root or 2 * len(arcs.kinds) > budget:
+            return False
+        levels, before = self._values, grown(self._before, topology.ids, NOTHING)
+        orphans, visited = np.empty((2, topology.ids), VERTEX)
+        count = unreach_orphans(topology.outgoing, topology.incoming, arcs, before, levels, orphans, budget)
+        if count == GAVE_UP:
+            self._values = before
+            return False
+        orphans, seeds = orphans[:count], np.empty(count + len(arcs.kinds), VERTEX)
+        visited = self._spread(topology, seeds[: find_seeds(topology.incoming, arcs, orphans, levels, seeds)], visited)
+        touched = np.concatenate([visited, orphans[levels[orphans] == NOTHING]], dtype=np.intp)
+        self._note_moves(touched, before[touched])
+        self._before, before[touched] = before, levels[touched]
+        return True
 
     def _verify(self, topology: Topology) -> None:
         self._expect(topology, self._values == plain_levels(topology, self._source.find(topology)), "level")

@@ -12,40 +12,32 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.jit import inline, kernel
+from stream_graph.analytics.components_pieces import GAVE_UP, find_pieces, room_for_pieces
+from stream_graph.analytics.components_relabel import relabel
 from stream_graph.analytics.plain import plain_components
+from stream_graph.analytics.union_find import Forest, root_of, unite
 from stream_graph.analytics.unweighted import NOTHING, Labelling, counted, living_ids
 from stream_graph.frontier.traversal import Crew, Edges, push_from, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
+from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
-from stream_graph.runtime.atomics import compare_and_swap
-from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency
+from stream_graph.store.arc_changes import DELETED, INSERTED
 
 _SAMPLED = 2
-
-
-@inline
-def _root(parents: np.ndarray, vertex: int) -> int:
-    """Halves the path on its way. A race can only leave a vertex under another of its ancestors."""
-    while parents[vertex] != vertex:
-        above = non_negative(parents[non_negative(parents[vertex])])
-        if above != parents[vertex]:
-            parents[vertex] = above
-        vertex = above
-    return vertex
+_LEAST_SEARCH = 128  # about the arcs that two searches cost when they meet at once
 
 
 class Link(NamedTuple):
     outgoing: Adjacency
-    parents: np.ndarray
-    ranks: np.ndarray
+    forest: Forest
 
     @inline
     def visit(self, vertex: int) -> int:
         first = self.outgoing.start[vertex]
         for slot in range(first, first + min(_SAMPLED, self.outgoing.degree[vertex])):
-            _unite(self, vertex, self.outgoing.targets[slot])
+            unite(self.forest, vertex, self.outgoing.targets[slot])
         return 0
 
     @inline
@@ -54,27 +46,17 @@ class Link(NamedTuple):
 
     @inline
     def update(self, source: int, target: int, weight: float) -> bool:
-        _unite(self, source, target)
+        unite(self.forest, source, target)
         return False
 
 
-@inline
-def _unite(forest: Link, one: int, other: int) -> None:
-    while forest.parents[one] != forest.parents[other]:
-        one, other = _root(forest.parents, one), _root(forest.parents, other)
-        if forest.ranks[one] < forest.ranks[other]:
-            one, other = other, one
-        if one == other or compare_and_swap(forest.parents, one, one, other):
-            return
-
-
 class Flatten(NamedTuple):
-    parents: np.ndarray
+    forest: Forest
     roots: np.ndarray  # apart from the parents, where another thread's halving could undo a finished vertex
 
     @inline
     def visit(self, vertex: int) -> int:
-        self.roots[vertex] = _root(self.parents, vertex)
+        self.roots[vertex] = root_of(self.forest, vertex)
         return 0
 
 
@@ -93,6 +75,11 @@ def _flatten(crew: Crew, rule: Flatten, vertices: np.ndarray) -> None:
     vertex_map(crew, rule, vertices)
 
 
+def _has_in_edges(topology: Topology) -> bool:
+    """They are used if they are there, but are not worth a second store."""
+    return not topology.directed or topology.reverse is not None
+
+
 class Components(Labelling):
     """The connected components, direction ignored, kept current. Each is labelled by its smallest vertex.
 
@@ -109,6 +96,7 @@ class Components(Labelling):
     _name = "components"
 
     def __init__(self, graph: GraphView, *, recompute: bool = False) -> None:
+        self._pieces = room_for_pieces(0)
         super().__init__(graph, recompute)
 
     def component(self, vertex: Name) -> Name:
@@ -117,17 +105,37 @@ class Components(Labelling):
 
     def _compute(self, topology: Topology) -> None:
         space, vertices = self._workspace(topology), living_ids(topology)
-        parents = np.arange(topology.ids, dtype=np.int32)
-        link = Link(topology.outgoing, parents, topology.name_ranks())
+        forest = Forest(np.arange(topology.ids, dtype=np.int32), topology.name_ranks())
+        link, roots = Link(topology.outgoing, forest), np.full(topology.ids, NOTHING, np.int32)
         _link_samples(space.crew, link, vertices)
-        roots = np.full(topology.ids, NOTHING, np.int32)
-        _flatten(space.crew, Flatten(parents, roots), vertices)
         rest, follow = vertices, "out"
-        if not topology.directed or topology.reverse is not None:  # an edge out of the largest is seen from its head
+        if _has_in_edges(topology):  # an edge out of the largest component is then seen from its other end
+            _flatten(space.crew, Flatten(forest, roots), vertices)
             rest, follow = vertices[roots[vertices] != roots[topology.outgoing.degree.argmax()]], "both"
         _link_all(space, edges_of(topology, "top-down", follow), link, rest)
-        _flatten(space.crew, Flatten(parents, roots), vertices)
+        _flatten(space.crew, Flatten(forest, roots), vertices)
         self._values = roots
+
+    def _repair(self, topology: Topology, delta: Delta) -> bool:
+        tails, heads, kinds = delta.arcs[:3]
+        budget = max(self._least_budget, (topology.store.arcs + 4 * topology.num_vertices) // 32)
+        if len(kinds) > budget or delta.deleted * _LEAST_SEARCH > budget:
+            return False
+        once = (tails < heads) | topology.directed
+        lost, new = (np.flatnonzero(once & (kinds == kind)) for kind in (DELETED, INSERTED))
+        if len(self._pieces.members) != topology.ids:
+            self._pieces = room_for_pieces(topology.ids)
+        count, pieces = 0, self._pieces
+        if len(lost):
+            if not _has_in_edges(topology):
+                return False
+            edges = edges_of(topology, "top-down", "both")
+            count = find_pieces(edges, self._workspace(topology)[1:], tails[lost], heads[lost], pieces, budget)
+            if count == GAVE_UP:
+                return False
+        new_edges, cut_off = np.stack([tails[new], heads[new]]), (pieces.members[:count], pieces.numbers[:count])
+        self._note_moves(*relabel(topology, self._values, delta, new_edges, *cut_off))
+        return True
 
     def _verify(self, topology: Topology) -> None:
         self._expect(topology, self._values == plain_components(topology), "component")

@@ -6,7 +6,6 @@ who came first and every tie. Rounds in which no ball grows or starts are skippe
 Miller, Peng and Xu, "Parallel graph decompositions using random shifts", SPAA 2013.
 """
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,26 +13,21 @@ import pyarrow as pa
 
 from ingest.jit import inline, kernel
 from stream_graph.analytics.base import checked_graph
-from stream_graph.analytics.draws import uniform_draws
-from stream_graph.analytics.plain import plain_arcs
+from stream_graph.analytics.plain import rightly_claimed
+from stream_graph.analytics.shifts import Shifts
 from stream_graph.analytics.unweighted import NOTHING, Labelling, counted, living_ids
-from stream_graph.errors import ArgumentError
 from stream_graph.frontier.sets import SIZE, clear
 from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
-from stream_graph.graph.columns import finite_number, number_column, whole_number
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
-from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.atomics import atomic_min
 from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED
 
 _STEP = 1 << 30  # a claim is step * _STEP + the centre's rank
 _UNCLAIMED = (1 << 63) - 1
-_MAX_SHIFT = 10**15
-_MIN_BETA = 1e-12  # so that no draw exceeds _MAX_SHIFT
 
 
 class Grow(NamedTuple):
@@ -115,11 +109,8 @@ class Decomposition(Labelling):
     def __init__(
         self, graph: GraphView, *, beta: float = 0.2, seed: int = 0, shifts: Any = None, recompute: bool = False
     ) -> None:
-        self._beta, self._seed = finite_number(beta, "beta"), whole_number(seed, "seed")
-        if self._beta < _MIN_BETA:
-            raise ArgumentError(f"beta must be positive (at least {_MIN_BETA}), not {beta!r}")
         with checked_graph(graph)._lock:
-            self._given = None if shifts is None else _shifts_by_id(graph._topology, shifts)
+            self._shifts = Shifts(graph._topology, beta, seed, shifts)
             super().__init__(graph, recompute)
 
     @property
@@ -142,29 +133,14 @@ class Decomposition(Labelling):
 
     def shift(self, vertex: Name) -> int:
         with self._current() as topology:
-            return int(self._shifts(topology, np.array([topology.id_of(vertex)]))[0])
-
-    def _shifts(self, topology: Topology, vertices: np.ndarray) -> np.ndarray:
-        drawn = (np.log(uniform_draws(topology, vertices, self._seed)) / -self._beta).astype(np.int64)
-        if self._given is None:
-            return drawn
-        self._given = grown(self._given, topology.ids, NOTHING)
-        return np.where(self._given[vertices] == NOTHING, drawn, self._given[vertices])
-
-    def _starts(self, topology: Topology, vertices: np.ndarray) -> np.ndarray:
-        """After how many rounds each of all the vertices, sorted, would start its ball."""
-        shifts = self._shifts(topology, vertices)
-        starts = shifts.max(initial=0) + 1 - shifts
-        if len(starts):
-            starts[shifts.argmax()] = 0
-        return starts
+            return int(self._shifts.of(topology, np.array([topology.id_of(vertex)]))[0])
 
     def _depths(self, vertices: np.ndarray) -> np.ndarray:
         return (self._claims[vertices] - self._claims[self._values[vertices]]) // _STEP
 
     def _compute(self, topology: Topology) -> None:
         vertices = topology.vertex_ids()
-        starts, claims = self._starts(topology, vertices), np.full(topology.ids, _UNCLAIMED)
+        starts, claims = self._shifts.starts(topology, vertices), np.full(topology.ids, _UNCLAIMED)
         order = np.argsort(starts.astype(np.min_scalar_type(starts.max(initial=0))), kind="stable")  # a radix sort
         edges = edges_of(topology, self._direction, "both")
         _grow_balls(self._workspace(topology), edges, vertices, starts, order, claims)
@@ -183,38 +159,13 @@ class Decomposition(Labelling):
         return not (beaten & (kinds == INSERTED) | carried & (kinds == DELETED)).any()
 
     def _verify(self, topology: Topology) -> None:
-        """Each vertex must hold the best claim that its neighbours offer, or have started before any came."""
-        vertices, ranks = topology.vertex_ids(), topology.name_ranks()
         self._expect(topology, (self._values != NOTHING) == topology.alive, "centre")
-        starts, centers = self._starts(topology, vertices), ranks[self._values[vertices]]
-        rounds = starts[centers] + self._depths(vertices)
-        tails, heads = (ranks[ends] for ends in plain_arcs(topology, both_ways=True))
-        arrival, winner = np.full((2, len(vertices)), _UNCLAIMED)
-        np.minimum.at(arrival, heads, rounds[tails] + 1)
-        first = rounds[tails] + 1 == arrival[heads]
-        np.minimum.at(winner, heads[first], centers[tails[first]].astype(np.int64))
-        expected = np.where(arrival <= starts, winner, np.arange(len(vertices)))
-        right = np.ones(topology.ids, np.bool_)
-        right[vertices] = (centers == expected) & (rounds == np.minimum(arrival, starts))
-        self._expect(topology, right, "centre")
+        vertices = topology.vertex_ids()
+        starts = self._shifts.starts(topology, vertices)
+        self._expect(topology, rightly_claimed(topology, starts, self._values, self._depths(vertices)), "centre")
 
     def _table(self, topology: Topology) -> pa.Table:
         return self._label_table(topology, "center")
 
     def _summary(self, topology: Topology) -> str:
         return f"{counted(self.count, 'ball')}, largest radius {self.max_radius:,}, {self.cut_share:.1%} of edges cut"
-
-
-def _shifts_by_id(topology: Topology, shifts: Any) -> np.ndarray:
-    if isinstance(shifts, Mapping):
-        vertices, shifts = np.array([topology.id_of(name) for name in shifts], np.int64), list(shifts.values())
-    else:
-        vertices = topology.vertex_ids()
-    values = number_column(shifts, "shifts")
-    if len(values) != len(vertices):
-        raise ArgumentError(f"there are {len(vertices)} vertices but {len(values)} shifts")
-    if not 0 <= values.min(initial=0) <= values.max(initial=0) <= _MAX_SHIFT:
-        raise ArgumentError(f"shifts must be from 0 to {_MAX_SHIFT:.0e}")
-    by_id = np.full(topology.ids, NOTHING, np.int64)
-    by_id[vertices] = values
-    return by_id

@@ -31,8 +31,9 @@ def uniform_draws(topology: Topology, vertices: np.ndarray, seed: int) -> np.nda
     """For each of the ids `vertices`, a number above 0 and up to 1."""
     words = topology.names.take(vertices)
     if topology.names.is_text:
-        buffers, words = string_buffers(words), np.empty(len(vertices), np.int64)
-        _digest(*[buffer.copy() for buffer in buffers], words)
+        offsets, characters = string_buffers(words)
+        words = np.empty(len(vertices), np.int64)
+        _digest(offsets.copy(), characters.copy(), words)  # copies are always writable: one signature
     draws = np.empty(len(vertices))
     _draw(seed, words, draws)
     return draws

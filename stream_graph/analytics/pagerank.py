@@ -1,6 +1,6 @@
 """PageRank by power iteration, started after a batch from the ranks before it.
 
-Ranks are summed in 62-bit fixed point. Whole numbers add up to the same in any order, so no bit of a round depends
+Ranks are summed in 64-bit fixed point. Whole numbers add up to the same in any order, so no bit of a round depends
 on the threads or on the order in which vertices arrived, and the additions do not wait for each other as floats do.
 
 Page, Brin, Motwani and Winograd, "The PageRank citation ranking", 1999.
@@ -22,49 +22,50 @@ from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
-from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.store.adjacency import Adjacency
 
 _ONE = 2.0**61  # leaves room for the largest change that a round can make, which is 2
 
 
-class Share(NamedTuple):
-    """Divide each rank among the out-edges. Sums up the rank that has none to leave by."""
-
-    degree: np.ndarray
-    ranks: np.ndarray
-    shares: np.ndarray
-
-    @inline
-    def visit(self, vertex: int) -> int:
-        share = np.int64(self.ranks[vertex] * _ONE / max(1, self.degree[vertex]) + 0.5)
-        self.shares[vertex] = share
-        return 0 if self.degree[vertex] else share
+@inline
+def _sum_over(runs: Adjacency, vertex: int, shares: np.ndarray) -> int:
+    """Unrolled by hand: LLVM would use gather instructions, which take twice as long, and a loop for the tail."""
+    total, slot, others = 0, non_negative(runs.start[vertex]), runs.targets
+    end = slot + runs.degree[vertex]
+    while slot + 4 <= end:
+        prefetch(others, slot + 128)
+        for step in range(4):
+            total += shares[others[non_negative(slot + step)]]
+        slot += 4
+    if slot < end:
+        for step in range(3):
+            total += shares[others[non_negative(min(slot + step, end - 1))]] * (slot + step < end)
+    return total
 
 
 class Collect(NamedTuple):
-    """Add up the shares that reach each vertex. Sums up the change."""
+    """Give each vertex its next rank, and divide that among its out-edges. Sums up the change."""
 
     incoming: Adjacency
+    degree: np.ndarray
     ranks: np.ndarray
     shares: np.ndarray
+    next_shares: np.ndarray
     base: float
     damping: float
 
     @inline
     def visit(self, vertex: int) -> int:
-        received = 0
-        for slot in out_slots(self.incoming, vertex):
-            received += self.shares[self.incoming.targets[slot]]
-        old, self.ranks[vertex] = self.ranks[vertex], self.base + self.damping * received / _ONE
-        return np.int64(abs(self.ranks[vertex] - old) * _ONE)
+        old = self.ranks[vertex]
+        self.ranks[vertex] = rank = self.base + self.damping * _sum_over(self.incoming, vertex, self.shares) / _ONE
+        self.next_shares[vertex] = int(rank * _ONE / max(1, self.degree[vertex]) + 0.5)
+        return int(abs(rank - old) * _ONE)
 
 
 @kernel
-def _round(crew: Crew, share: Share, incoming: Adjacency, vertices: np.ndarray, damping: float) -> float:
-    """Move the ranks one step on, and return by how much in all."""
-    stranded = vertex_map(crew, share, vertices) / _ONE
-    base = (1 - damping + damping * stranded) / len(vertices)
-    return vertex_map(crew, Collect(incoming, share.ranks, share.shares, base, damping), vertices) / _ONE
+def _round(crew: Crew, rule: Collect, vertices: np.ndarray) -> float:
+    return vertex_map(crew, rule, vertices) / _ONE
 
 
 class PageRank(UnweightedAnalytic):
@@ -132,18 +133,24 @@ class PageRank(UnweightedAnalytic):
             ranks[delta.removed] = 0
             ranks[delta.added] = ranks.min(where=ranks > 0, initial=1)
             ranks /= (ranks * _ONE).astype(np.int64).sum() / _ONE
-        self._replace_values(self._iterate(topology, ranks))
+        old, self._values = self._values, self._iterate(topology, ranks)
+        self._note_moves(np.arange(len(old)), old)
         return True
 
     def _iterate(self, topology: Topology, ranks: np.ndarray) -> np.ndarray:
         crew, vertices = crew_of(topology.threads), living_ids(topology)
-        share = Share(topology.outgoing.degree, ranks, np.empty(topology.ids, np.int64))
+        degree = topology.outgoing.degree
+        shares = (ranks * _ONE / np.maximum(1, degree) + 0.5).astype(np.int64)
+        next_shares = np.empty_like(shares)
+        dead_ends = np.flatnonzero(topology.alive & (degree == 0))
         limit = self._iterations
         if limit is None:  # each round shrinks the change by the damping at least; past this, only rounding is left
             limit = 2 + int(max(0, math.log(max(self._tolerance, 1e-18) / 2) / math.log(max(self._damping, 1e-18))))
         self._rounds = 0
         while self._rounds < limit and len(vertices):
-            change = _round(crew, share, topology.incoming, vertices, self._damping)
+            base = (1 - self._damping + self._damping * int(shares[dead_ends].sum()) / _ONE) / len(vertices)
+            rule = Collect(topology.incoming, degree, ranks, shares, next_shares, base, self._damping)
+            change, shares, next_shares = _round(crew, rule, vertices), next_shares, shares
             self._rounds += 1
             if self._iterations is None and change <= self._tolerance:
                 break

@@ -59,3 +59,22 @@ def plain_rank_round(topology: Topology, arcs: tuple[np.ndarray, ...], ranks: np
     received = np.bincount(arcs[1], (ranks / np.maximum(degree, 1))[arcs[0]], topology.ids)
     spread = (1 - damping + damping * ranks[degree == 0].sum()) / topology.num_vertices
     return (spread + damping * received) * topology.alive
+
+
+def rightly_claimed(topology: Topology, starts: np.ndarray, centers: np.ndarray, hops: np.ndarray) -> np.ndarray:
+    """By id, whether a vertex holds the best claim that its neighbours offer, or started a ball before any came.
+
+    Only the true decomposition passes everywhere. `centers` is by id; `starts` and `hops` are in the order of names.
+    """
+    vertices, ranks = topology.vertex_ids(), topology.name_ranks()
+    centers = ranks[centers[vertices]].astype(np.int64)
+    rounds = starts[centers] + hops
+    tails, heads = (ranks[ends] for ends in plain_arcs(topology, both_ways=True))
+    arrival, winner = np.full((2, len(vertices)), np.iinfo(np.int64).max)
+    np.minimum.at(arrival, heads, rounds[tails] + 1)
+    first = rounds[tails] + 1 == arrival[heads]
+    np.minimum.at(winner, heads[first], centers[tails[first]])
+    expected = np.where(arrival <= starts, winner, np.arange(len(vertices)))
+    right = np.ones(topology.ids, np.bool_)
+    right[vertices] = (centers == expected) & (rounds == np.minimum(arrival, starts))
+    return right

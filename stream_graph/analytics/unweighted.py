@@ -1,7 +1,7 @@
 """What the analytics built on `edge_map` and `vertex_map` share. None of them looks at weights."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +18,9 @@ NOTHING = -1  # no level, no radius, no label
 
 
 class UnweightedAnalytic(VertexAnalytic):
-    _blank: Any = NOTHING
+    _blank: ClassVar[Any] = NOTHING
     _direction = "auto"  # benchmarks and tests set this to another of DIRECTIONS
+    _least_budget = 4096  # arcs that a repair may scan in however small a graph
     _space: Workspace | None = None
 
     def _repair(self, topology: Topology, delta: Delta) -> bool:
@@ -33,10 +34,10 @@ class UnweightedAnalytic(VertexAnalytic):
             return self._repair(topology, delta)
         return True
 
-    def _replace_values(self, values: np.ndarray) -> None:
-        """Finish a repair that made all values anew."""
-        ids = np.flatnonzero(values != self._values)
-        self._values, self._moved = values, (ids.astype(NO_VERTICES.dtype), self._values[ids])
+    def _note_moves(self, ids: np.ndarray, old: np.ndarray) -> None:
+        """Finish a repair that may have changed the distinct `ids` from their `old` values."""
+        moved = self._values[ids] != old
+        self._moved = (ids[moved].astype(NO_VERTICES.dtype, copy=False), old[moved])
 
     def _workspace(self, topology: Topology) -> Workspace:
         if self._space is None or len(self._space.frontier.members) != topology.ids:

@@ -5,13 +5,13 @@ import numpy as np
 from ingest.jit import kernel
 from stream_graph.frontier.sets import Frontier
 from stream_graph.frontier.traversal import Edges, add_vertex
-from stream_graph.runtime.machine import lowest_bit
+from stream_graph.runtime.machine import lowest_bit, non_negative
 
 
 @kernel
 def load_list(edges: Edges, vertices: np.ndarray, frontier: Frontier) -> None:
     for vertex in vertices:
-        add_vertex(edges, frontier, np.int64(vertex))
+        add_vertex(edges, frontier, non_negative(vertex))
 
 
 @kernel

@@ -47,7 +47,7 @@ class Edges(NamedTuple):
 
 
 @inline
-def _degree(edges: Edges, vertex: int) -> int:
+def degree_of(edges: Edges, vertex: int) -> int:
     return edges.forward.degree[vertex] + (edges.backward.degree[vertex] if edges.sides == 2 else 0)
 
 
@@ -72,7 +72,7 @@ def add_vertex(edges: Edges, frontier: Frontier, vertex: int) -> None:
     frontier.bits[vertex >> 6] |= bit_of(vertex)
     frontier.members[frontier.tally[SIZE]] = vertex
     frontier.tally[SIZE] += 1
-    frontier.tally[ARCS] += _degree(edges, vertex)
+    frontier.tally[ARCS] += degree_of(edges, vertex)
 
 
 @inline
@@ -91,7 +91,7 @@ def _mark(bits: np.ndarray, vertex: int, shared: bool) -> bool:
 def _append(edges: Edges, reached: Frontier, vertices: np.ndarray) -> None:
     arcs = 0
     for vertex in vertices:
-        arcs += _degree(edges, vertex)
+        arcs += degree_of(edges, vertex)
     atomic_add(reached.tally, ARCS, arcs)
     copy_items(reached.members, atomic_add(reached.tally, SIZE, len(vertices)), vertices, 0, len(vertices))
 
@@ -162,7 +162,7 @@ def _pull(
             reached.bits[word] = updated
             while updated:
                 size += 1
-                arcs += _degree(edges, non_negative(word * 64 + lowest_bit(updated)))
+                arcs += degree_of(edges, non_negative(word * 64 + lowest_bit(updated)))
                 updated &= updated - np.uint64(1)
     atomic_add(reached.tally, SIZE, size)
     atomic_add(reached.tally, ARCS, arcs)

@@ -14,12 +14,13 @@ from types import CellType, CodeType, FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 
 from ingest.errors import StreamGraphError
 from stream_graph.errors import ArgumentError
 
+# Unlike kernels, these keep numba's runtime, so that they may allocate, and Python's errors for dividing by zero.
+USER_OPTIONS = {"nopython": True, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _NOISE = re.compile(r"Failed in \w+ mode|Internal error|Enable logging|During: |raised from")
 
 
@@ -103,9 +104,6 @@ def compiled(recipe: Recipe, check_bounds: bool) -> CPUDispatcher:
     return CPUDispatcher(function, targetoptions={**USER_OPTIONS, "boundscheck": check_bounds})
 
 
-USER_OPTIONS = {"nopython": True, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-
 def check_compiles(function: CPUDispatcher, role: str, leading: dict[str, Any], state: tuple[Any, ...]) -> None:
     """Compile for the types of the `leading` parameters and of the state. Raises FunctionError."""
     signature, arg_types = inspect.signature(function.py_func), (*leading.values(), *state)
@@ -118,18 +116,16 @@ def check_compiles(function: CPUDispatcher, role: str, leading: dict[str, Any], 
     try:
         function.get_call_template(arg_types, {})
     except Exception as error:  # numba lets errors of many kinds through
-        raise FunctionError(f"{role} cannot be compiled: {explanation(error, function.py_func.__code__)}") from None
+        raise FunctionError(f"{role} cannot be compiled: {_explanation(error, function.py_func.__code__)}") from None
 
 
-def explanation(error: Exception, code: CodeType) -> str:
+def _explanation(error: Exception, code: CodeType) -> str:
     """The gist of one of numba's long messages, and the line that it is about."""
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     lines = [line.strip() for line in text.splitlines() if line.strip() and not _NOISE.search(line)]
-    gist = next(_causes(lines), type(error).__name__)
-    place = getattr(error, "loc", None) if isinstance(error, NumbaError) else None
+    gist = next(_causes(lines), type(error).__name__).partition(". Raised from")[0]
     found = re.search(rf'File "[^"]*{re.escape(code.co_filename.rpartition("/")[2])}", line (\d+)', text)
-    line = int(found[1]) if found else getattr(place, "line", None) or code.co_firstlineno
-    return f"{gist} ({code.co_filename}, line {line})"
+    return f"{gist} ({code.co_filename}, line {found[1] if found else code.co_firstlineno})"
 
 
 def _causes(lines: list[str]) -> Iterator[str]:

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 from numba import typeof
 from numba.core import callconv, cgutils, types
+from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from ingest.jit import helper, inline
 from stream_graph.errors import ArgumentError
 from stream_graph.frontier.traversal import Crew, Edges, edge_map, vertex_map
-from stream_graph.frontier.user_code import USER_OPTIONS, FunctionError, Recipe, check_compiles, compiled, explanation
+from stream_graph.frontier.user_code import USER_OPTIONS, FunctionError, Recipe, check_compiles, compiled
 from stream_graph.frontier.workspace import Workspace
 from stream_graph.runtime.atomics import compare_and_swap
 
@@ -71,13 +72,14 @@ def _guarded(recipe: Recipe, role: str, state: Any, check_bounds: bool) -> Calla
     check_compiles(function, role, leading, tuple(state))
 
     def is_true(leading: Any, state: Any) -> bool:
-        return bool(function(*(leading + state)))
+        answer = function(*(leading + state))
+        return answer is not None and bool(answer)
 
     test = CPUDispatcher(is_true, targetoptions=dict(USER_OPTIONS))
     try:
         test.compile((types.BaseTuple.from_types(list(leading.values())), state))
-    except Exception as error:
-        raise FunctionError(f"{role} must return True or False: {explanation(error, recipe.code)}") from None
+    except NumbaError:
+        raise FunctionError(f"{role} must return True or False, or nothing") from None
 
     @inline
     def call(rule: Any, source: int, target: int, leading: Any) -> bool:
