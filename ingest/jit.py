@@ -52,6 +52,12 @@ class _Helper(_Compiled):
 class _Kernel(_Compiled):
     _cache: Any
 
+    def typeof_pyval(self, val: Any) -> Any:
+        began = work_clock()  # numba asks once for each new type of argument, as part of loading a kernel
+        found = super().typeof_pyval(val)
+        _compiling.seconds += work_clock() - began
+        return found
+
     def compile(self, sig: Any) -> Any:
         began = work_clock()
         try:
