@@ -5,7 +5,7 @@ number of times, so that is linear in all (Kabir and Madduri 2017). A peeled ver
 in the order, so a single read for each arc also gives the counts that maintenance starts from.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,8 @@ def _peel_vertex(
 ) -> None:
     """`worker` is -1 where no other is at work, and the counts need no atomics."""
     state, vertex = peeling.state, non_negative(peeling.peeled.items[place])
-    later = support = 0
+    later: Any = 0
+    support: Any = 0
     for slot in out_slots(graph, vertex):
         other = non_negative(graph.targets[slot])
         seen = state[other]

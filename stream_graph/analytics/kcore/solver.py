@@ -23,6 +23,8 @@ _PARALLEL_THREADS = 4  # fewer do not make up for the atomic counts
 class Solver:
     """Core numbers by id, with the order that proves them."""
 
+    _sweep: Sweep
+
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.max_core = 0
@@ -82,7 +84,7 @@ class Solver:
             grown(self.order.first, ids, END),
             grown(self.order.last, ids, END),
         )
-        self.order = Order(core, *[records[field] for field in Order._fields[1:-2]], first, last)
+        self.order = Order(core=core, first=first, last=last, **{name: records[name] for name in Order._fields[1:-2]})
         marks, counts, moved = filled(ids, 0, np.uint8), np.zeros(ids, np.int32), new_worklist(ids, self.threads)
         self._journal = Journal(marks, records["old_core"], moved, np.empty(ids, np.uint32), counts)
         lists = np.empty(ids, np.uint32), np.empty(ids, np.uint32)

@@ -44,6 +44,7 @@ class ShortestPaths(VertexAnalytic):
 
     _name = "sssp"
     _blank = UNREACHED
+    _parents: np.ndarray | None  # those that users see, once asked for
 
     def __init__(
         self, graph: GraphView, source: Name | None = None, *, strategy: str = "auto", recompute: bool = False
@@ -109,7 +110,7 @@ class ShortestPaths(VertexAnalytic):
 
     def _compute(self, topology: Topology) -> None:
         self._root = self._source.find(topology)
-        self._parents: np.ndarray | None = None
+        self._parents = None
         if self._repairs:
             _ = topology.incoming  # now, so that no batch has to wait for it
         solver, arcs = self._solver, topology.store.arcs

@@ -1,0 +1,45 @@
+# Every target sets up what it needs in .venv, from nothing but Python 3.11 or newer.
+PYTHON ?= python3
+BIN := .venv/bin
+# The tests that drive kernels hardest, run once more with every array access checked.
+CHECKED ?= tests/graph/test_store.py tests/analytics tests/routing tests/frontier/test_streams.py tests/ingest/test_properties.py
+
+.PHONY: demo test lint bench install-check clean
+
+demo: .venv/.product
+	$(BIN)/streamgraph apply -core_graph=data/core.txt -update_file=data/updates.txt --batch-size 250 --verify \
+		--report results/report.csv --out results
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal $(CHECKED)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+install-check:
+	PYTHON=$(PYTHON) sh tests/install-check.sh
+
+clean:
+	rm -rf .venv results .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	find . -name __pycache__ -prune -exec rm -rf {} +
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev,bench,plot,mpi,mpich]'
+	touch $@
+
+.venv/.bench: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[bench,mpi,mpich]'
+	touch $@

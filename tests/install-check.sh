@@ -1,0 +1,22 @@
+#!/bin/sh
+# Install from a built wheel, then from the last commit by git URL, and run the main job outside the checkout.
+set -eu
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+cp -R "$checkout/data" .
+"${PYTHON:-python3}" -m venv venv
+
+main_job() {
+  venv/bin/streamgraph apply -core_graph=data/core.txt -update_file=data/updates.txt -threads=16 -pppcsrnuma --out "$1"
+  venv/bin/streamgraph-ppcsr --help >/dev/null
+}
+
+venv/bin/pip wheel --quiet --no-deps --wheel-dir wheels "$checkout"
+venv/bin/pip install --quiet wheels/*.whl
+main_job from-wheel
+venv/bin/pip install --quiet --force-reinstall --no-deps "git+file://$checkout"
+main_job from-git
+diff -r from-wheel from-git
+echo "The main job runs from a wheel and from git."
