@@ -20,6 +20,7 @@ import pyarrow as pa
 from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch
 from ingest.errors import InputError
+from ingest.jit import work_clock
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column, number_column
 from stream_graph.graph.tables import table_of
@@ -189,12 +190,14 @@ class Saved:
 
     def __init__(self, path: FolderPath) -> None:
         self._folder = folder = Path(path)
+        began = work_clock()
         while True:
             self._manifest = _read_manifest(folder)
             try:
                 with self.expecting_sense():
                     self.files = {role: self._read(**file) for role, file in self._manifest["files"].items()}
                     self.run: Any = self._manifest["run"]
+                self.read_seconds = work_clock() - began
                 return
             except OSError as error:
                 if _read_manifest(folder) == self._manifest:  # else a newer state has just replaced this one

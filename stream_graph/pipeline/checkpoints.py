@@ -73,8 +73,7 @@ class Checkpoints:
             self._check_same(run["options"], run["inputs"])
             self._saved, self._digest = Position(**run["position"]), Digest(run["updates_crc32"])
             self._check_position(self._saved.updates)
-            self._engine.restore(saved)
-            return Core(**run["core"]), Position(**run["position"]), dict(run["outputs"])
+            return self._engine.restore(saved), Position(**run["position"]), dict(run["outputs"])
 
     def check_replay(self, stream: UpdateStream) -> None:
         """Pass over the updates that were applied before the checkpoint, making sure that they are the same."""

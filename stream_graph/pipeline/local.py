@@ -33,6 +33,7 @@ class LocalEngine:
         self._analytics: dict[str, Any] = {}
         self._window: Window | None = None
         self._restored: Choices | None = None
+        self._window_is_idle = False
         self._core_rows = self._expired = 0
         self._read_seconds = self._store_seconds = self._window_seconds = 0.0
 
@@ -51,7 +52,7 @@ class LocalEngine:
         if self._window is not None:
             began = work_clock()
             self._expired, newest = self._window.take_core(timed)
-            self._window_seconds = work_clock() - began
+            self._window_seconds, self._window_is_idle = work_clock() - began, newest is None
         if not topology.num_vertices:
             return Core(summary=file.summary)
         return Core(topology.names.is_text, topology.weighted if file.rows else None, newest, file.summary)
@@ -66,12 +67,14 @@ class LocalEngine:
     def start(self, text_names: bool) -> Row:
         graph, topology = self._graph, self._topology
         choices = self._restored or given_choices(self._settings, graph, text_names)
-        # The analytics insist on vertices that exist, and those of a resumed run may have been removed since.
-        gone = graph.add_vertices(_vertices_of(choices)).added_vertices if self._restored else []
+        # A search insists on a source that exists, and that of a resumed run may have been removed since.
+        source_is_gone = choices.source is not None and graph.num_vertices and choices.source not in graph
+        if source_is_gone:
+            graph.add_vertices([choices.source])
         for name in self._settings.analytics:
             self._analytics[name] = make_analytic(name, graph, self._settings, choices)
-        if gone:
-            graph.remove_vertices(gone)
+        if source_is_gone:
+            graph.remove_vertices([choices.source])
         edges = topology.num_edges
         row = self._row(self._core_rows, (edges, 0, 0, max(self._core_rows - edges, 0)), self._store_seconds)
         row["read_ms"] = 1000 * self._read_seconds
@@ -155,6 +158,8 @@ class LocalEngine:
         size = f"{counted(topology.num_vertices, 'vertex', 'vertices')}, {counted(topology.num_edges, 'edge')}"
         results = {name: analytic._summary(topology) for name, analytic in self._analytics.items()}
         notes = layout_notes(self._settings, self._layout)
+        if self._settings.window and self._settings.update_file is None and self._window_is_idle:
+            notes.append("--window has no effect: the core graph has no times, and there is no -update_file")
         return Account(describe_layout(self._layout), {"graph": f"{size}; {kind}", **results}, notes)
 
     def save(self, folder: str, run: dict[str, Any]) -> None:
@@ -167,8 +172,9 @@ class LocalEngine:
         source = None if self._search is None else self._search.source
         write_state(folder, self._topology, tables, run | {"source": source})
 
-    def restore(self, saved: "Saved") -> None:
+    def restore(self, saved: "Saved") -> Core:
         """Take the place of `load`."""
+        began = work_clock()
         self._adopt(saved.topology(self._layout))
         if self._window is not None:
             self._window.restore(saved.table("window"), saved.run["position"]["newest"])
@@ -178,12 +184,11 @@ class LocalEngine:
         elif self._settings.pairs is not None:
             pairs = Batch.concat([])
         self._restored = Choices(saved.run["source"], pairs)
-
-
-def _vertices_of(choices: Choices) -> Any:
-    named = [] if choices.source is None else [name_column([choices.source], "the source")]
-    named += [] if choices.pairs is None else [choices.pairs.sources, choices.pairs.targets]
-    return Batch.concat([Batch(names, names) for names in named]).sources
+        self._read_seconds, self._store_seconds = saved.read_seconds, work_clock() - began
+        core = Core(**saved.run["core"])
+        if self._settings.replay_from and self._topology.num_vertices:  # the stream's first lines are not there to tell
+            return core._replace(text_names=self._topology.names.is_text)
+        return core
 
 
 def describe_layout(layout: Layout) -> str:

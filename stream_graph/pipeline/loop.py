@@ -118,8 +118,8 @@ class Loop:
                     item = next(batches, None)
                 except InputError as error:
                     raise _BadUpdate(error) from None
-                # An interrupted pipe hands over what it has, which is no place to start a replay in time order.
-                if item is None or (self._stop.requested and self._settings.sort_by_time):
+                # Ctrl-C also ends a pipe's producer, perhaps in the middle of a line: trust nothing read after it.
+                if item is None or self._stop.requested:
                     return
                 self._apply(*item)
         finally:

@@ -51,8 +51,11 @@ class Window:
         topology, log = self._topology, self._log
         if log.counters[USED] + len(batch) > len(log.keys):
             self._renew(self._entries(), len(batch), log.counters[NEWEST])
-        if batch.weights is None and topology.weighted:
-            batch = Batch(batch.sources, batch.targets, batch.ops, np.full(len(batch), np.nan))
+        if topology.weighted or (batch.weights is not None and not np.isnan(batch.weights).all()):
+            weights = np.full(len(batch), np.nan) if batch.weights is None else batch.weights.copy()  # `advance` writes
+        else:
+            weights = None
+        batch = Batch(batch.sources, batch.targets, batch.ops, weights)
         topology.accept_names(batch.sources)
         expiries, stored = self._advance(batch, times)
         return Batch.concat([batch, expiries]) if expiries else batch, stored
@@ -76,9 +79,7 @@ class Window:
         sources, targets = self._ids(batch, ops)
         if len(self._log.removed) < topology.ids and (len(self._log.removed) or _REMOVE_VERTEX in ops):
             self._log = self._log._replace(removed=grown(self._log.removed, topology.ids))
-        weights = batch.weights
-        if weights is None or not (topology.weighted or not np.isnan(weights).all()):
-            weights = NO_WEIGHTS
+        weights = NO_WEIGHTS if batch.weights is None else batch.weights
         events = Events(sources, targets, ops, weights, np.require(times, np.int64, ["C", "W"]))
         count, stored = advance(self._log, events, self._rules, topology.outgoing, self._expired)
         if not count:

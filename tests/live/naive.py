@@ -1,0 +1,58 @@
+"""A time window, one line at a time, and random event files for it."""
+
+import math
+from collections import OrderedDict
+from pathlib import Path
+
+from stream_graph import Batch, Op
+from tests.model import Model
+
+OP_WORDS = {Op.INSERT: "i", Op.DELETE: "d", Op.ADD_VERTEX: "av", Op.REMOVE_VERTEX: "dv"}
+
+
+class WindowModel(Model):
+    def __init__(self, directed, span):
+        super().__init__(directed)
+        self.span, self.newest, self.times = span, -math.inf, {}
+
+    def event(self, op, source, target, weight, time):
+        """A time of infinity is that of a core edge with none."""
+        self.apply(Batch([source], [target], [op], [weight]))
+        if op == Op.INSERT:
+            key = self.key(source, target)
+            self.times[key] = max(self.times.get(key, time), time)
+        self.newest = max(self.newest, time) if time < math.inf else self.newest
+        self.edges = {key: weight for key, weight in self.edges.items() if self.newest - self.times[key] < self.span}
+        self.times = {key: self.times[key] for key in self.edges}
+
+
+def windows_of(events, span, batch_size):
+    """For insertions in time order: after each batch, the vertices ever seen and the edges in the window."""
+    vertices, times = set(), OrderedDict()
+    for count, (source, target, time) in enumerate(events, start=1):
+        vertices |= {source, target}
+        times[source, target] = time
+        times.move_to_end((source, target))
+        while time - next(iter(times.values())) >= span:
+            times.popitem(last=False)
+        if count % batch_size == 0 or count == len(events):
+            yield set(vertices), set(times)
+
+
+def random_events(rng, count, vertices, name=int):
+    """Every kind of update, a fifth of them late, some with weights."""
+    ops = rng.choice(list(OP_WORDS), count, p=[0.78, 0.2, 0.01, 0.01]).tolist()
+    ends = rng.integers(vertices, size=(count, 2)).tolist()
+    weights = rng.choice([math.nan, 0.5, 2.0, 7.0], count).tolist()
+    times = (
+        1000 + rng.integers(3, size=count).cumsum() - (rng.random(count) < 0.2) * rng.integers(150, size=count)
+    ).tolist()
+    return [(op, name(u), name(v), w, t) for op, (u, v), w, t in zip(ops, ends, weights, times, strict=True)]
+
+
+def write_events(path, events):
+    lines = ["op,source,target,weight,time"]
+    for op, source, target, weight, time in events:
+        shown = "" if math.isnan(weight) or op != Op.INSERT else weight
+        lines.append(f"{OP_WORDS[op]},{source},{target if op <= Op.INSERT else ''},{shown},{time}")
+    Path(path).write_text("\n".join(lines) + "\n")
