@@ -38,7 +38,7 @@ class Terminal:
 
     def timings(self, history: History, resumed: bool) -> None:
         rows = [*([] if resumed else [history.first]), *history.recent]
-        tables = [_batch_table(rows)] * bool(rows) + [_phase_table(history, resumed)]
+        tables = ([_batch_table(rows)] if rows else []) + [_phase_table(history, resumed)]
         self._show("\n" + "\n\n".join(tables) + "\n", self._stream)
 
     def begin_progress(self) -> None:
