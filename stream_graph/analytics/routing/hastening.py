@@ -15,7 +15,7 @@ from stream_graph.graph.topology import Topology
 from stream_graph.store.adjacency import Adjacency, out_slots
 
 _CALL_WORK = 20_000  # what the Python around one search costs, in arcs scanned
-_LOOKUP_WORK = 4
+_LOOKUP_WORK = 24
 
 
 @kernel

@@ -13,6 +13,7 @@ from stream_graph.graph.topology import Topology
 # Work is counted in arcs scanned and never in seconds, so that a plan does not depend on the machine.
 MOVE_WORK = 16
 _SAMPLES = 8
+_LONG_WAY = 8
 _FEW_PACKAGES = 512  # searching for so many is never much worse than a table
 _TABLE_BYTES = 256 << 20
 _SMALL_WORK = 1 << 20
@@ -63,13 +64,13 @@ class Planner:
             work = self._table_work(topology, numbers, self.least_distances[numbers])
             if work < (_SMALL_WORK if is_close(self.plan.makespan, self.bound) else np.inf):
                 self.work += int(work)
-                other = self._run(topology, numbers, self._table(topology, numbers))
+                other = self._run(topology, numbers, self._table(topology, numbers, self.least_distances))
                 self.plan = other if other.makespan < self.plan.makespan else self.plan
         if not is_close(self.plan.makespan, self.bound):
             self._find_cut(topology, numbers)
         if self.rules.adaptive and self.plan.makespan > self.bound:
             close = is_close(self.plan.makespan, self.bound)
-            budget = self.work // 2 + (_SMALL_WORK if close else _HASTENING_WORK)
+            budget = self.work // 16 + (_SMALL_WORK if close else _HASTENING_WORK)
             hasten(topology, self.pathfinder, self.plan, self.ends, self.bound, budget)
 
     def _find_cut(self, topology: Topology, numbers: np.ndarray) -> None:
@@ -91,15 +92,17 @@ class Planner:
             self.search_work = sample.work // len(sample.lengths)
             if (work := self._table_work(topology, numbers, sample.lengths)) < self.search_work * len(numbers):
                 self.work += int(work)
-                return self._table(topology, numbers)
+                return self._table(topology, numbers, sample.lengths)
         paths = self.pathfinder.find(topology, *ends)
         self.work += paths.work
         self.search_work = paths.work // len(numbers)
         return paths
 
-    def _table(self, topology: Topology, numbers: np.ndarray) -> Table:
+    def _table(self, topology: Topology, numbers: np.ndarray, distances: np.ndarray) -> Table:
         sources, targets = self.ends[:, numbers]
-        return build_table(topology.incoming, topology.directed, sources, targets, topology.threads)
+        contoured = self.rules.adaptive and distances.max() >= _LONG_WAY
+        graphs = topology.outgoing, topology.incoming
+        return build_table(*graphs, sources, targets, topology.threads, directed=topology.directed, contoured=contoured)
 
     def _table_work(self, topology: Topology, numbers: np.ndarray, distances: np.ndarray) -> float:
         """An estimate from some packages' distances; infinite if the table would take too much memory."""

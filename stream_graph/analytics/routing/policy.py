@@ -13,11 +13,12 @@ from ingest.jit import helper, inline
 from stream_graph.analytics.routing.bookings import arc_key, is_booked, scrambled
 from stream_graph.analytics.routing.table import code_of, has_code
 from stream_graph.runtime.machine import non_negative
-from stream_graph.store.adjacency import Adjacency, find_slot
+from stream_graph.store.adjacency import Adjacency, find_slot, out_slots
 
 # The columns of a package. GUIDE is its column of the table, or where its path ends.
 AT, GOAL, TO_GO, GUIDE, SIDESTEPS, HOPS, WAKE, LINK = range(8)
 _MOST_SIDESTEPS = 2  # in a row: where every way is jammed, it is better to queue than to wander
+_CONTOUR_TRIES = 8
 _MOST_PROBES = 512
 _NEVER = 1 << 40
 
@@ -28,6 +29,7 @@ class World(NamedTuple):
     outgoing: Adjacency
     incoming: Adjacency
     planes: np.ndarray  # of the distance table; empty if packages follow `paths`
+    contours: np.ndarray  # of the table; may be empty
     paths: np.ndarray
     bookings: np.ndarray  # the moves of packages that are not in this run; may be empty
     adaptive: bool
@@ -63,6 +65,29 @@ def next_departure(bookings: np.ndarray, tickets: Tickets, tail: int, head: int,
 @inline
 def _rotated(first: int, count: int, turn: int, i: int) -> int:
     return non_negative(first + (turn + i if turn + i < count else turn + i - count))
+
+
+@inline
+def _down_the_contour(world: World, tickets: Tickets, package: np.ndarray, step: int, luck: int) -> tuple[int, int]:
+    """Try the few lowest neighbours. Returns one with a free arc, or -1; and its distance."""
+    graph, at, to_go, column = world.outgoing, package[AT], package[TO_GO], package[GUIDE]
+    contour, slots = world.contours[column >> 6], out_slots(graph, at)
+    here, tried, may_sidestep = contour[at] + 128, -1, False
+    for _ in range(_CONTOUR_TRIES):
+        lowest = _NEVER
+        for slot in slots:
+            head = graph.targets[slot]
+            rank = (np.int64(contour[head]) - here & 252) << 31 | head ^ luck
+            lowest = min(lowest, rank if rank > tried else _NEVER)
+        if lowest >= 128 << 31:
+            break
+        head, tried = (lowest ^ luck) & 0x7FFFFFFF, lowest
+        closer = has_code(world.planes, column, head, code_of(world.planes, to_go - 1))
+        if closer or (may_sidestep and has_code(world.planes, column, head, code_of(world.planes, to_go))):
+            if next_departure(world.bookings, tickets, at, head, step) == step:
+                return head, to_go - closer
+            may_sidestep = package[SIDESTEPS] < _MOST_SIDESTEPS and to_go > 1
+    return -1, -1
 
 
 @inline
@@ -116,6 +141,10 @@ def choose(world: World, tickets: Tickets, package: np.ndarray, number: int, ste
     """The vertex that a package goes to next, the step in which it does, and how far it then has to go."""
     luck = scrambled(world.seed ^ arc_key(step, number)) >> 32 if world.adaptive else 0  # where a scan begins
     patience = _NEVER if package[SIDESTEPS] >= _MOST_SIDESTEPS else 1  # the longest wait that beats a sidestep
+    if len(world.contours):
+        head, to_go = _down_the_contour(world, tickets, package, step, luck)
+        if head >= 0:
+            return head, step, to_go
     if len(world.planes):
         return _by_table(world, tickets, package, step, luck, patience)
     return _by_path(world, tickets, package, step, luck, patience)

@@ -16,7 +16,7 @@ from stream_graph.store.adjacency import VERTEX
 
 SCHEMES = ("auto", "central", "edge", "partition", "partition-block")
 POLICIES = ("adaptive", "greedy")
-_NO_PLANES, _NO_PATHS = np.empty((0, 0, 0), np.int64), np.empty(0, VERTEX)
+_NO_PLANES, _NO_CONTOURS, _NO_PATHS = np.empty((0, 0, 0), np.int64), np.empty((0, 0), np.uint8), np.empty(0, VERTEX)
 _PACKAGES_PER_OWNER = 1024  # for `auto`: with fewer, a step is too short to share
 _MOST_PLACES = 1 << 23  # every owner has room for all packages
 _MOVES_PER_CALL = 1 << 20  # Ctrl-C waits for a call
@@ -70,16 +70,16 @@ def simulate(
 ) -> np.ndarray:
     """The moves, by package and step, of those packages `numbers` that `guide` has a way for. `ends` is 2 x n."""
     if isinstance(guide, Table):
-        distances, places, planes, paths = guide.distances, guide.columns, guide.planes, _NO_PATHS
+        distances, places, ways = guide.distances, guide.columns, (guide.planes, guide.contours, _NO_PATHS)
     else:
-        distances, places, planes, paths = guide.lengths, guide.ends, _NO_PLANES, guide.vertices
+        distances, places, ways = guide.lengths, guide.ends, (_NO_PLANES, _NO_CONTOURS, guide.vertices)
     going = np.flatnonzero(distances > 0)
     if not len(going):
         return np.empty((0, 4), np.int32)
     packages = np.zeros((len(going), 8), np.int64)
     packages[:, AT], packages[:, GOAL] = ends[:, going]
     packages[:, TO_GO], packages[:, GUIDE], packages[:, WAKE] = distances[going], places[going], 1
-    world = World(topology.outgoing, topology.incoming, planes, paths, bookings, rules.adaptive, rules.seed)
+    world = World(topology.outgoing, topology.incoming, *ways, bookings, rules.adaptive, rules.seed)
     traffic, logs = _traffic(topology, rules.scheme, packages), []
     proposals = np.empty((len(going), 4), np.int64)
     claims = np.zeros(len(world.outgoing.targets) if rules.scheme == "edge" else 0, np.int32)

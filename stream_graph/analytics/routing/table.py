@@ -2,6 +2,10 @@
 
 A vertex holds a bit for each target, so targets that lie close together share nearly all the work. The table is
 kept as bit planes. Undirected neighbours differ by at most 1, so two planes with the distance modulo 3 are enough.
+
+On a long way, whole steps are too coarse: of two vertices equally far, one may have many arcs onward and the other
+one. So each group also has a contour: the distance to its nearest target, averaged twice over each vertex's
+neighbours. Packages that go down it keep out of the funnels in which shortest paths merge.
 """
 
 from typing import NamedTuple
@@ -14,11 +18,13 @@ from stream_graph.runtime.crew import in_parallel
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 
 GROUP = 64
-_SEEN, _NOW, _NEXT = range(3)
+_CONTOUR_STEP = 32  # a contour's units in one step
+_SEEN, _NOW, _NEXT, _LEVEL = range(4)
 
 
 class Table(NamedTuple):
     planes: np.ndarray  # int64 [plane, group, id]; a group is filled in as far out as its farthest source
+    contours: np.ndarray  # uint8 [group, id], modulo 256; empty if all ways are short
     columns: np.ndarray  # by package: 64 * group + bit of its target
     distances: np.ndarray  # by package; -1 if it has no path
 
@@ -71,10 +77,22 @@ def _group_by_nearness(
                     count += 1
 
 
+@inline
+def _draw_contour(graph: Adjacency, levels: np.ndarray, spare: np.ndarray, contour: np.ndarray) -> None:
+    for _ in range(2):
+        for vertex in range(len(levels)):
+            total = levels[vertex] + 0
+            for slot in out_slots(graph, vertex):
+                total += levels[graph.targets[slot]]
+            spare[vertex] = contour[vertex] = total // (graph.degree[vertex] + 1)
+        levels, spare = spare, levels
+
+
 @helper
 def _fill_share(
     worker: int,
     workers: int,
+    outgoing: Adjacency,
     incoming: Adjacency,
     wanted: _Wanted,
     table: Table,
@@ -83,6 +101,7 @@ def _fill_share(
     depths: np.ndarray,
 ) -> None:
     seen, now, upcoming = masks[worker, _SEEN], masks[worker, _NOW], masks[worker, _NEXT]
+    levels = masks[worker, _LEVEL]
     frontier, reached = queues[worker, 0], queues[worker, 1]
     while True:
         group = atomic_add(depths, workers, 1)  # the item after the workers' own counts the groups taken
@@ -98,6 +117,8 @@ def _fill_share(
         while count:
             depths[worker] = max(depths[worker], distance)
             for vertex in frontier[:count]:
+                if seen[vertex] == now[vertex]:
+                    levels[vertex] = distance * _CONTOUR_STEP
                 for plane in range(len(table.planes)):
                     if code_of(table.planes, distance) >> plane & 1:
                         table.planes[plane, group, vertex] |= now[vertex]
@@ -121,13 +142,17 @@ def _fill_share(
                         seen[tail] |= new
             frontier, reached, now, upcoming = reached, frontier, upcoming, now
             count, distance = found, distance + 1
+        if len(table.contours):
+            for vertex in range(len(seen)):
+                levels[vertex] = levels[vertex] if seen[vertex] else distance * _CONTOUR_STEP
+            _draw_contour(outgoing, levels, seen, table.contours[group])
 
 
 @kernel
 def _fill(
-    incoming: Adjacency, wanted: _Wanted, table: Table, masks: np.ndarray, queues: np.ndarray, depths: np.ndarray
+    outgoing: Adjacency, incoming: Adjacency, wanted: _Wanted, table: Table, masks: np.ndarray, queues: np.ndarray, depths: np.ndarray
 ) -> None:
-    in_parallel(_fill_share, len(masks), (incoming, wanted, table, masks, queues, depths))
+    in_parallel(_fill_share, len(masks), (outgoing, incoming, wanted, table, masks, queues, depths))
 
 
 def planes_for(distance: int, directed: bool) -> int:
@@ -135,7 +160,7 @@ def planes_for(distance: int, directed: bool) -> int:
     return max(2, (distance + 1).bit_length()) if directed else 2
 
 
-def build_table(incoming: Adjacency, directed: bool, sources: np.ndarray, targets: np.ndarray, threads: int) -> Table:
+def build_table(outgoing: Adjacency, incoming: Adjacency, sources: np.ndarray, targets: np.ndarray, threads: int, *, directed: bool, contoured: bool) -> Table:
     """The table for packages whose ends differ."""
     ids, distinct = len(incoming.degree), np.unique(targets)
     column_of = np.full(ids, -2, np.int32)
@@ -153,7 +178,8 @@ def build_table(incoming: Adjacency, directed: bool, sources: np.ndarray, target
 
     workers = min(threads, len(wanted.packages))
     planes = np.zeros((planes_for(ids, directed), len(wanted.packages), ids), np.int64)  # unused ones stay untouched
-    table, depths = Table(planes, columns, np.full(len(sources), -1)), np.zeros(workers + 1, np.int64)
-    masks, queues = np.empty((workers, 3, ids), np.int64), np.empty((workers, 2, ids + 1), VERTEX)
-    _fill(incoming, wanted, table, masks, queues, depths)
+    contours = np.empty((len(wanted.packages) if contoured else 0, ids), np.uint8)
+    table, depths = Table(planes, contours, columns, np.full(len(sources), -1)), np.zeros(workers + 1, np.int64)
+    masks, queues = np.empty((workers, 4, ids), np.int64), np.empty((workers, 2, ids + 1), VERTEX)
+    _fill(outgoing, incoming, wanted, table, masks, queues, depths)
     return table._replace(planes=planes[: planes_for(int(depths[:workers].max()), directed)])
