@@ -159,7 +159,7 @@ class IntegerNames:
                 done, self.count = _enter(self._index, self.count, _frozen(column))
                 if not len(column := column[done:]):
                     break
-                self._make_room()
+                self._make_room(low, high)
         fresh = np.sort(self._index.names[first : self.count])
         _renumber(self._index, first, fresh, np.empty(len(fresh), np.int64))
         if first and len(fresh):
@@ -188,17 +188,17 @@ class IntegerNames:
         """The order that sorts `ids` by name."""
         return np.argsort(self.take(ids), kind="stable")
 
-    def _make_room(self) -> None:
+    def _make_room(self, low: int, high: int) -> None:
         room = self.count + self.count // 2 + 64
         if self._index.hashed:
-            self._reindex(room, 0, -1, 0)
+            self._reindex(room, self.count, low, high)  # the names may have become dense
         else:
             self._adopt(self._index._replace(names=grown(self._index.names, room)))
 
     def _reindex(self, room: int, expected: int, low: int, high: int) -> None:
         """Build a table for `room` names, direct if that suits `expected` names of which the new lie in low..high."""
         known = self._index.names[: self.count]
-        high = max(high, int(known.max(initial=0)))
+        low, high = min(low, int(known.min(initial=0))), max(high, int(known.max(initial=0)))
         hashed = low < 0 or high >= max(_SMALL_TABLE, _SLOTS_PER_NAME * expected)
         size = 1 << (2 * room).bit_length() if hashed else high + high // 4 + 64
         index = _Index(filled(size, UNKNOWN, VERTEX), np.empty(room, np.int64), hashed)

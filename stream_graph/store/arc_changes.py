@@ -58,18 +58,17 @@ def _gather(arcs: Arcs, outcome: Outcome, mirrored: bool, changes: ArcChanges) -
         inserted += counted & (kind == INSERTED)
         deleted += counted & (kind == DELETED)
         reweighted += counted & (kind == REWEIGHTED)
-        if len(changes.kinds):
-            changes.sources[count], changes.targets[count], changes.kinds[count] = source, target, kind
-            if len(arcs.weights):
-                changes.old_weights[count] = np.inf if kind == INSERTED else outcome.old_weights[i]
-                changes.new_weights[count] = np.inf if kind == DELETED else arcs.weights[i]
-            count += 1
+        changes.sources[count], changes.targets[count], changes.kinds[count] = source, target, kind
+        if len(arcs.weights):
+            changes.old_weights[count] = np.inf if kind == INSERTED else outcome.old_weights[i]
+            changes.new_weights[count] = np.inf if kind == DELETED else arcs.weights[i]
+        count += 1
     return count, growth, inserted, deleted, reweighted
 
 
-def gather_changes(arcs: Arcs, outcome: Outcome, mirrored: bool, listed: bool) -> tuple[ArcChanges, Tally]:
-    """Count a merged batch's changes and, if `listed`, list them."""
-    room = len(arcs.keys) if listed else 0
+def gather_changes(arcs: Arcs, outcome: Outcome, mirrored: bool) -> tuple[ArcChanges, Tally]:
+    """List and count a merged batch's changes."""
+    room = len(arcs.keys)
     old, new = (np.empty(room), np.empty(room)) if len(arcs.weights) else (NO_WEIGHTS, NO_WEIGHTS)
     changes = ArcChanges(np.empty(room, VERTEX), np.empty(room, VERTEX), np.empty(room, np.uint8), old, new)
     count, *tally = _gather(arcs, outcome, mirrored, changes)

@@ -17,7 +17,7 @@ from stream_graph.store.adjacency import Adjacency, lower_bound, prefetch_bounds
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, UNCHANGED, Outcome
 from stream_graph.store.locks import SEGMENT_BITS, free_version, lock_if_unchanged, unlock
 from stream_graph.store.rebalancing import make_room, move_slots
-from stream_graph.store.sorting import DELETE, SET, SUPERSEDED, Arcs, source_of, target_of
+from stream_graph.store.sorting import DELETE, SET, SUPERSEDED, Arcs, first_arc_of, group_start, source_of, target_of
 
 SPREAD, POSTPONE, FINISH = range(3)  # a group without room: spreads a window; waits; or, after a resize, has it
 _PENDING = 0x80  # set in the kind of a group's first arc
@@ -162,16 +162,6 @@ def _merge_range(
         unlock(versions, held[0], held[1])
 
 
-@inline
-def _first_arc_of(keys: np.ndarray, source: int) -> int:
-    return lower_bound(keys, 0, len(keys), source << 32)
-
-
-@inline
-def _group_start(keys: np.ndarray, i: int, end: int) -> int:
-    return _first_arc_of(keys, source_of(keys[i])) if i < end else end
-
-
 @helper
 def _merge_share(
     worker: int, workers: int, runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int
@@ -179,14 +169,14 @@ def _merge_share(
     partitions = len(regions.bounds) - 1
     own, own_end = share_of(partitions, worker, workers)
     for partition in range(own, max(own + 1, own_end)):
-        first = _first_arc_of(arcs.keys, regions.bounds[partition])
-        end = _first_arc_of(arcs.keys, regions.bounds[partition + 1])
+        first = first_arc_of(arcs.keys, regions.bounds[partition])
+        end = first_arc_of(arcs.keys, regions.bounds[partition + 1])
         sharers = 1
         if workers > partitions:
             eldest = (partition * workers + partitions - 1) // partitions
             sharers = ((partition + 1) * workers + partitions - 1) // partitions - eldest
             low, high = share_of(end - first, worker - eldest, sharers)
-            first, end = _group_start(arcs.keys, first + low, end), _group_start(arcs.keys, first + high, end)
+            first, end = group_start(arcs.keys, first + low, end), group_start(arcs.keys, first + high, end)
         # Only spreading reaches into other workers' runs, and there is none after a resize.
         locks = regions.versions[: len(regions.versions) if sharers > 1 and mode != FINISH else 0]
         guarded = Regions(regions.bounds, locks, regions.overflowed, regions.lock_free)

@@ -8,12 +8,13 @@ import numpy as np
 from stream_graph.runtime.arrays import aligned, filled
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
 from stream_graph.store.arc_changes import DELETED, ArcChanges, Outcome, Tally, gather_changes
+from stream_graph.store.filling import fill_runs
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.locks import SEGMENT_BITS
 from stream_graph.store.merging import FINISH, POSTPONE, SPREAD, Regions, add_pending_growth, merge_arcs
 from stream_graph.store.rebalancing import copy_runs, open_one_gap, plan_runs
-from stream_graph.store.sorting import Updates, sort_arcs
+from stream_graph.store.sorting import Arcs, Updates, sort_arcs
 
 FRESH_DENSITY = 0.78  # of a new array
 _KEPT_DENSITY = 0.87  # a rebuild up to this density keeps the array's size
@@ -45,11 +46,33 @@ class PackedArray:
 
     def apply(self, updates: Updates) -> tuple[ArcChanges, Tally]:
         """Apply updates in order, and return their net effect."""
-        return self._merge(updates, loading=False)
+        arcs, workers = self._sorted(updates, lightest=False)
+        count = len(arcs.keys)
+        outcome = Outcome(np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(len(arcs.weights)))
+        insertions = np.count_nonzero(updates.inserts) if len(updates.inserts) else len(updates.sources)
+        mode = POSTPONE if insertions * (1 + self.mirrored) * _REBUILD_SHARE > self.arcs else SPREAD
+        with self.layout.caller_on_its_node():
+            if merge_arcs(self.runs, self.regions, arcs, outcome, mode, workers):
+                room = self.runs.degree.copy()
+                add_pending_growth(arcs, outcome, room)
+                self._rebuild(room)
+                merge_arcs(self.runs, self.regions, arcs, outcome, FINISH, workers)
+        changes, tally = gather_changes(arcs, outcome, self.mirrored)
+        self.arcs += tally.arcs
+        if tally.arcs < 0:
+            self._shrink_if_sparse()
+        return changes, tally
 
     def load(self, edges: Updates) -> Tally:
-        """Fill an empty array. Of parallel edges the lightest is kept."""
-        return self._merge(edges, loading=True)[1]
+        """Fill an empty array with insertions. Of parallel edges the lightest is kept."""
+        arcs, workers = self._sorted(edges, lightest=True)
+        room, loops = np.zeros(self.ids, np.int32), np.zeros(workers, np.int64)
+        fill_runs(self.runs._replace(degree=room), arcs, False, loops)
+        self._rebuild(room)
+        with self.layout.caller_on_its_node():
+            fill_runs(self.runs, arcs, True, loops)
+        self.arcs = int(room.sum(dtype=np.int64))
+        return Tally(self.arcs, (self.arcs + int(loops.sum())) // 2 if self.mirrored else self.arcs, 0, 0)
 
     def follow_reversed(self, changes: ArcChanges) -> None:
         """Make the changes of the array that this one is the reverse of."""
@@ -127,29 +150,13 @@ class PackedArray:
         else:
             self._shrink_if_sparse()
 
-    def _merge(self, updates: Updates, loading: bool) -> tuple[ArcChanges, Tally]:
-        layout = self.layout
-        layout.start_threads()
+    def _sorted(self, updates: Updates, lightest: bool) -> tuple[Arcs, int]:
+        """The arcs of `updates`, and the workers that they are worth."""
+        self.layout.start_threads()
         self.may_be_negative |= bool(len(updates.weights) and np.fmin.reduce(updates.weights) < 0)
-        arcs = sort_arcs(
-            updates, self.ids, layout.threads, weighted=self.weighted, mirror=self.mirrored, lightest=loading
-        )
-        count = len(arcs.keys)
-        outcome = Outcome(np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(len(arcs.weights)))
-        workers = layout.threads if count >= _ARCS_PER_WORKER * layout.threads else 1
-        insertions = np.count_nonzero(updates.inserts) if len(updates.inserts) else len(updates.sources)
-        mode = POSTPONE if insertions * (1 + self.mirrored) * _REBUILD_SHARE > self.arcs else SPREAD
-        with layout.caller_on_its_node():
-            if merge_arcs(self.runs, self.regions, arcs, outcome, mode, workers):
-                room = self.runs.degree.copy()
-                add_pending_growth(arcs, outcome, room)
-                self._rebuild(room)
-                merge_arcs(self.runs, self.regions, arcs, outcome, FINISH, workers)
-        changes, tally = gather_changes(arcs, outcome, self.mirrored, listed=not loading)
-        self.arcs += tally.arcs
-        if tally.arcs < 0:
-            self._shrink_if_sparse()
-        return changes, tally
+        threads = self.layout.threads
+        arcs = sort_arcs(updates, self.ids, threads, weighted=self.weighted, mirror=self.mirrored, lightest=lightest)
+        return arcs, threads if len(arcs.keys) >= _ARCS_PER_WORKER * threads else 1
 
     def _shrink_if_sparse(self) -> None:
         if self.arcs < LOWEST_DENSITY * (len(self.runs.targets) - 2 * SPARE_SLOTS):

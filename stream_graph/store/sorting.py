@@ -13,7 +13,7 @@ from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.machine import bit_length, copy_items, non_negative
-from stream_graph.store.adjacency import NO_WEIGHTS
+from stream_graph.store.adjacency import NO_WEIGHTS, lower_bound
 
 DELETE, SET, KEEP, SUPERSEDED = range(4)  # KEEP is an insertion that gives no weight
 ALL_INSERTIONS = np.empty(0, np.uint8)
@@ -50,6 +50,17 @@ def source_of(key: int) -> int:
 @inline
 def target_of(key: int) -> int:
     return (key >> 2) & 0x3FFFFFFF
+
+
+@inline
+def first_arc_of(keys: np.ndarray, source: int) -> int:
+    return lower_bound(keys, 0, len(keys), source << 32)
+
+
+@inline
+def group_start(keys: np.ndarray, i: int, end: int) -> int:
+    """Where the arcs of the same source as arc `i` begin; `end` if `i` is that."""
+    return first_arc_of(keys, source_of(keys[i])) if i < end else end
 
 
 @helper
