@@ -15,7 +15,7 @@ from stream_graph.graph.columns import checked_batch, finite_number, name_column
 from stream_graph.graph.delta import Changes
 from stream_graph.graph.single_edge import delete_edge, insert_edge
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.updating import apply_batch
+from stream_graph.graph.updating import Amend, apply_batch
 from stream_graph.graph.view import GraphView, Name, Snapshot
 from stream_graph.runtime.interrupts import DeferredInterrupt
 from stream_graph.store.layout import MAX_PARTITIONS_PER_DOMAIN, MODES, Layout
@@ -221,7 +221,7 @@ class Graph(GraphView):
     def _apply_all(self, batch: Batch, op: Op) -> Changes:
         return self._apply(Batch(batch.sources, batch.targets, np.full(len(batch), op, np.uint8)))
 
-    def _apply(self, batch: Batch) -> Changes:
+    def _apply(self, batch: Batch, amend: Amend | None = None) -> Changes:
         """Apply a checked batch."""
         with self._lock:
             began = work_clock()
@@ -240,7 +240,7 @@ class Graph(GraphView):
             for analytic in analytics:
                 analytic._stale = True  # until it has followed: one that an interrupt cuts off will recompute
             with DeferredInterrupt():
-                delta = apply_batch(topology, batch)
+                delta = apply_batch(topology, batch, amend)
             self._store_seconds = work_clock() - began
             for analytic in analytics:
                 analytic._follow(delta)

@@ -1,5 +1,6 @@
 """Apply a checked batch to a topology, with the effect that its rows would have one by one."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,11 @@ from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 _DELETE, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)  # numpy compares with an enum several times slower
 
+# Given a batch's rows on ids, some perhaps UNKNOWN, returns them with any further deletions of edges.
+Amend = Callable[[Updates], Updates]
 
-def apply_batch(topology: Topology, batch: Batch) -> Delta:
+
+def apply_batch(topology: Topology, batch: Batch, amend: Amend | None = None) -> Delta:
     """The batch's names must be of the kind that the topology accepts."""
     if not len(batch):
         return Delta()
@@ -29,7 +33,8 @@ def apply_batch(topology: Topology, batch: Batch) -> Delta:
         both = Batch.concat([Batch(batch.sources, batch.sources), Batch(batch.targets, batch.targets)])
         batch = Batch(batch.sources, both.take(rows + (ops <= _INSERT) * len(ops)).sources, ops, batch.weights)
     named = topology.names.count
-    updates = _numbered(topology, batch, ops)
+    updates = _numbered(topology, batch, ops, amend or (lambda rows: rows))
+    ops = updates.inserts
     if not topology.weighted and len(updates.weights):
         given = ~np.isnan(updates.weights)
         if (given & (updates.inserts == _INSERT) if len(ops) else given).any():
@@ -48,14 +53,14 @@ def _rows(column: Any, rows: np.ndarray) -> Any:
     return column[rows] if isinstance(column, np.ndarray) else column.take(to_arrow(rows))
 
 
-def _numbered(topology: Topology, batch: Batch, ops: np.ndarray) -> Updates:
+def _numbered(topology: Topology, batch: Batch, ops: np.ndarray, amend: Amend) -> Updates:
     """The rows on ids, new names entered; less those that delete or remove at a name that no row has created."""
     names, threads = topology.names, topology.threads
     sources, unknown_source = names.look_up(batch.sources, threads)
     targets, unknown_target = names.look_up(batch.targets, threads)
     updates = Updates(sources, targets, ops, NO_WEIGHTS if batch.weights is None else batch.weights)
     if not (unknown_source or unknown_target):
-        return updates
+        return amend(updates)
     rows = np.flatnonzero(np.maximum(sources, targets) == UNKNOWN)
     creating = rows[(ops[rows] == _INSERT) | (ops[rows] == _ADD_VERTEX)] if len(ops) else rows
     ends = _rows(batch.sources, creating), _rows(batch.targets, creating)
@@ -64,8 +69,9 @@ def _numbered(topology: Topology, batch: Batch, ops: np.ndarray) -> Updates:
         ends = _rows(batch.sources, rows), _rows(batch.targets, rows)
     (sources[rows], unknown_source), (targets[rows], unknown_target) = map(names.look_up, ends)
     if not (unknown_source or unknown_target):
-        return updates
-    known = np.maximum(sources, targets) != UNKNOWN
+        return amend(updates)
+    updates = amend(updates)
+    known = np.maximum(updates.sources, updates.targets) != UNKNOWN
     return Updates(*[column[known] if len(column) else column for column in updates])
 
 
