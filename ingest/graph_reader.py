@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -96,21 +96,29 @@ def read_pairs(path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -
 
 
 def _read_whole(kind: type[GraphReader], path: str | os.PathLike[str], options: ReadOptions) -> GraphFile:
+    def gather(reader: GraphReader) -> GraphFile:
+        check_claim(reader._reading.source.path, *reader._stream.declared)
+        gatherer = Gatherer(reader._stream)
+        for batch in reader:
+            gatherer.add(batch, reader.progress)
+        return GraphFile(gatherer.batch(), reader.vertices, reader.directed, reader.summary)
+
+    return read_retrying(kind, path, options, gather)
+
+
+def read_retrying(
+    kind: type[GraphReader], path: str | os.PathLike[str], options: ReadOptions, consume: Callable[[GraphReader], Any]
+) -> Any:
+    """What `consume` makes of a reader, which has a `summary`. It starts over with text names if an id is too wide."""
     with kind(path, options) as reader:
         stream, source = reader._stream, reader._reading.source
-        check_claim(source.path, *stream.declared)
-        gatherer = Gatherer(stream)
         try:
-            for batch in reader:
-                gatherer.add(batch, reader.progress)
+            return consume(reader)
         except WideIntegerError as error:
             settled = options.integer_names or options.text_names or options.plain or stream.vertices
             if settled or source.is_pipe or source.path == "-":
                 raise
             reason = error.cause if error.line is None else f"{error.cause} (line {error.line})"
-        else:
-            return GraphFile(gatherer.batch(), reader.vertices, reader.directed, reader.summary)
-    del gatherer
-    graph = _read_whole(kind, path, replace(options, text_names=True))
+    graph = read_retrying(kind, path, replace(options, text_names=True), consume)
     graph.summary.note(f"names are taken as text, because {reason}")
     return graph

@@ -10,7 +10,7 @@ import re
 from typing import Any, NoReturn
 
 from ingest.errors import StreamGraphError
-from stream_graph.cli.checks import CHOICES, settings_from
+from stream_graph.cli.checks import CHOICES, refused_once, settings_from
 from stream_graph.cli.exits import DONE
 from stream_graph.pipeline.settings import ANALYTICS, BATCH_SIZE, MODE_FLAGS, Settings
 
@@ -157,4 +157,6 @@ def apply(arguments: list[str]) -> int:
         return DONE
     from stream_graph.cli.running import run
 
-    return run(parse(arguments))
+    with refused_once():
+        settings = parse(arguments)
+    return run(settings)

@@ -1,14 +1,17 @@
 """Turn the options that were given into `Settings`: refuse what cannot be, and note what cannot take effect."""
 
+import contextlib
 import math
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from ingest.errors import StreamGraphError, quoted
-from stream_graph.pipeline.settings import ANALYTICS, Settings, flag_of
+from stream_graph.errors import MissingExtraError
+from stream_graph.pipeline.settings import ANALYTICS, DISTRIBUTED, Settings, flag_of
 
 CHOICES = {
     "sssp_strategy": ("auto", "serial", "parallel", "async"),
@@ -35,7 +38,8 @@ _REALS = {
 _UNITS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
 _PATHS = ("core_graph", "update_file", "pairs", "checkpoint", "report", "out", "save_graph", "changes", "draw")
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
+_RANKS_ON_HOST = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WORLD_LOCAL_RANK", "SLURM_LOCALID")
 
 
 def settings_from(typed: dict[str, Any]) -> Settings:
@@ -49,6 +53,8 @@ def settings_from(typed: dict[str, Any]) -> Settings:
         given[name] = duration(given[name], flag_of(name))
     if "analytics" in given:
         given["analytics"] = _analytics(given["analytics"])
+    elif given.get("mpi"):
+        given["analytics"] = DISTRIBUTED
     settings = Settings(**given)
     _check_together(settings)
     return replace(settings, notes=tuple(_idle_options(settings, given)))
@@ -109,10 +115,24 @@ def _launcher_says(names: tuple[str, ...]) -> int:
     return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), 0)
 
 
+@contextlib.contextmanager
+def refused_once() -> Iterator[None]:
+    """Under mpiexec all ranks find the same fault. The first says it, or for a missing package each host's first."""
+    try:
+        yield
+    except StreamGraphError as error:
+        if _launcher_says(_RANKS_ON_HOST if isinstance(error, MissingExtraError) else _RANKS):
+            raise SystemExit(0) from None  # a failure here could end the first before it has spoken
+        raise
+
+
 def _check_together(settings: Settings) -> None:
-    if not settings.mpi and (ranks := _launcher_says(_RANK_COUNTS)) > 1:
-        if _launcher_says(_RANKS):
-            raise SystemExit(0)  # the first rank says it, and a failure here could end that one before it has
+    ranks = _launcher_says(_RANK_COUNTS)
+    if settings.mpi:
+        from stream_graph.pipeline.mpi_run import check
+
+        check(settings, ranks)
+    elif ranks > 1:
         raise StreamGraphError(
             f"mpiexec started {ranks} ranks that would each do the whole job: add --mpi to share it."
         )

@@ -33,7 +33,7 @@ def apply_batch(topology: Topology, batch: Batch, amend: Amend | None = None) ->
         both = Batch.concat([Batch(batch.sources, batch.sources), Batch(batch.targets, batch.targets)])
         batch = Batch(batch.sources, both.take(rows + (ops <= _INSERT) * len(ops)).sources, ops, batch.weights)
     named = topology.names.count
-    updates = _numbered(topology, batch, ops, amend or (lambda rows: rows))
+    updates = numbered(topology, batch, ops, amend or (lambda rows: rows))
     ops = updates.inserts
     if not topology.weighted and len(updates.weights):
         given = ~np.isnan(updates.weights)
@@ -53,7 +53,7 @@ def _rows(column: Any, rows: np.ndarray) -> Any:
     return column[rows] if isinstance(column, np.ndarray) else column.take(to_arrow(rows))
 
 
-def _numbered(topology: Topology, batch: Batch, ops: np.ndarray, amend: Amend) -> Updates:
+def numbered(topology: Topology, batch: Batch, ops: np.ndarray, amend: Amend) -> Updates:
     """The rows on ids, new names entered; less those that delete or remove at a name that no row has created."""
     names, threads = topology.names, topology.threads
     sources, unknown_source = names.look_up(batch.sources, threads)

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from ingest.options import ReadOptions
 
 ANALYTICS = ("sssp", "kcore", "route", "bfs", "pagerank", "radii", "decompose", "components")
+DISTRIBUTED = ("sssp", "kcore")  # the analytics that run under --mpi, and its default
 MODE_FLAGS = {"shared": "-ppcsr", "partitioned": "-pppcsr", "numa": "-pppcsrnuma"}
 BATCH_SIZE = 100_000
 

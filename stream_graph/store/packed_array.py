@@ -2,6 +2,7 @@
 
 import copy
 from bisect import bisect_left
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -73,6 +74,18 @@ class PackedArray:
             fill_runs(self.runs, arcs, True, loops)
         self.arcs = int(room.sum(dtype=np.int64))
         return Tally(self.arcs, (self.arcs + int(loops.sum())) // 2 if self.mirrored else self.arcs, 0, 0)
+
+    def load_in_pieces(self, room: np.ndarray, pieces: Iterable[Updates]) -> None:
+        """`load` in less memory. All arcs of vertex v, `room[v]` at most, are in one piece; none is mirrored here."""
+        threads = self.layout.threads
+        self.layout.start_threads()
+        self._rebuild(room)
+        for piece in pieces:
+            arcs = sort_arcs(piece, self.ids, threads, weighted=self.weighted, mirror=False, lightest=True)
+            self.may_be_negative |= bool((arcs.weights < 0).any())
+            fill_runs(self.runs, arcs, True, np.zeros(threads, np.int64))
+        self.arcs = int(self.runs.degree.sum(dtype=np.int64))
+        self._shrink_if_sparse()
 
     def follow_reversed(self, changes: ArcChanges) -> None:
         """Make the changes of the array that this one is the reverse of."""

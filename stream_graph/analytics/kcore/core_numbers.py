@@ -112,5 +112,8 @@ class CoreNumbers(VertexAnalytic):
 
     def _summary(self, topology: Topology) -> str:
         top = self._solver.max_core
-        members = np.count_nonzero((self._values == top) & topology.alive)
-        return f"the largest core number is {top:,}, at {members:,} {'vertex' if members == 1 else 'vertices'}"
+        return describe_cores(top, int(np.count_nonzero((self._values == top) & topology.alive)))
+
+
+def describe_cores(top: int, members: int) -> str:
+    return f"the largest core number is {top:,}, at {members:,} {'vertex' if members == 1 else 'vertices'}"

@@ -148,8 +148,11 @@ class ShortestPaths(VertexAnalytic):
         return {"sssp_changed": len(self._changed_ids())}
 
     def _summary(self, topology: Topology) -> str:
-        reached = self._values < math.inf
-        if not reached.any():
-            return "no source yet" if self._source.name is None else f"source {self._source.name!r} is not in the graph"
-        counts = f"{np.count_nonzero(reached):,} of {topology.num_vertices:,} vertices"
-        return f"{counts} reached from {self._source.name!r}, the farthest at {self._values[reached].max():g}"
+        return describe_distances(self._values, topology.num_vertices, self._source.name)
+
+
+def describe_distances(distances: np.ndarray, vertices: int, source: Name | None) -> str:
+    reached = distances[distances < math.inf]
+    if not len(reached):
+        return "no source yet" if source is None else f"source {source!r} is not in the graph"
+    return f"{len(reached):,} of {vertices:,} vertices reached from {source!r}, the farthest at {reached.max():g}"

@@ -1,0 +1,181 @@
+"""The compiled steps of distributed core numbers. `cores.py` gives the method.
+
+A label is a core number in the high bits and a time in the low ones. Two exact counts for each own vertex say when it
+must move, so a run is scanned only if a label changes. A step first chooses all new labels from the old ones and then
+tells the neighbours, so its outcome does not depend on the threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.jit import helper, inline, kernel
+from stream_graph.runtime.atomics import atomic_add, atomic_or
+from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.machine import copy_items, non_negative, prefetch
+from stream_graph.runtime.worklist import Worklist, append, flush, push
+from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
+from stream_graph.store.arc_shares import ArcShares, deal_arcs, next_slots
+
+TIME_BITS = 43
+TIME_MASK = (1 << TIME_BITS) - 1
+NEEDY, CROWDED, UNSENT = 1, 2, 4  # a vertex has the mark of each list that it is in
+_ABSENT = -1  # the label of a neighbour that is none
+_VERTEX_COST = 8
+_CHUNK = 16
+
+
+class Labels(NamedTuple):
+    label: np.ndarray  # int64
+    spare: np.ndarray  # int32: the neighbours whose core number is as high, less the vertex's own core number
+    room: np.ndarray  # int32: its core number, less the neighbours whose label is as high
+    marks: np.ndarray  # uint8
+    mine: np.ndarray
+    clock: np.ndarray  # one item: no label here has a later time
+
+
+class Lists(NamedTuple):
+    needy: Worklist  # `spare` has been negative
+    crowded: Worklist  # `room` has been
+    unsent: Worklist
+
+
+class Scratch(NamedTuple):
+    active: np.ndarray  # uint32
+    other_label: np.ndarray  # int64, by vertex: the chosen label, and after the swap the former one
+    histograms: np.ndarray  # int32, a row for each worker
+    shares: ArcShares
+    taken: np.ndarray  # one counter
+
+
+@inline
+def _recount(labels: Labels, lists: Lists, worker: int, vertex: int, old: int, new: int) -> None:
+    """A neighbour of `vertex` went from label `old` to `new`."""
+    own = labels.label[vertex]
+    level = own & ~TIME_MASK
+    gained, passed = (new >= level) - (old >= level), (new >= own) - (old >= own)
+    if not (gained | passed) or not labels.mine[vertex]:
+        return
+    if gained and atomic_add(labels.spare, vertex, gained) + gained < 0 and not labels.marks[vertex] & NEEDY:
+        if not atomic_or(labels.marks, vertex, NEEDY) & NEEDY:
+            push(lists.needy, worker, vertex)
+    if passed and atomic_add(labels.room, vertex, -passed) < passed and not labels.marks[vertex] & CROWDED:
+        if not atomic_or(labels.marks, vertex, CROWDED) & CROWDED:
+            push(lists.crowded, worker, vertex)
+
+
+@helper
+def _tell_share(
+    worker: int, workers: int, graph: Adjacency, labels: Labels, lists: Lists, scratch: Scratch, moved: np.ndarray
+) -> None:
+    vertex, first, end, held = next_slots(graph, moved, scratch.shares, (0, 0, 0))
+    while vertex >= 0:
+        old, new = scratch.other_label[vertex], labels.label[vertex]
+        for slot in range(first, end):
+            if graph.targets[slot] != vertex:
+                _recount(labels, lists, worker, non_negative(graph.targets[slot]), old, new)
+        vertex, first, end, held = next_slots(graph, moved, scratch.shares, held)
+    flush(lists.needy, worker)
+    flush(lists.crowded, worker)
+
+
+@kernel
+def relabel(graph: Adjacency, labels: Labels, lists: Lists, scratch: Scratch, moved: np.ndarray, threads: int) -> int:
+    """Give distinct vertices their `other_label`, and mend the neighbours' counts. Returns the arcs scanned."""
+    for vertex in moved:
+        labels.label[vertex], scratch.other_label[vertex] = scratch.other_label[vertex], labels.label[vertex]
+        labels.clock[0] = max(labels.clock[0], labels.label[vertex] & TIME_MASK)
+    arcs, workers = deal_arcs(graph, moved, scratch.shares, threads)
+    in_parallel(_tell_share, workers, (graph, labels, lists, scratch, moved))
+    return arcs
+
+
+@inline
+def _choose_label(graph: Adjacency, labels: Labels, counts: np.ndarray, vertex: int, floor: int) -> int:
+    """Fall to the h-index of the neighbours' core numbers; or, given a `floor`, rise just above it. Sets the counts."""
+    own = labels.label[vertex]
+    if labels.spare[vertex] >= 0 if not floor else labels.room[vertex] >= 0 or own & TIME_MASK == floor:
+        return own
+    index = non_negative(min(graph.degree[vertex], len(counts) - 2 if floor else own >> TIME_BITS))
+    for core in range(index + 2):
+        counts[core] = 0
+    later = 0
+    for slot in out_slots(graph, vertex):
+        other = graph.targets[slot]
+        counts[non_negative(min(labels.label[other] >> TIME_BITS, index + 1))] += other != vertex
+        later += (labels.label[other] >= own) & (other != vertex)
+    above = counts[index + 1]
+    while above + counts[index] < index:
+        above, index = above + counts[index], index - 1
+    if floor:
+        labels.spare[vertex], labels.room[vertex] = above - index - 1, index + 1 - above
+        return (index + 1) << TIME_BITS | floor
+    stays = index == own >> TIME_BITS
+    labels.spare[vertex], labels.room[vertex] = above + counts[index] - index, index - (later if stays else above)
+    return own if stays else index << TIME_BITS | labels.clock[0] + 1
+
+
+@helper
+def _choose_share(
+    worker: int, workers: int, graph: Adjacency, labels: Labels, scratch: Scratch, active: np.ndarray, floor: int
+) -> None:
+    while True:
+        first = atomic_add(scratch.taken, 0, _CHUNK)
+        if first >= len(active):
+            return
+        for i in range(non_negative(first), min(first + _CHUNK, len(active))):
+            prefetch(graph.targets, graph.start[active[min(i + 3, len(active) - 1)]])
+            scratch.other_label[active[i]] = _choose_label(graph, labels, scratch.histograms[worker], active[i], floor)
+
+
+@kernel
+def step(
+    graph: Adjacency, labels: Labels, lists: Lists, scratch: Scratch, floor: int, budget: int, threads: int
+) -> int:
+    """Let needy vertices fall, or given a `floor` crowded ones rise, for about `budget` arcs. Returns the work done."""
+    queue, mark = (lists.crowded, CROWDED) if floor else (lists.needy, NEEDY)
+    work = 0
+    while queue.size[0] and work < budget:
+        active = scratch.active[: queue.size[0]]
+        copy_items(active, 0, queue.items, 0, len(active))
+        queue.size[0] = scratch.taken[0] = moved = 0
+        arcs, workers = deal_arcs(graph, active, scratch.shares, threads)
+        in_parallel(_choose_share, workers, (graph, labels, scratch, active, floor))
+        for vertex in active:
+            labels.marks[vertex] &= ~mark
+            if scratch.other_label[vertex] != labels.label[vertex]:
+                active[moved], moved = vertex, moved + 1
+                if not labels.marks[vertex] & UNSENT:
+                    append(lists.unsent, vertex)
+                if floor and not labels.marks[vertex] & NEEDY:
+                    append(lists.needy, vertex)
+                labels.marks[vertex] |= UNSENT | (NEEDY if floor else 0)
+        work += arcs + _VERTEX_COST * len(active) + relabel(graph, labels, lists, scratch, active[:moved], threads)
+    return work
+
+
+@kernel
+def count_changes(labels: Labels, lists: Lists, changes: ArcChanges) -> None:
+    """Mend the counts for the edges that came and went."""
+    for i, kind in enumerate(changes.kinds):
+        if changes.sources[i] != changes.targets[i] and (kind == INSERTED or kind == DELETED):
+            label = labels.label[changes.targets[i]]
+            old, new = (_ABSENT, label) if kind == INSERTED else (label, _ABSENT)
+            _recount(labels, lists, 0, non_negative(changes.sources[i]), old, new)
+    flush(lists.needy, 0)
+    flush(lists.crowded, 0)
+
+
+@kernel
+def first_unproved(graph: Adjacency, label: np.ndarray, vertices: np.ndarray) -> int:
+    """One of `vertices` with too few neighbours at its core number, or too many at its label; or -1."""
+    for vertex in vertices:
+        core, support, later = label[vertex] >> TIME_BITS, 0, 0
+        for slot in out_slots(graph, vertex):
+            if graph.targets[slot] != vertex:
+                support += label[graph.targets[slot]] >> TIME_BITS >= core
+                later += label[graph.targets[slot]] >= label[vertex]
+        if not later <= core <= support:
+            return vertex
+    return -1

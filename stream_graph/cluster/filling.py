@@ -1,0 +1,73 @@
+"""Fill a shard with the core graph, whose blocks were dealt to the ranks in turn before anyone knew the owners.
+
+Each rank passes its blocks on, one a round, so the edges arrive in file order. The store is then sized once and
+filled in several pieces: sorting a piece takes a fraction of the memory that sorting all would.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from ingest.batch import Op
+from stream_graph.cluster.rows import deal_rows, pack_rows, row_type
+from stream_graph.cluster.shard import Shard
+from stream_graph.store.adjacency import NO_WEIGHTS
+from stream_graph.store.sorting import ALL_INSERTIONS, Updates
+
+_PIECES = 12
+
+
+def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
+    """From blocks of plain edges. Every vertex of `owners` exists, and of parallel edges the lightest is kept."""
+    topology = shard.topology
+    known, held = owners == shard.network.rank, list[Updates]()
+    for rows in _arrivals(shard, blocks, owners):
+        known[rows["source"]] = known[rows["target"]] = True
+        weights = rows["weight"].copy() if topology.weighted else NO_WEIGHTS
+        held.append(Updates(rows["source"].copy(), rows["target"].copy(), ALL_INSERTIONS, weights))
+    numbers = np.flatnonzero(known)
+    topology.add_names(numbers)
+    topology.alive[: len(numbers)], topology.num_vertices = True, len(numbers)
+    shard.set_owners(np.arange(len(numbers)), owners[numbers])
+
+    room = np.zeros(topology.ids, np.int32)
+    for edges in held:
+        edges.sources[:], edges.targets[:] = shard.local(edges.sources), shard.local(edges.targets)
+    loops = [edges.sources[edges.sources == edges.targets] for edges in held]
+    if not topology.directed:
+        held += [edges._replace(sources=edges.targets, targets=edges.sources) for edges in held]
+    for edges in held:
+        np.add.at(room, edges.sources, np.int32(1))
+    ends = np.cumsum(room, dtype=np.int64)
+    bounds = [0, *ends.searchsorted(np.arange(1, _PIECES) * ends[-1] // _PIECES).tolist(), len(room)]
+    topology.store.load_in_pieces(room, (_piece(held, *span) for span in itertools.pairwise(bounds)))
+    arcs = topology.store.arcs
+    topology.num_edges = arcs if topology.directed else (arcs + len(np.unique(np.concatenate(loops)))) // 2
+
+
+def _piece(held: list[Updates], first: int, end: int) -> Updates:
+    parts = []
+    for edges in held:
+        rows = np.flatnonzero((edges.sources >= first) & (edges.sources < end))
+        parts.append([column[rows] if len(column) else column for column in edges])
+    return Updates(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def replay(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray, declared: np.ndarray) -> None:
+    """From a file that deletes too, so that its rows count in order. The `declared` vertices exist from the start."""
+    rank, own = shard.network.rank, declared[owners[declared] == shard.network.rank]
+    additions = pack_rows(Updates(own, own, np.full(len(own), Op.ADD_VERTEX), NO_WEIGHTS), False)
+    additions["source_owner"] = additions["target_owner"] = rank
+    shard.apply(additions)
+    for rows in _arrivals(shard, blocks, owners):
+        shard.apply(rows)
+
+
+def _arrivals(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> Iterator[np.ndarray]:
+    network, left = shard.network, 1
+    while left:
+        parts = deal_rows(blocks.popleft(), owners, network.size) if blocks else None
+        (rows, _), (left, *_) = network.exchange(parts, len(blocks), dtype=row_type(shard.topology.weighted))
+        yield rows

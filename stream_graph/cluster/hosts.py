@@ -1,0 +1,23 @@
+"""Share a host's cores and NUMA nodes among the ranks that run on it."""
+
+from collections import Counter
+from fractions import Fraction
+
+from stream_graph.runtime.numa import Node
+
+
+def fair_threads(cpus: set[int], all_cpus: list[set[int]], quota: int) -> int:
+    """A rank's threads. Each of its `cpus` is shared by the ranks that may use it, and a `quota` by all of them.
+
+    >>> fair_threads({0, 1, 2, 3}, [{0, 1, 2, 3}] * 2, 4), fair_threads({0, 1}, [{0, 1}, {2, 3}], 2)
+    (2, 2)
+    """
+    users = Counter(cpu for others in all_cpus for cpu in others)
+    share = int(sum(Fraction(1, users[cpu]) for cpu in cpus))
+    return max(1, min(share, quota // len(all_cpus)) if quota < len(cpus) else share)
+
+
+def fair_nodes(nodes: list[Node], place: int, ranks: int) -> list[Node]:
+    """The nodes of the rank at `place` among `ranks` that could all use `nodes`, so that not all crowd the first."""
+    first = place * len(nodes) // ranks
+    return nodes[first : max(first + 1, (place + 1) * len(nodes) // ranks)]

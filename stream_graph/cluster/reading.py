@@ -1,0 +1,82 @@
+"""Read the core file on the leader, in one pass and a block at a time, and spread it over the ranks.
+
+Who owns what is only known at the end, so the blocks go to the ranks in turn, which hold them until then.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.batch import Batch
+from ingest.graph_reader import GraphReader, read_retrying
+from ingest.jit import work_clock
+from ingest.limits import check_claim
+from ingest.options import ReadOptions, ReadSummary
+from stream_graph.cluster.leader import Leader
+from stream_graph.cluster.member import Member
+from stream_graph.cluster.network import NOTHING
+from stream_graph.cluster.partitioners import by_hash, by_metis, by_range
+from stream_graph.cluster.rows import pack_rows
+from stream_graph.graph.columns import checked_batch, name_column
+from stream_graph.graph.loading import as_directed
+from stream_graph.runtime.arrays import grown
+from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
+from stream_graph.store.sorting import Updates
+
+_BLOCK_ROWS = 1 << 17
+
+
+class SpreadFile(NamedTuple):
+    summary: ReadSummary
+    rows: int
+    read_seconds: float
+
+
+def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool | None, partitioner: str) -> SpreadFile:
+    """Leave each rank with its shard of a graph file, and the leader with the directory."""
+    began = work_clock()
+
+    def spread(reader: GraphReader) -> SpreadFile:
+        check_claim(path, *reader._stream.declared[:2])
+        leader.begin(reader.directed is not False if directed is None else directed, reader.weighted)
+        directory, degrees, kept = leader.directory, np.empty(0, np.int64), list[Updates]()
+        rows, in_order = 0, False
+        for turn, block in enumerate(_blocks(reader)):
+            rows, in_order = rows + len(block), in_order or block.ops is not None
+            block = as_directed(block, reader.summary) if directed and reader.directed is False else block
+            edges = leader.number(checked_batch(block.sources, block.targets, block.ops, block.weights, gaps=True))
+            parts = [NOTHING] * leader.ranks
+            parts[turn % leader.ranks] = pack_rows(edges, leader.weighted)
+            leader.call(Member.hold, parts=parts)
+            if partitioner == "metis":
+                kept.append(edges._replace(weights=NO_WEIGHTS))
+            if partitioner != "hash":
+                degrees = grown(degrees, directory.ids)
+                np.add.at(degrees, np.concatenate(edges[:2]), 1)
+        declared = np.empty(0, VERTEX)
+        if reader.vertices is not None and len(names := name_column(reader.vertices, "vertices")):
+            declared = leader.number(Batch(names, names)).sources
+        read = work_clock()
+        leader.owners = _owners(leader, partitioner, grown(degrees, directory.ids), kept)
+        data = np.concatenate([leader.owners.view(np.uint8), declared.view(np.uint8) if in_order else NOTHING])
+        vertices = leader.call(Member.load, len(leader.owners), in_order, parts=[data] * leader.ranks).records
+        directory.alive[vertices.view(np.int64)], directory.num_vertices = True, len(vertices.view(np.int64))
+        return SpreadFile(reader.summary, rows, read - began)
+
+    return read_retrying(GraphReader, path, options, spread)
+
+
+def _blocks(reader: GraphReader) -> Iterator[Batch]:
+    for block in reader:
+        pieces = -(-len(block) // _BLOCK_ROWS)
+        yield from (block[len(block) * i // pieces : len(block) * (i + 1) // pieces] for i in range(pieces))
+
+
+def _owners(leader: Leader, partitioner: str, degrees: np.ndarray, edges: list[Updates]) -> np.ndarray:
+    directory = leader.directory
+    numbers = np.arange(directory.names.count)
+    if partitioner == "hash":
+        return by_hash(numbers, leader.ranks, leader.seed)
+    owners = by_metis(directory, edges, leader.ranks, leader.seed) if partitioner == "metis" else None
+    return by_range(directory.by_name(numbers), degrees, leader.ranks) if owners is None else owners

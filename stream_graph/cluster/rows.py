@@ -1,0 +1,49 @@
+"""Edges and updates as they travel: fixed-size records that name vertices by their numbers in the directory."""
+
+import numpy as np
+
+from ingest.batch import Batch, Op
+from stream_graph.cluster.network import Parcels
+from stream_graph.store.sorting import Updates
+
+RANK = np.uint16
+_FIELDS = [("source", np.uint32), ("target", np.uint32), ("source_owner", RANK), ("target_owner", RANK), ("op", "u1")]
+_PLAIN, _WEIGHTED = np.dtype(_FIELDS), np.dtype([*_FIELDS, ("weight", np.float64)])
+
+
+def row_type(weighted: int) -> np.dtype:
+    return _WEIGHTED if weighted else _PLAIN
+
+
+def pack_rows(updates: Updates, weighted: bool) -> np.ndarray:
+    """The owners are left for `deal_rows` to fill in."""
+    rows = np.zeros(len(updates.sources), row_type(weighted))
+    rows["source"], rows["target"] = updates.sources, updates.targets
+    rows["op"] = updates.inserts if len(updates.inserts) else Op.INSERT
+    if weighted:
+        rows["weight"] = updates.weights if len(updates.weights) else np.nan
+    return rows
+
+
+def as_batch(rows: np.ndarray) -> Batch:
+    weights = rows["weight"].copy() if rows.dtype == _WEIGHTED else None
+    return Batch(rows["source"].astype(np.int64), rows["target"].astype(np.int64), rows["op"].copy(), weights)
+
+
+def deal_rows(rows: np.ndarray, owners: np.ndarray, ranks: int) -> list[np.ndarray]:
+    """Each rank's rows, in order: those with an end that it owns, and every removal, as it may hold a ghost."""
+    near, far = owners[rows["source"]], owners[rows["target"]]
+    rows["source_owner"], rows["target_owner"] = near, far
+    removals = np.flatnonzero(rows["op"] == int(Op.REMOVE_VERTEX))
+    crossing = np.flatnonzero(near != far)
+    others = (near[removals].astype(np.int64) + np.arange(1, ranks)[:, None]) % ranks
+    keys = np.concatenate(
+        [
+            near.astype(np.int64) << 32 | np.arange(len(rows)),
+            far[crossing].astype(np.int64) << 32 | crossing,
+            (others << 32 | removals).ravel(),
+        ]
+    )
+    keys.sort()
+    counts = np.diff(keys.searchsorted(np.arange(ranks + 1) << 32))
+    return Parcels(rows.take(keys & 0xFFFFFFFF), counts.tolist()).split()

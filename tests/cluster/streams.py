@@ -1,0 +1,147 @@
+"""Run under mpiexec: seeded streams through the cluster's engine, checked after every batch.
+
+The oracle is networkx on a naive twin of the graph. Counts, parents and tables must also equal those of one process.
+"""
+
+import itertools
+import math
+import sys
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+import pyarrow as pa
+
+from ingest.arrow_buffers import strings_of
+from stream_graph import Batch
+from stream_graph.pipeline.local import LocalEngine
+from stream_graph.pipeline.mpi_run import run
+from stream_graph.pipeline.settings import DISTRIBUTED, Settings
+from tests.model import Model, random_batch
+
+
+class Stream(NamedTuple):
+    vertices: int
+    core_rows: int
+    sizes: tuple[int, ...]
+    weights: list[float] | None = None
+    core_weights: bool = True
+    deletions: float = 0.4
+    vertex_ops: float = 0.08
+    text: bool = False
+    options: dict | None = None
+
+
+STREAMS = [
+    Stream(40, 110, (1, 3, 12, 40, 2, 12), [1, 2, 3, 7]),
+    Stream(25, 45, (6, 6, 6, 20, 6), [0, 0, 0, 1], options={"sssp_strategy": "parallel", "threads": 3}),
+    Stream(60, 80, (5, 25, 5, 25), None, text=True),
+    Stream(30, 0, (1, 30, 90, 30, 8), [0.1, 0.2, 0.3, 1e17, math.nan], deletions=0.2),
+    Stream(3, 2, (1, 2, 1, 4, 2), [0, 5], core_weights=False, vertex_ops=0.4),
+    Stream(45, 500, (4, 60, 60, 4), [1, 2], vertex_ops=0.01, options={"threads": 3}),
+    Stream(20, 30, (8, 8), [1, 4], text=True, options={"recompute": True}),
+]
+LARGE = Stream(1500, 9000, (10, 300, 9000, 10), [1, 2, 3, 50], vertex_ops=0.002, options={"threads": 3})
+
+
+def naming(stream):
+    """Sparse names, in another order than the model's."""
+    return (lambda v: f"é{v * 7 % 101}") if stream.text else (lambda v: (v * 7919 % 10007 - 50) << 33)
+
+
+def renamed(batch, name):
+    ends = [[name(v) for v in column.tolist()] for column in (batch.sources, batch.targets)]
+    ends[1] = [near if op > 1 else far for near, far, op in zip(*ends, batch.ops, strict=True)]
+    columns = [strings_of(end) if isinstance(end[0], str) else np.array(end) for end in ends]
+    return Batch(*columns, batch.ops, batch.weights)
+
+
+def write_core(path, rng, model, stream, name):
+    ends = rng.integers(stream.vertices * 4 // 5 + 1, size=(stream.core_rows, 2)).tolist()
+    weighted = stream.weights is not None and stream.core_weights
+    lines = ["source target weight" if weighted else "source target"]
+    for source, target in ends:
+        weight, key = rng.choice(stream.weights) if weighted else 1.0, model.key(source, target)
+        model.vertices |= {source, target}
+        model.edges[key] = min(float(weight), model.edges.get(key, math.inf))
+        lines.append(f"{name(source)} {name(target)}" + f" {weight}" * weighted)
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def joined(blocks):
+    return pa.concat_tables(list(blocks)).to_pydict()
+
+
+def untimed(row):
+    return {column: value for column, value in row.items() if not column.endswith(("_ms", "_method", "threads"))}
+
+
+def compare(engine, row, local, local_row, model, name):
+    assert untimed(local_row).items() <= row.items(), (row, local_row)
+    engine.verify()
+    tables = {stem: joined(blocks) for stem, blocks in engine.tables()}
+    assert tables == {stem: joined(blocks) for stem, blocks in local.tables()}
+    assert joined(engine.edges()) == joined(local.edges())
+    for analytic in DISTRIBUTED:
+        assert joined(engine.changes(analytic)) == joined(local.changes(analytic))
+
+    graph, source = nx.relabel_nodes(model.to_networkx(), name), local._analytics["sssp"].source
+    reached = nx.single_source_dijkstra_path_length(graph, source) if source in graph else {}
+    cores = nx.core_number(nx.relabel_nodes(model.simple_graph(), name))
+    assert tables["sssp"]["vertex"] == tables["kcore"]["vertex"] == sorted(graph)
+    assert tables["sssp"]["distance"] == [reached.get(vertex, math.inf) for vertex in sorted(graph)]
+    assert tables["kcore"]["core"] == [cores[vertex] for vertex in sorted(graph)]
+
+
+def check_stream(engine, settings, stream, rng, methods):
+    model, name = Model(settings.directed), naming(stream)
+    if settings.core_graph:
+        write_core(Path(settings.core_graph), rng, model, stream, name)
+    local = LocalEngine(replace(settings, threads=1))
+    assert engine.load() == local.load()
+    compare(engine, engine.start(stream.text), local, local.start(stream.text), model, name)
+    for size in stream.sizes:
+        options = {"weights": stream.weights, "deletions": stream.deletions, "vertex_ops": stream.vertex_ops}
+        batch = random_batch(rng, model, size, stream.vertices, **options)
+        model.apply(batch)
+        row = engine.apply(renamed(batch, name))
+        compare(engine, row, local, local.apply(renamed(batch, name)), model, name)
+        methods.update(f"{analytic} {row[f'{analytic}_method']}" for analytic in DISTRIBUTED if not settings.recompute)
+    assert local.account().results.items() <= engine.account().results.items()
+    return 0
+
+
+def main(folder, seed):
+    methods = Counter()
+    ways = list(itertools.product(("metis", "range", "hash"), ("sync", "async")))
+    cases = [*itertools.product(STREAMS, ways), (LARGE, ways[seed % 6]), (LARGE, ways[(seed + 3) % 6])]
+    for number, (stream, (partitioner, exchange)) in enumerate(cases):
+        rng = np.random.default_rng([seed, number])
+        settings = Settings(
+            core_graph=str(folder / "core.txt") if stream.core_rows else None,
+            directed=bool((number + number // 2 + seed) % 2),
+            analytics=DISTRIBUTED,
+            partitioner=partitioner,
+            exchange=exchange,
+            seed=number,
+            **{"threads": 1} | (stream.options or {}),
+        )
+
+        def drive(engine, case=(settings, stream, rng, methods)):
+            try:
+                return check_stream(engine, *case)
+            except Exception:
+                sys.excepthook(*sys.exc_info())
+                print(*case[:2], file=sys.stderr)
+                raise
+
+        run(settings, drive)
+    if methods:
+        print(f"{len(cases)} streams;", ", ".join(sorted(methods)))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), int(sys.argv[2]))
