@@ -1,0 +1,125 @@
+"""Measure streamgraph against its peers and its targets, and write the figures to a new folder."""
+
+import argparse
+import gc
+import sys
+import time
+import traceback
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+from benchmarks.bench import Bench
+from benchmarks.config import PEERS, QUICK, Config, load_config
+from benchmarks.machine import processor, write_machine
+from benchmarks.plots import plot_experiment, plot_targets
+from benchmarks.results import DIFFERENT, TABLE_HEADER, Results
+from ingest.errors import StreamGraphError
+from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED
+
+EXPERIMENTS = (
+    *("store", "hub", "scaling", "partitions", "library", "reading", "sssp", "kcore", "traversal", "sweep"),
+    *("analytics", "routing", "rerouting", "cluster", "live", "startup", "growth"),
+)
+FAILED = 1
+_EXTRA = ("matplotlib", "networkit", "scipy", "igraph", "networkx")
+
+
+def main(arguments: list[str]) -> int:
+    """The exit status is 1 if a step failed or two sides disagreed. A missed target is no failure."""
+    try:
+        config, experiments = _parse(arguments)
+        results = Results(_new_folder(Path(config.results)))
+    except (StreamGraphError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    write_machine(results.folder / "machine.json", config)
+    bench, status = Bench(config, results), DONE
+    try:
+        for name in experiments:
+            status = status if _run_experiment(bench, name) else FAILED
+    except KeyboardInterrupt:
+        results.note("interrupted")
+        status = INTERRUPTED
+    _conclude(bench)
+    return status or (FAILED if any(ratio.answers == DIFFERENT for ratio in results.ratios) else DONE)
+
+
+def _parse(arguments: list[str]) -> tuple[Config, list[str]]:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("config", nargs="?", type=Path, default=QUICK, help="a TOML file; by default quick.toml")
+    parser.add_argument("--only", metavar="NAME,...", help=f"of {', '.join(EXPERIMENTS)}")
+    described = f"a compiled peer, one of {', '.join(PEERS)}; see benchmarks/peers/"
+    parser.add_argument("--peer", metavar="NAME=PATH", nargs="+", action="extend", default=[], help=described)
+    parser.add_argument("--cache", metavar="FOLDER", help="where to keep workloads, in place of the file's setting")
+    given = parser.parse_args(arguments)
+    experiments = list(dict.fromkeys(given.only.split(",") if given.only else EXPERIMENTS))
+    if unknown := [name for name in experiments if name not in EXPERIMENTS]:
+        raise StreamGraphError(f"there is no experiment {unknown[0]!r}. Choose from {', '.join(EXPERIMENTS)}.")
+    if missing := [name for name in _EXTRA if find_spec(name) is None]:
+        raise StreamGraphError(f'the benchmarks need {missing[0]}: run pip install ".[bench]" from the checkout.')
+    peers = dict(peer.partition("=")[::2] for peer in given.peer)
+    return load_config(given.config, peers, **({"cache": given.cache} if given.cache else {})), experiments
+
+
+def _new_folder(parent: Path) -> Path:
+    while (folder := parent / time.strftime("%Y-%m-%dT%H-%M-%SZ", time.gmtime())).exists():
+        time.sleep(0.2)
+    return folder
+
+
+def _run_experiment(bench: Bench, name: str) -> bool:
+    """Run each step whatever becomes of the others, and return whether all ended well."""
+    results, began, sound = bench.results, time.perf_counter(), True
+    results.experiment = name
+    results.say(name)
+    try:
+        steps = import_module(f"benchmarks.experiments.{name}").STEPS
+    except Exception as error:
+        steps, sound = [], _failed(results, "loading", error)
+    for step in [*steps, _plot]:
+        try:
+            step(bench)
+        except Exception as error:
+            sound = _failed(results, step.__name__, error)
+        gc.collect()
+    results.say(f"  {time.perf_counter() - began:.0f} s")
+    return sound
+
+
+def _failed(results: Results, step: str, error: Exception) -> bool:
+    results.log(traceback.format_exc())
+    results.note(f"FAILED in {step}: {error or type(error).__name__} (see raw/{results.experiment}.log)")
+    return False
+
+
+def _plot(bench: Bench) -> None:
+    results, name = bench.results, bench.results.experiment
+    if series := [one for one in results.series if one.experiment == name]:
+        plot_experiment(results.folder / "plots" / f"{name}.png", f"{name}, on {_machine(bench)}", series)
+
+
+def _machine(bench: Bench) -> str:
+    return f"{bench.config.machine or processor()}, {bench.threads} threads"
+
+
+def _conclude(bench: Bench) -> None:
+    results, console = bench.results, Console(markup=False, highlight=False, emoji=False)
+    columns = [Column(name, overflow="fold") for name in TABLE_HEADER]
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for ratio in results.ratios:
+        table.add_row(*ratio.cells())
+    console.print("", table, "", *results.notes, sep="\n")
+    judged = [ratio for ratio in results.ratios if ratio.verdict]
+    if judged:
+        plot_targets(results.folder / "plots" / "targets.png", _machine(bench), judged)
+    met = sum(ratio.verdict == "met" for ratio in judged)
+    print(f"{met} of {len(judged)} targets met. The results are in {results.folder}")
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

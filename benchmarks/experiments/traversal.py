@@ -1,0 +1,79 @@
+"""BFS and PageRank against GAP, and what the packed array's gaps cost a scan."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.bench import OURS, Bench, last_time, time_updates, timed
+from benchmarks.peers.gap import Gap
+from benchmarks.results import agreement, faster, within
+from benchmarks.scans import gather_neighbours, sum_neighbours
+from stream_graph import BreadthFirstSearch, PageRank
+from stream_graph.frontier.workspace import DIRECTIONS
+from stream_graph.store.adjacency import Adjacency
+from stream_graph.store.listing import list_arcs
+
+_ROUNDS = 20
+
+
+def bfs(bench: Bench) -> None:
+    results, social = bench.results, bench.social
+    graph = social.weighted_graph(threads=bench.threads)
+
+    def ours(direction: str) -> tuple[float, np.ndarray]:
+        search = type("Search", (BreadthFirstSearch,), {"_direction": direction})(graph, social.hub)
+        return last_time(search), search.to_numpy()
+
+    auto, *forced = (f"{OURS}, {direction}" for direction in DIRECTIONS)
+    sides: dict[str, Any] = {f"{OURS}, {direction}": partial(ours, direction) for direction in DIRECTIONS}
+    if folder := bench.peer("gap"):
+        sides["GAP bfs"] = Gap(bench, folder, social).bfs
+    times, answers = bench.race(f"BFS, {social.name}", sides)
+    for side in forced:
+        results.compare(times[auto], times[side], faster(), agreement(np.array_equal(answers[auto], answers[side])))
+    if folder:
+        same = np.count_nonzero(answers[auto] >= 0) == answers["GAP bfs"]
+        results.compare(times[auto], times["GAP bfs"], within(1.25), agreement(same))
+        results.note("GAP prints no levels, so only the number of vertices reached is compared")
+
+
+def pagerank(bench: Bench) -> None:
+    social, peer = bench.social, "GAP pr_spmv"
+    graph = social.weighted_graph(threads=bench.threads)
+
+    def ours() -> tuple[float, list[Any]]:
+        ranks = PageRank(graph, iterations=_ROUNDS)
+        return last_time(ranks), [vertex for vertex, _ in ranks.top(5)]
+
+    sides: dict[str, Any] = {OURS: ours}
+    if folder := bench.peer("gap"):
+        sides[peer] = partial(Gap(bench, folder, social).pagerank, _ROUNDS)
+    times, tops = bench.race(f"{_ROUNDS} PageRank rounds, {social.name}", sides)
+    if folder:
+        bench.results.compare(times[OURS], times[peer], within(1.25), agreement(tops[OURS] == tops[peer]))
+        bench.results.note("GAP ranks in float32 and counts unused ids as vertices, so only the top five are compared")
+
+
+def scan_after_updates(bench: Bench) -> None:
+    """The same serial loops over the packed array after the whole stream, and over a copy of it without gaps."""
+    social = bench.social
+    graph = social.weighted_graph(threads=bench.threads)
+    time_updates(graph, social.stream, bench.config.stream_batch_size // 10 or 1)
+    packed = graph._topology.outgoing
+    arcs = list_arcs(packed)
+    start = np.concatenate([[0], np.cumsum(packed.degree, dtype=np.int64)])
+    layouts = {"packed array": packed, "fresh CSR": Adjacency(start, packed.degree, arcs.targets, arcs.weights)}
+    values = np.arange(len(packed.degree))
+    scans: dict[str, Any] = {
+        "sum the targets": sum_neighbours,
+        "read a value at each": partial(gather_neighbours, values),
+    }
+    for name, scan in scans.items():
+        sides = {side: partial(timed, scan, layout) for side, layout in layouts.items()}
+        times, sums = bench.race(f"scan {social.name} after {len(social.stream):,} updates, {name}", sides)
+        answers = agreement(len(set(sums.values())) == 1)
+        bench.results.compare(times["packed array"], times["fresh CSR"], within(1.2), answers)
+
+
+STEPS = [bfs, pagerank, scan_after_updates]

@@ -1,0 +1,1 @@
+"""Adapters for the programs and libraries that streamgraph is compared with."""

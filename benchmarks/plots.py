@@ -1,0 +1,78 @@
+"""Picture an experiment, a panel for each work, and the whole run against its targets."""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from benchmarks.results import Ratio, Series, rounded
+from stream_graph.report.figures import saved_figure
+
+_OUR_COLOUR, _OTHER_COLOUR = "tab:blue", "tab:gray"
+_VERDICT_COLOURS = {"met": "tab:blue", "missed": "tab:orange", "void": "tab:red"}
+_MARKERS = "osD^v<>P"
+_LINEAR_UP_TO = 20  # the spread of values beyond which an axis is logarithmic
+
+
+def plot_experiment(path: Path, title: str, series: list[Series]) -> None:
+    panels: dict[str, list[Series]] = {}
+    for one in series:
+        panels.setdefault(one.work, []).append(one)
+    columns = 1 if len(panels) == 1 else 2 if len(panels) < 9 else 3 if len(panels) < 13 else 4
+    rows = math.ceil(len(panels) / columns)
+    with saved_figure(path, 5 * columns, 0.5 + 2.8 * rows) as figure:
+        figure.suptitle(f"{title}\nmedians, with the range of the repetitions")
+        for place, (work, members) in enumerate(panels.items(), 1):
+            axes = figure.add_subplot(rows, columns, place, title=textwrap.fill(work, 44))
+            (_draw_lines if members[0].axis else _draw_bars)(axes, members)
+
+
+def plot_targets(path: Path, title: str, ratios: list[Ratio]) -> None:
+    """How far each ratio is on the good or the bad side of its target."""
+    with saved_figure(path, 12, 1.2 + 0.2 * len(ratios)) as figure:
+        axes = figure.add_subplot(title=title, xscale="log", xlabel="times better than the target (1 just meets it)")
+        for row, ratio in enumerate(ratios):
+            margin = min(max(ratio.value / (ratio.target.limit or 1), 0.01), 100)
+            margin = margin if ratio.target.faster else 1 / margin
+            axes.plot([1, margin], [row, row], marker="o", markevery=[1], color=_VERDICT_COLOURS[ratio.verdict])
+        axes.set_yticks(range(len(ratios)), [f"{ratio.work}, against {ratio.other_side}" for ratio in ratios], size=8)
+        axes.set_ylim(len(ratios), -1)
+        axes.axvline(1, color="black", linewidth=0.8)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.grid(axis="y", alpha=0.3)
+
+
+def _draw_lines(axes: Any, members: list[Series]) -> None:
+    for index, side in enumerate(dict.fromkeys(one.side for one in members)):
+        points = sorted((one for one in members if one.side == side), key=lambda one: one.x)
+        xs, marker = [one.x for one in points], _MARKERS[index % len(_MARKERS)]
+        (line,) = axes.plot(xs, [one.median for one in points], marker=marker, markersize=4, label=side)
+        lows, highs = ([extreme(one.values) for one in points] for extreme in (min, max))
+        axes.fill_between(xs, lows, highs, color=line.get_color(), alpha=0.15, linewidth=0)
+    axes.set(xscale="log", xlabel=members[0].axis, ylabel=members[0].unit)
+    ticks = sorted({one.x for one in members})
+    if ticks[-1] < 1000 or len(ticks) < 5:
+        axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+        axes.set_xticks([], minor=True)
+    if _is_wide(members):
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.1 * max(max(one.values) for one in members) or 1)
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize=8)
+
+
+def _draw_bars(axes: Any, members: list[Series]) -> None:
+    medians = [one.median for one in members]
+    spread = [[one.median - min(one.values) for one in members], [max(one.values) - one.median for one in members]]
+    colours = [_OUR_COLOUR if one.side.startswith("streamgraph") else _OTHER_COLOUR for one in members]
+    colour = colours if _OUR_COLOUR in colours else _OUR_COLOUR
+    bars = axes.barh([one.side for one in members], medians, 0.6, xerr=spread, color=colour, log=_is_wide(members))
+    axes.bar_label(bars, map(rounded, medians), padding=3, size=8)
+    axes.set(xlabel=members[0].unit, xmargin=0.18, ylim=(len(members) - 0.3, -0.7))
+    axes.autoscale(axis="x")
+
+
+def _is_wide(members: list[Series]) -> bool:
+    medians = [one.median for one in members]
+    return 0 < _LINEAR_UP_TO * min(medians) < max(medians)

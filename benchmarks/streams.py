@@ -1,0 +1,74 @@
+"""Follow a stream with an analytic, beside its twin that starts from scratch after every batch."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.bench import Bench, last_time
+from benchmarks.results import agreement
+from benchmarks.workloads import Workload, batches_of
+from stream_graph import (
+    BreadthFirstSearch,
+    Components,
+    CoreNumbers,
+    Decomposition,
+    Graph,
+    PageRank,
+    Radii,
+    Router,
+    ShortestPaths,
+)
+
+REPAIR, RECOMPUTE = "incremental", "recompute"
+_KINDS: dict[str, Callable[..., Any]] = {
+    "sssp": ShortestPaths,
+    "kcore": CoreNumbers,
+    "route": Router,
+    "bfs": BreadthFirstSearch,
+    "pagerank": PageRank,
+    "radii": Radii,
+    "decompose": Decomposition,
+    "components": Components,
+}
+_RANK_ERROR = 2e-8  # twice what PageRank's default tolerance allows one result to be off by
+
+
+class Followed(NamedTuple):
+    """Milliseconds by batch. The baseline has only the first few, as its time hardly depends on the batch."""
+
+    repairs: list[float]
+    recomputes: list[float]
+    answers: str
+
+
+def attach(name: str, graph: Graph, workload: Workload, **options: Any) -> Any:
+    return _KINDS[name](graph, **({"source": workload.hub} if name in ("sssp", "bfs") else {}), **options)
+
+
+def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, **options: Any) -> Followed:
+    """Run up to `count` batches on a fresh graph. The answers are compared while both run, and checked at the end."""
+    graph = workload.weighted_graph(threads=bench.threads)
+    analytic, twin = attach(name, graph, workload, **options), attach(name, graph, workload, recompute=True)
+    repairs, recomputes, same, gave_up = [], [], True, 0
+    for batch in batches_of(workload.stream, size, count):
+        graph.apply(batch)
+        repairs.append(last_time(analytic))
+        gave_up += analytic._recomputed
+        if twin is not None:
+            recomputes.append(last_time(twin))
+            same &= _agree(name, analytic, twin)
+            twin = twin if len(recomputes) < bench.config.recomputes else None
+    if len(repairs) > len(recomputes) and name != "route":
+        same &= _agree(name, analytic, attach(name, graph, workload, recompute=True))
+    elif name == "route":
+        analytic.verify()
+    bench.results.log(f"{workload.name}, {name}, batches of {size}: {gave_up} of {len(repairs)} met from scratch")
+    return Followed(repairs, recomputes, agreement(same))
+
+
+def _agree(name: str, first: Any, second: Any) -> bool:
+    ours, theirs = first.to_numpy(), second.to_numpy()
+    if name == "route":  # plans may differ, but not in what they deliver
+        return np.array_equal(ours < 0, theirs < 0)
+    return bool(np.abs(ours - theirs).sum() <= _RANK_ERROR) if name == "pagerank" else np.array_equal(ours, theirs)
