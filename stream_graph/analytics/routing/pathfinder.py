@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_graph.analytics.routing.landmarks import Landmarks, search_by_landmarks
 from stream_graph.analytics.routing.reach import flood
 from stream_graph.analytics.routing.search import (
     COUNT,
@@ -85,7 +86,7 @@ class Pathfinder:
             self._balls = _empty_balls(topology.threads, topology.ids)
         return self._balls
 
-    def find(self, topology: Topology, sources: np.ndarray, targets: np.ndarray) -> Paths:
+    def find(self, topology: Topology, sources: np.ndarray, targets: np.ndarray, landmarks: Landmarks | None = None) -> Paths:
         """A shortest path for each pair of distinct vertices; the same one at any thread count."""
         queries = np.zeros((len(sources), 5), np.int64)
         queries[:, SOURCE], queries[:, TARGET], queries[:, LENGTH] = sources, targets, UNANSWERED
@@ -95,6 +96,9 @@ class Pathfinder:
         workers = 1 if small else min(topology.threads, len(sources))
         for fence in self._fences:
             lengths[fence.crossed_by(sources, targets)] = SOURCE_SHUT_IN
+        if landmarks is not None:
+            vertices = search_by_landmarks(topology.outgoing, landmarks, queries, len(vertices), workers)
+            used = len(vertices)
         while (unanswered := lengths == UNANSWERED).any():
             counters = np.array([0, used, 0])
             costly = _ARCS_WORTH_A_FENCE if len(self._fences) < _MOST_FENCES else 1 << 62

@@ -1,9 +1,10 @@
-"""Plan from scratch: find the packages' ways by the cheaper of two methods, run them, and bound the result."""
+"""Plan from scratch: find the packages' ways by the cheapest of three methods, run them, and bound the result."""
 
 import numpy as np
 
 from stream_graph.analytics.routing.bounds import Cut, queue_bound
 from stream_graph.analytics.routing.hastening import hasten
+from stream_graph.analytics.routing.landmarks import LANDMARKS, place_landmarks
 from stream_graph.analytics.routing.pathfinder import Pathfinder, Paths
 from stream_graph.analytics.routing.plan import Plan
 from stream_graph.analytics.routing.simulation import Rules, simulate
@@ -12,9 +13,10 @@ from stream_graph.graph.topology import Topology
 
 # Work is counted in arcs scanned and never in seconds, so that a plan does not depend on the machine.
 MOVE_WORK = 16
-_SAMPLES = 8
-_LONG_WAY = 8
-_FEW_PACKAGES = 512  # searching for so many is never much worse than a table
+_SAMPLES = 6
+_LONG_WAY = 12
+_FEW_PACKAGES = 32  # so few are searched for with no sample first
+_GUIDED_ARC_WORK = 3
 _TABLE_BYTES = 256 << 20
 _SMALL_WORK = 1 << 20
 _HASTENING_WORK = 30 << 20
@@ -28,6 +30,10 @@ def is_close(makespan: int, bound: int) -> bool:
 def travelling(ends: np.ndarray) -> np.ndarray:
     """Which packages have two different ends that both exist."""
     return (ends[0] != ends[1]) & (ends[0] >= 0) & (ends[1] >= 0)
+
+
+def _arcs(topology: Topology) -> int:
+    return topology.num_edges * (1 if topology.directed else 2)
 
 
 class Planner:
@@ -55,7 +61,7 @@ class Planner:
         )
 
     def _plan(self, topology: Topology, numbers: np.ndarray) -> None:
-        guide = self._cheaper_guide(topology, numbers)
+        guide = self._cheapest_guide(topology, numbers)
         self.least_distances[numbers] = guide.distances if isinstance(guide, Table) else guide.lengths
         self.plan = self._run(topology, numbers, guide)
         numbers = np.flatnonzero(self.plan.hops)
@@ -85,17 +91,26 @@ class Planner:
         self.work += MOVE_WORK * len(moves)
         return plan
 
-    def _cheaper_guide(self, topology: Topology, numbers: np.ndarray) -> Table | Paths:
+    def _cheapest_guide(self, topology: Topology, numbers: np.ndarray) -> Table | Paths:
         ends = self.ends[:, numbers]
-        if len(numbers) > _FEW_PACKAGES or len(np.unique(ends[1])) * _SAMPLES < len(numbers):
-            sample = self.pathfinder.find(topology, *ends[:, :: max(1, len(numbers) // _SAMPLES)])
-            self.search_work = sample.work // len(sample.lengths)
-            if (work := self._table_work(topology, numbers, sample.lengths)) < self.search_work * len(numbers):
+        landmarks = None
+        if len(numbers) > _FEW_PACKAGES:
+            sampled = ends[:, :: len(numbers) // _SAMPLES][:, :_SAMPLES]
+            sample = self.pathfinder.find(topology, *sampled)
+            self.search_work = sample.work // max(1, int(np.count_nonzero(sample.lengths > 0)))
+            searches = self.search_work * len(numbers)
+            if (work := self._table_work(topology, numbers, sample.lengths)) < searches:
                 self.work += int(work)
                 return self._table(topology, numbers, sample.lengths)
-        paths = self.pathfinder.find(topology, *ends)
-        self.work += paths.work
-        self.search_work = paths.work // len(numbers)
+            work = (LANDMARKS + 2) * (_arcs(topology) + topology.ids)
+            if sample.lengths.max() >= _LONG_WAY and max(2 * work, _SMALL_WORK) < searches:
+                self.work += int(work)
+                origin = int(sampled[0, sample.lengths.argmax()])
+                landmarks = place_landmarks(topology.outgoing, topology.incoming, topology.directed, origin)
+        paths = self.pathfinder.find(topology, ends[0], ends[1], landmarks)
+        self.work += paths.work if landmarks is None else paths.work * _GUIDED_ARC_WORK
+        if landmarks is None:
+            self.search_work = paths.work // len(numbers)
         return paths
 
     def _table(self, topology: Topology, numbers: np.ndarray, distances: np.ndarray) -> Table:
@@ -111,4 +126,4 @@ class Planner:
         if 8 * planes_for(longest, topology.directed) * groups * topology.ids > _TABLE_BYTES:
             return np.inf
         visits = min(targets, GROUP, 2 + longest // groups)  # of a vertex: one for each distance that a group has to it
-        return groups * (visits * topology.num_edges * (1 if topology.directed else 2) + topology.ids)
+        return groups * (visits * _arcs(topology) + topology.ids)

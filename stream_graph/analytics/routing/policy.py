@@ -13,12 +13,14 @@ from ingest.jit import helper, inline
 from stream_graph.analytics.routing.bookings import arc_key, is_booked, scrambled
 from stream_graph.analytics.routing.table import code_of, has_code
 from stream_graph.runtime.machine import non_negative
-from stream_graph.store.adjacency import Adjacency, find_slot, out_slots
+from stream_graph.store.adjacency import Adjacency, find_slot
 
 # The columns of a package. GUIDE is its column of the table, or where its path ends.
 AT, GOAL, TO_GO, GUIDE, SIDESTEPS, HOPS, WAKE, LINK = range(8)
 _MOST_SIDESTEPS = 2  # in a row: where every way is jammed, it is better to queue than to wander
-_CONTOUR_TRIES = 8
+RANKED_ARCS = 1024  # a vertex with more has no need of the contour
+_COARSE = 0b11111000  # heights that differ only in the other bits are tied, which spreads a crowd
+_CONTOUR_TRIES = 16
 _MOST_PROBES = 512
 _NEVER = 1 << 40
 
@@ -68,20 +70,26 @@ def _rotated(first: int, count: int, turn: int, i: int) -> int:
 
 
 @inline
-def _down_the_contour(world: World, tickets: Tickets, package: np.ndarray, step: int, luck: int) -> tuple[int, int]:
+def _down_the_contour(
+    world: World, tickets: Tickets, package: np.ndarray, step: int, luck: int, ranks: np.ndarray
+) -> tuple[int, int]:
     """Try the few lowest neighbours. Returns one with a free arc, or -1; and its distance."""
     graph, at, to_go, column = world.outgoing, package[AT], package[TO_GO], package[GUIDE]
-    contour, slots = world.contours[column >> 6], out_slots(graph, at)
-    here, tried, may_sidestep = contour[at] + 128, -1, False
+    contour, first, degree = world.contours[column >> 6], non_negative(graph.start[at]), graph.degree[at]
+    if degree > RANKED_ARCS:
+        return -1, -1
+    level = contour[at] + 128  # so that the rank of a neighbour as high as this vertex is mid-range
+    for i in range(degree):
+        ranks[i] = (contour[graph.targets[first + i]] - level & _COARSE) * RANKED_ARCS | (i ^ luck) & RANKED_ARCS - 1
+    untried, may_sidestep = 0, False
     for _ in range(_CONTOUR_TRIES):
-        lowest = _NEVER
-        for slot in slots:
-            head = graph.targets[slot]
-            rank = (np.int64(contour[head]) - here & 252) << 31 | head ^ luck
-            lowest = min(lowest, rank if rank > tried else _NEVER)
-        if lowest >= 128 << 31:
+        above = np.uint32(128 * RANKED_ARCS)
+        for i in range(degree):
+            above = min(above, np.uint32(ranks[i] - untried))  # a rank already tried wraps around
+        rank = untried + np.int64(above)
+        if rank >= 128 * RANKED_ARCS:
             break
-        head, tried = (lowest ^ luck) & 0x7FFFFFFF, lowest
+        head, untried = np.int64(graph.targets[first + ((rank ^ luck) & RANKED_ARCS - 1)]), rank + 1
         closer = has_code(world.planes, column, head, code_of(world.planes, to_go - 1))
         if closer or (may_sidestep and has_code(world.planes, column, head, code_of(world.planes, to_go))):
             if next_departure(world.bookings, tickets, at, head, step) == step:
@@ -137,12 +145,12 @@ def _by_path(
 
 
 @helper
-def choose(world: World, tickets: Tickets, package: np.ndarray, number: int, step: int) -> tuple[int, int, int]:
+def choose(world: World, tickets: Tickets, package: np.ndarray, number: int, step: int, ranks: np.ndarray) -> tuple[int, int, int]:
     """The vertex that a package goes to next, the step in which it does, and how far it then has to go."""
     luck = scrambled(world.seed ^ arc_key(step, number)) >> 32 if world.adaptive else 0  # where a scan begins
     patience = _NEVER if package[SIDESTEPS] >= _MOST_SIDESTEPS else 1  # the longest wait that beats a sidestep
     if len(world.contours):
-        head, to_go = _down_the_contour(world, tickets, package, step, luck)
+        head, to_go = _down_the_contour(world, tickets, package, step, luck, ranks)
         if head >= 0:
             return head, step, to_go
     if len(world.planes):

@@ -20,16 +20,17 @@ _PACKAGES_PER_WORKER = 16
 
 
 @inline
-def _choice_of(world: World, traffic: Traffic, owner: int, place: int) -> tuple[int, int, int]:
+def _choice_of(world: World, traffic: Traffic, worker: int, owner: int, place: int) -> tuple[int, int, int]:
     number = number_in(traffic.lists[owner, AWAKE, place])
-    return choose(world, tickets_of(traffic, owner), traffic.packages[number], number, traffic.counters[NOW])
+    package, step = traffic.packages[number], traffic.counters[NOW]
+    return choose(world, tickets_of(traffic, owner), package, number, step, traffic.ranks[worker])
 
 
 @helper
 def _serve_own_vertices(owner: int, owners: int, world: World, traffic: Traffic) -> None:
     count, first_row = wake(traffic, owner, world.adaptive)
     for place in range(count):
-        send(traffic, owner, owner, place, first_row, _choice_of(world, traffic, owner, place))
+        send(traffic, owner, owner, place, first_row, _choice_of(world, traffic, owner, owner, place))
 
 
 @kernel
@@ -56,7 +57,7 @@ def _propose(worker: int, workers: int, world: World, traffic: Traffic, proposal
     for place in range(first, end):
         proposal = proposals[place]
         if not again or proposal[_HEAD] != _SENT:
-            proposal[_HEAD], proposal[_LEAVES], proposal[_TO_GO] = _choice_of(world, traffic, 0, place)
+            proposal[_HEAD], proposal[_LEAVES], proposal[_TO_GO] = _choice_of(world, traffic, worker, 0, place)
 
 
 @helper
@@ -67,7 +68,7 @@ def _settle(world: World, traffic: Traffic, proposals: np.ndarray, first_row: in
         if head != _SENT:
             choice = head, leaves, proposals[place, _TO_GO]
             if next_departure(world.bookings, tickets_of(traffic, 0), _position(traffic, place), head, leaves) > leaves:
-                choice = _choice_of(world, traffic, 0, place)
+                choice = _choice_of(world, traffic, 0, 0, place)
             send(traffic, 0, 0, place, first_row, choice)
 
 

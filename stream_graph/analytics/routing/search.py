@@ -11,7 +11,7 @@ import numpy as np
 from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.atomics import atomic_add, atomic_load, atomic_store
 from stream_graph.runtime.crew import in_parallel
-from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import Adjacency, out_slots
 
 FORWARD, BACKWARD = range(2)
@@ -19,6 +19,7 @@ SOURCE, TARGET, LENGTH, END, WORK = range(5)  # the columns of a query; its path
 SOURCE_SHUT_IN, TARGET_SHUT_OFF, UNANSWERED = -1, -2, -3  # in place of a length
 NEXT_QUERY, PATHS_USED, STOP = range(3)  # the counters that workers share
 FIRST, COUNT, RADIUS, ARCS = range(4)  # of one side: where its frontier starts and ends, how far out, and its arcs
+_AHEAD = 8
 
 
 class Balls(NamedTuple):
@@ -38,6 +39,9 @@ def _expand(
     end = count = non_negative(tally[COUNT])
     scanned = 0
     for place in range(non_negative(tally[FIRST]), end):
+        if place + 2 * _AHEAD < end:
+            prefetch(graph.start, queue[place + 2 * _AHEAD])
+            prefetch(graph.targets, graph.start[queue[place + _AHEAD]])
         scanned += graph.degree[queue[place]]
         for slot in out_slots(graph, queue[place]):
             head = graph.targets[slot]

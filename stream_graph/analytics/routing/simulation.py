@@ -7,7 +7,7 @@ import numpy as np
 from ingest.jit import kernel
 from stream_graph.analytics.routing.bookings import NO_BOOKINGS, PACKAGE
 from stream_graph.analytics.routing.pathfinder import Paths
-from stream_graph.analytics.routing.policy import AT, GOAL, GUIDE, HOPS, LINK, TO_GO, WAKE, World
+from stream_graph.analytics.routing.policy import AT, GOAL, GUIDE, HOPS, LINK, RANKED_ARCS, TO_GO, WAKE, World
 from stream_graph.analytics.routing.schemes import run_central, run_edge, run_partition
 from stream_graph.analytics.routing.table import Table
 from stream_graph.analytics.routing.traffic import CALENDAR_STEPS, LOGGED, NOBODY, NOW, UNDER_WAY, Traffic
@@ -56,8 +56,9 @@ def _traffic(topology: Topology, scheme: str, packages: np.ndarray) -> Traffic:
     calendars = np.full((owners, CALENDAR_STEPS), NOBODY)
     tickets = np.zeros((owners, 2, 2 << count.bit_length()), np.int64)
     lists = np.zeros((owners, 4, count + 257), np.int64)
+    ranks = np.empty((senders, RANKED_ARCS), np.int32)
     log = np.empty((min(2 * int(packages[:, TO_GO].sum()), _MOVES_PER_CALL) + 2 * count, 4), np.int32)
-    return Traffic(packages, mail, calendars, tickets, lists, log, counters, block)
+    return Traffic(packages, mail, calendars, tickets, lists, ranks, log, counters, block)
 
 
 def simulate(

@@ -15,6 +15,7 @@ import numpy as np
 from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 
 GROUP = 64
@@ -44,13 +45,13 @@ def code_of(planes: np.ndarray, distance: int) -> int:
 
 @inline
 def has_code(planes: np.ndarray, column: int, vertex: int, code: int) -> bool:
-    group, bit = column >> 6, column & 63
-    differs = 0
-    for plane in range(len(planes)):
-        differs |= planes[plane, group, vertex] >> bit ^ code >> plane
-        if plane and differs & 1:
-            return False
-    return True
+    group, bit, vertex = non_negative(column >> 6), column & 63, non_negative(vertex)
+    if (planes[0, group, vertex] >> bit ^ code | planes[1, group, vertex] >> bit ^ code >> 1) & 1:
+        return False
+    plane = 2
+    while plane < len(planes) and not (planes[plane, group, vertex] >> bit ^ code >> plane) & 1:
+        plane += 1
+    return plane == len(planes)
 
 
 @kernel

@@ -28,6 +28,7 @@ class Traffic(NamedTuple):
     calendars: np.ndarray  # [owner, step modulo CALENDAR_STEPS]
     tickets: np.ndarray  # [owner, field of Tickets, cell]
     lists: np.ndarray  # [owner, list, place]
+    ranks: np.ndarray  # int32 [sender, RANKED_ARCS]: scratch for the policy
     log: np.ndarray  # moves; those of one package are in order
     counters: np.ndarray
     block: int  # how many consecutive ids have one owner
