@@ -1,9 +1,10 @@
 """How both executables begin and end: one message and an exit status, never a traceback."""
 
+import contextlib
 import gc
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NoReturn
 
 from ingest.errors import StreamGraphError, printable
@@ -16,6 +17,19 @@ COMPILING = "compiling for this machine, which can take a minute; later runs sta
 
 def complain(problem: object) -> None:
     say(f"error: {printable(str(problem))}", sys.stderr)
+
+
+@contextlib.contextmanager
+def announcing_compiles(note: Callable[[str], None]) -> Iterator[None]:
+    """Say so, once, if anything has to be compiled."""
+    from ingest.jit import on_compile
+
+    pending = [note]
+    on_compile(lambda: pending.pop()(COMPILING) if pending else None)
+    try:
+        yield
+    finally:
+        pending.clear()
 
 
 def guarded(command: Callable[[], int]) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ingest.errors import StreamGraphError, printable, quoted
 from stream_graph.cli.checks import checked_value
-from stream_graph.cli.exits import COMPILING, DONE, guarded, run_process
+from stream_graph.cli.exits import DONE, announcing_compiles, guarded, run_process
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
 from stream_graph.report.printing import say
 
@@ -61,14 +61,11 @@ def _note(text: str) -> None:
 
 def _measure(settings: Any) -> int:
     from ingest import Batch, Op, ReadOptions, UpdateReader
-    from ingest.jit import on_compile
     from stream_graph.graph.graph import Graph
     from stream_graph.graph.loading import load_file
     from stream_graph.pipeline.local import layout_notes
     from stream_graph.store.layout import Layout
 
-    pending = [COMPILING]
-    on_compile(lambda: _note(pending.pop()) if pending else None)
     layout = Layout(settings.mode, settings.threads, settings.partitions_per_domain, settings.lock_free)
     for note in layout_notes(settings, layout):
         _note(note)
@@ -82,7 +79,6 @@ def _measure(settings: Any) -> int:
             _note(f"only the first {size:,} updates are applied, as -size defaults to that; raise it for more")
     graph = Graph._of(core.topology)
     changes = graph.apply(Batch.concat(parts))
-    pending.clear()
     say(printable(settings.update_file), sys.stdout)
     say(f"Core graph size: {core.rows}", sys.stdout)
     for seconds in core.store_seconds, graph._store_seconds:
@@ -103,7 +99,13 @@ def run(arguments: list[str]) -> int:
     if {"-h", "-help", "--help"} & set(arguments):
         say(_USAGE, sys.stdout)
         return DONE
-    return guarded(lambda: _measure(parse(arguments)))
+
+    def command() -> int:
+        settings = parse(arguments)
+        with announcing_compiles(_note):
+            return _measure(settings)
+
+    return guarded(command)
 
 
 def main() -> None:

@@ -7,10 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ingest.errors import InputError
-from stream_graph.cli.exits import BAD_INPUT, COMPILING, DONE, INTERRUPTED, complain, guarded
+from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED, announcing_compiles, complain, guarded
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.stopping import Stop
 from stream_graph.report.destinations import check_destinations
+from stream_graph.report.printing import say
 
 if TYPE_CHECKING:
     from stream_graph.pipeline.engine import Engine
@@ -28,27 +29,21 @@ def drive(settings: Settings, engine: "Engine | None") -> int:
     stop = Stop()
     with stop.listening():
         _check_paths(settings)
-        from ingest.jit import on_compile
         from stream_graph.pipeline.local import LocalEngine
         from stream_graph.pipeline.loop import Ending, Loop
         from stream_graph.report.outputs import Outputs
 
-        announcing = True
-        on_compile(lambda: outputs.terminal.note(COMPILING) if announcing else None)
         engine = engine or LocalEngine(settings)
-        with contextlib.closing(Outputs(settings, engine)) as outputs:
-            try:
-                for note in settings.notes:
-                    outputs.terminal.note(note)
-                outputs.terminal.begin_progress()
-                outcome = Loop(settings, engine, outputs, stop).run()
-                outputs.finish(outcome)
-            finally:
-                announcing = False
-    for error in outcome.errors:
+        with contextlib.closing(Outputs(settings, engine)) as outputs, announcing_compiles(outputs.terminal.note):
+            for note in settings.notes:
+                outputs.terminal.note(note)
+            outputs.terminal.begin_progress()
+            outcome = Loop(settings, engine, outputs, stop).run()
+            outputs.finish(outcome)
+    for error in dict.fromkeys(map(str, outcome.errors)):
         complain(error)
     if outcome.ending is Ending.BAD_INPUT:
-        print(outputs.state_left(outcome), file=sys.stderr)
+        say(outputs.state_left(outcome), sys.stderr)
     elif outcome.ending is Ending.INTERRUPTED:
         outputs.terminal.note(f"interrupted. {outputs.state_left(outcome)}")
     elif outcome.ending is Ending.FEED_CLOSED and outputs.written:

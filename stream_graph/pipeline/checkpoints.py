@@ -95,7 +95,7 @@ class Checkpoints:
     def is_due(self, position: Position) -> bool:
         if (every := self._settings.checkpoint_every) is not None:
             return position.batch % every == 0
-        return time.monotonic() - self._saved_at >= EVERY_SECONDS
+        return position != self._saved and time.monotonic() - self._saved_at >= EVERY_SECONDS
 
     def save(self, core: Core, position: Position, marks: dict[str, Any]) -> None:
         if position != self._saved:

@@ -1,6 +1,7 @@
 """The engine of a run in one process: a `Graph`, its analytics and, with --window, the ages of its edges."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,9 +34,8 @@ class LocalEngine:
         self._analytics: dict[str, Any] = {}
         self._window: Window | None = None
         self._restored: Choices | None = None
-        self._window_is_idle = False
-        self._core_rows = self._expired = 0
-        self._read_seconds = self._store_seconds = self._window_seconds = 0.0
+        self._core_rows = 0
+        self._read_seconds = self._store_seconds = 0.0
 
     def load(self) -> Core:
         settings = self._settings
@@ -48,11 +48,9 @@ class LocalEngine:
         topology, timed = file.topology, file.timed_edges
         self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
         self._adopt(topology)
-        newest = None
         if self._window is not None:
-            began = work_clock()
-            self._expired, newest = self._window.take_core(timed)
-            self._window_seconds, self._window_is_idle = work_clock() - began, newest is None
+            self._window.take_core(timed)
+        newest = None if self._window is None else self._window.newest
         if not topology.num_vertices:
             return Core(summary=file.summary)
         return Core(topology.names.is_text, topology.weighted if file.rows else None, newest, file.summary)
@@ -82,17 +80,17 @@ class LocalEngine:
         return row
 
     def apply(self, batch: Batch) -> Row:
-        graph, updates = self._graph, len(batch)
+        graph, window = self._graph, self._window
         checked = checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True)
-        if self._window is not None:
-            began = work_clock()
-            checked, self._expired = self._window.with_expiries(checked, batch.times)
-            self._window_seconds = work_clock() - began
-        changes = graph._apply(checked)
-        ignored = max(changes.ignored - (len(checked) - updates - self._expired), 0)  # an expiry is no update
-        return self._row(
-            updates, (changes.inserted, changes.deleted, changes.reweighted, ignored), graph._store_seconds
-        )
+        changes = graph._apply(checked, None if window is None else partial(window.with_expiries, batch.times))
+        expired, window_seconds = (0, 0.0) if window is None else (window.expired, window.seconds)
+        effect = (
+            changes.inserted,
+            changes.deleted,
+            changes.reweighted,
+            changes.ignored + expired,
+        )  # those are no updates
+        return self._row(len(batch), effect, graph._store_seconds - window_seconds)
 
     def _row(self, updates: int, effect: tuple[int, ...], store_seconds: float) -> Row:
         topology = self._topology
@@ -104,7 +102,7 @@ class LocalEngine:
         for name, analytic in self._analytics.items():
             row[f"{name}_method"] = "recompute" if analytic._recomputed else "repair"
         if self._window is not None:
-            row["window_ms"], row["expired"] = 1000 * self._window_seconds, self._expired
+            row["window_ms"], row["expired"] = 1000 * self._window.seconds, self._window.expired
         return row
 
     def verify(self) -> None:
@@ -158,7 +156,7 @@ class LocalEngine:
         size = f"{counted(topology.num_vertices, 'vertex', 'vertices')}, {counted(topology.num_edges, 'edge')}"
         results = {name: analytic._summary(topology) for name, analytic in self._analytics.items()}
         notes = layout_notes(self._settings, self._layout)
-        if self._settings.window and self._settings.update_file is None and self._window_is_idle:
+        if self._window is not None and self._window.newest is None and self._settings.update_file is None:
             notes.append("--window has no effect: the core graph has no times, and there is no -update_file")
         return Account(describe_layout(self._layout), {"graph": f"{size}; {kind}", **results}, notes)
 

@@ -69,17 +69,12 @@ class Loop:
 
                 self._checkpoints = resources.enter_context(Checkpoints.open(self._settings, self._engine))
             stream = self._begin(resources)
-            self._stop.defer(stream.interrupt)
-            ending, errors = Ending.COMPLETE, list[StreamGraphError]()
             try:
-                if self._settings.update_file is not None:
-                    self._apply_all(stream)
-            except _BadUpdate as bad:
-                ending, errors = Ending.BAD_INPUT, [bad.args[0]]
+                fault = None if self._settings.update_file is None else self._apply_all(stream)
             except BrokenPipeError:  # and no checkpoint, which would pass over changes that nobody received
                 return Outcome(Ending.FEED_CLOSED, self._position, stream.summary, [])
-            if self._stop.requested:
-                ending, errors = Ending.INTERRUPTED, []
+            ending = Ending.INTERRUPTED if self._stop.requested else Ending.BAD_INPUT if fault else Ending.COMPLETE
+            errors: list[StreamGraphError] = [fault] if fault and ending is Ending.BAD_INPUT else []
             try:
                 self._save()
             except StreamGraphError as error:  # the results may still fit somewhere
@@ -105,27 +100,29 @@ class Loop:
         row = engine.start(settings.text_names if text_names is None else text_names)
         if settings.uses_time:
             row["late"] = 0
+        self._stop.defer(stream.interrupt)
         self._observer.started(row, marks, stream)
         self._verify()
         return stream
 
-    def _apply_all(self, stream: UpdateStream) -> None:
-        batches = None
+    def _apply_all(self, stream: UpdateStream) -> InputError | None:
+        """Returns what was wrong with the input, if that ended it."""
+        by_clock = self._checkpoints is not None and self._settings.checkpoint_every is None
+        batches = stream.batches(self._position.newest, self._save_if_due if by_clock else None)
         try:
             while not self._stop.requested:
                 try:
-                    batches = batches or stream.batches(self._position.newest)
                     item = next(batches, None)
                 except InputError as error:
-                    raise _BadUpdate(error) from None
+                    return error
                 # Ctrl-C also ends a pipe's producer, perhaps in the middle of a line: trust nothing read after it.
                 if item is None or self._stop.requested:
-                    return
+                    break
                 self._apply(*item)
+            return None
         finally:
             stream.interrupt()
-            if batches is not None:
-                batches.close()
+            batches.close()
 
     def _apply(self, batch: Batch, read_seconds: float) -> None:
         began, position = work_clock(), self._position
@@ -142,8 +139,7 @@ class Loop:
         self._verify()
         if self._checkpoints is not None:
             self._checkpoints.follow(batch)
-            if self._checkpoints.is_due(position):
-                self._save()
+            self._save_if_due()
 
     def _verify(self) -> None:
         if self._settings.verify:
@@ -154,10 +150,10 @@ class Loop:
                     f"--verify found a difference after batch {self._position.batch}: {error}"
                 ) from None
 
+    def _save_if_due(self) -> None:
+        if self._checkpoints is not None and self._checkpoints.is_due(self._position):
+            self._save()
+
     def _save(self) -> None:
         if self._checkpoints is not None:
             self._checkpoints.save(self._core, self._position, self._observer.sync())
-
-
-class _BadUpdate(Exception):
-    """Tells the update file's InputError from one that an output raised."""

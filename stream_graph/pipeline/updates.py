@@ -1,6 +1,6 @@
 """The update file as a run sees it: cut to -size, in time order if asked, and in batches by count or by time."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from stream_graph.pipeline.settings import BATCH_SIZE, Settings
 
 _ENDLESS = 1 << 62
 _CHUNK = 1 << 16
-_WORTH_A_THREAD = 2000  # updates a batch; with fewer, handing one over costs more than parsing it
 
 
 class UpdateStream:
@@ -65,14 +64,15 @@ class UpdateStream:
         while self._position < position and (batch := self._read(min(position - self._position, _CHUNK))):
             yield batch
 
-    def batches(self, newest: int) -> Generator[Timed, None, None]:
-        """The remaining batches. `newest` is the latest time so far. Call `interrupt` before closing this early."""
-        settings = self._settings
-        size = settings.batch_size or (_ENDLESS if settings.batch_span else BATCH_SIZE)
-        if settings.batch_span:
-            return timed(self._by_time(settings.batch_span, size, newest), self._reader.is_pipe)
-        batches = timed(iter(lambda: self._read(size), None), self._reader.is_pipe)
-        return read_ahead(batches) if size >= _WORTH_A_THREAD and not settings.sort_by_time else batches
+    def batches(self, newest: int, when_idle: Callable[[], None] | None) -> Generator[Timed, None, None]:
+        """The remaining batches. `newest` is the latest time so far, and `when_idle` is called while a pipe is quiet.
+
+        Call `interrupt` before closing this early.
+        """
+        span, is_pipe = self._settings.batch_span, self._reader.is_pipe
+        size = self._settings.batch_size or (_ENDLESS if span else BATCH_SIZE)
+        batches = self._by_time(span, size, newest) if span else iter(lambda: self._read(size), None)
+        yield from read_ahead(timed(batches, is_pipe), when_idle if is_pipe else None)
 
     def interrupt(self) -> None:
         """End any wait for a pipe. Safe in a signal handler."""

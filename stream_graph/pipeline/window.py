@@ -3,121 +3,122 @@
 Expiries are appended to a batch as deletions, so the store and the analytics meet one batch and know nothing of time.
 """
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch, Op
+from ingest.jit import work_clock
 from stream_graph.graph.columns import name_column
-from stream_graph.graph.integer_names import UNKNOWN
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import apply_batch
-from stream_graph.pipeline.edge_ages import LONG_AGO, NEWEST, SWEPT, USED, Events, Log, Rules, advance, list_entries
+from stream_graph.pipeline.edge_log import LONG_AGO, LOW, NEWEST, SWEPT, USED, Log, build_index, gather
+from stream_graph.pipeline.expiry import Rules, advance, fill_filter
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
-from stream_graph.store.sorting import ALL_INSERTIONS
+from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
-_DELETE, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)
-_LEAST_ROOM = 1 << 12
+_INSERT, _REMOVE_VERTEX = int(Op.INSERT), int(Op.REMOVE_VERTEX)
+_LEAST_SLOTS = 1 << 12
+_EDGES_PER_FILTER_WORD = 6
+_NOTHING = np.empty(0, np.int64)
 
 
 class Window:
-    """The ages of a topology's edges. Its memory follows the edges that are in the window."""
+    """The ages of a topology's edges. Its memory follows the edges that are in the window.
 
-    _log: Log
+    Attributes:
+        expired: How many stored edges the last batch left behind.
+        seconds: How long it took to find them.
+    """
 
     def __init__(self, topology: Topology, span: int) -> None:
         self._topology = topology
-        self._rules = Rules(span, topology.directed, False)
-        self._renew(_room_for(0), 0, LONG_AGO)
+        self._rules = Rules(span, topology.directed, _NOTHING)
+        self._log = Log(_NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, np.array([0, 0, 0, LONG_AGO]))
+        self.expired, self.seconds = 0, 0.0
+        self._begin_log(_NOTHING, _NOTHING, 0)
 
-    def take_core(self, timed: Batch | None) -> tuple[int, int | None]:
-        """Note the times of the rows just loaded, if they have any, and delete the edges that are too old already.
+    @property
+    def newest(self) -> int | None:
+        """The latest time seen."""
+        return None if self._log.counters[NEWEST] == LONG_AGO else int(self._log.counters[NEWEST])
 
-        Returns how many those were, and the newest time.
-        """
-        if not timed:
-            self._rules = self._rules._replace(has_untimed=self._topology.num_edges > 0)
-            return 0, None
-        self._renew(_room_for(0), len(timed), LONG_AGO)
-        expiries, _ = self._advance(Batch(timed.sources, timed.targets, timed.ops), timed.times)
-        return apply_batch(self._topology, expiries).deleted if expiries else 0, int(self._log.counters[NEWEST])
-
-    def with_expiries(self, batch: Batch, times: np.ndarray) -> tuple[Batch, int]:
-        """A checked batch that is about to be applied, followed by deletions; and how many of those find an edge."""
-        topology, log = self._topology, self._log
-        if log.counters[USED] + len(batch) > len(log.keys):
-            self._renew(self._entries(), len(batch), log.counters[NEWEST])
-        if topology.weighted or (batch.weights is not None and not np.isnan(batch.weights).all()):
-            weights = np.full(len(batch), np.nan) if batch.weights is None else batch.weights.copy()  # `advance` writes
+    def take_core(self, timed: Batch | None) -> None:
+        """Note the times of the rows just loaded, if they have any, and delete the edges that are too old already."""
+        began, topology = work_clock(), self._topology
+        if timed:
+            ends = [topology.names.look_up(end, topology.threads)[0] for end in (timed.sources, timed.targets)]
+            rows = Updates(ends[0], ends[1], ALL_INSERTIONS if timed.ops is None else timed.ops, NO_WEIGHTS)
+            sources, targets = map(topology.names.take, self._too_old(rows, timed.times))
+            self.expired = apply_batch(topology, Batch(sources, targets, np.zeros(len(sources), np.uint8))).deleted
         else:
-            weights = None
-        batch = Batch(batch.sources, batch.targets, batch.ops, weights)
-        topology.accept_names(batch.sources)
-        expiries, stored = self._advance(batch, times)
-        return Batch.concat([batch, expiries]) if expiries else batch, stored
+            self._filter_untimed(0)
+        self.seconds = work_clock() - began
+
+    def with_expiries(self, times: np.ndarray, rows: Updates) -> Updates:
+        """The rows of a batch that is about to be applied, followed by the deletions that its times bring."""
+        began, count = work_clock(), len(times)
+        if self._topology.weighted or not np.isnan(rows.weights).all():  # a copy, as `advance` fills some in
+            rows = rows._replace(weights=rows.weights.copy() if len(rows.weights) else np.full(count, np.nan))
+        else:
+            rows = rows._replace(weights=NO_WEIGHTS)
+        sources, targets = self._too_old(rows, times)
+        if len(sources):
+            ops = np.zeros(count + len(sources), np.uint8)
+            ops[:count] = rows.inserts if len(rows.inserts) else _INSERT
+            weights = grown(rows.weights, len(ops), np.nan) if len(rows.weights) else NO_WEIGHTS
+            rows = Updates(
+                np.concatenate([rows.sources, sources]), np.concatenate([rows.targets, targets]), ops, weights
+            )
+        self.seconds = work_clock() - began
+        return rows
 
     def to_table(self) -> pa.Table:
-        entries, names = self._entries(), self._topology.names
-        ends = {"source": names.to_arrow(entries.sources), "target": names.to_arrow(entries.targets)}
-        return table_of(**ends, time=entries.times)
+        keys, times = np.empty((2, self._log.counters[USED] - self._log.counters[SWEPT]), np.int64)
+        count, names = gather(self._log, keys, times), self._topology.names
+        keys, times = keys[:count], times[:count]
+        return table_of(source=names.to_arrow(keys >> 32), target=names.to_arrow(keys & LOW), time=times)
 
     def restore(self, table: pa.Table, newest: int) -> None:
-        ends = [self._topology.find_all(name_column(table[end], "window")) for end in ("source", "target")]
-        if table["time"].type != pa.int64() or min(ids.min(initial=0) for ids in ends) < 0:
+        ends = np.array(
+            [self._topology.find_all(name_column(table[end], end)) for end in ("source", "target")], np.int64
+        )
+        if table["time"].type != pa.int64() or ends.min(initial=0) < 0:
             raise ValueError("the window does not fit the graph")
-        times = to_numpy(table["time"].combine_chunks(), np.int64).copy()
-        entries = Events(ends[0].view(VERTEX), ends[1].view(VERTEX), ALL_INSERTIONS, NO_WEIGHTS, times)
-        self._renew(entries, 0, max(newest, LONG_AGO))
-        self._rules = self._rules._replace(has_untimed=self._topology.num_edges > len(table))
+        sources, targets = ends if self._topology.directed else (np.minimum(*ends), np.maximum(*ends))
+        self._log.counters[NEWEST] = max(newest, LONG_AGO)
+        self._begin_log(sources << 32 | targets, to_numpy(table["time"].combine_chunks(), np.int64), 0)
+        self._filter_untimed(len(table))
 
-    def _advance(self, batch: Batch, times: np.ndarray) -> tuple[Batch | None, int]:
-        topology, ops = self._topology, ALL_INSERTIONS if batch.ops is None else batch.ops
-        sources, targets = self._ids(batch, ops)
-        if len(self._log.removed) < topology.ids and (len(self._log.removed) or _REMOVE_VERTEX in ops):
+    def _filter_untimed(self, timed_edges: int) -> None:
+        if (edges := self._topology.num_edges) > timed_edges:
+            self._rules = self._rules._replace(untimed=np.zeros(edges // _EDGES_PER_FILTER_WORD + 1, np.int64))
+            fill_filter(self._rules, self._topology.outgoing, np.empty(_LEAST_SLOTS, np.int64))
+
+    def _too_old(self, rows: Updates, times: np.ndarray) -> np.ndarray:
+        topology, log = self._topology, self._log
+        if log.counters[USED] + len(times) > len(log.keys):
+            count = gather(log, log.keys, log.times)
+            self._begin_log(log.keys[:count], log.times[:count], len(times))
+        if len(self._log.removed) or (len(rows.inserts) and _REMOVE_VERTEX in rows.inserts):
             self._log = self._log._replace(removed=grown(self._log.removed, topology.ids))
-        weights = NO_WEIGHTS if batch.weights is None else batch.weights
-        events = Events(sources, targets, ops, weights, np.require(times, np.int64, ["C", "W"]))
-        count, stored = advance(self._log, events, self._rules, topology.outgoing, self._expired)
-        if not count:
-            return None, 0
-        keys, names = self._expired[:count], topology.names
-        return Batch(names.take(keys >> 32), names.take(keys & 0xFFFFFFFF), np.zeros(count, np.uint8)), stored
+        times = times if times.flags.carray else times.copy()
+        count, self.expired = advance(self._log, rows, times, self._rules, topology.outgoing, self._expiries)
+        return self._expiries[:, :count]
 
-    def _ids(self, batch: Batch, ops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The ends of each row. New names get their ids here, and become vertices when the batch is applied."""
-        topology = self._topology
-        (sources, new_source), (targets, new_target) = map(topology.names.look_up, (batch.sources, batch.targets))
-        if new_source or new_target:
-            rows = np.flatnonzero(np.maximum(sources, targets) == UNKNOWN)
-            unknown: Any = Batch(batch.sources, batch.targets).take(rows)
-            new = unknown.take((ops[rows] == _INSERT) | (ops[rows] == _ADD_VERTEX)) if len(ops) else unknown
-            topology.add_names(new.sources, new.targets)
-            sources[rows], targets[rows] = (
-                topology.names.look_up(end)[0] for end in (unknown.sources, unknown.targets)
-            )
-        return sources, targets
-
-    def _entries(self) -> Events:
-        entries = _room_for(self._log.counters[USED] - self._log.counters[SWEPT])
-        count = list_entries(self._log, entries)
-        return Events(*[column[:count] for column in entries])
-
-    def _renew(self, entries: Events, coming: int, newest: int) -> None:
-        """Start a log with only `entries`, and room enough to pay for doing so."""
-        slots = 1 << max(3 * (len(entries.times) + coming), _LEAST_ROOM).bit_length()
-        room = slots * 2 // 3
-        self._expired = np.empty(room, np.int64)
-        columns = np.empty(room, np.int64), np.empty(room, np.int64), np.zeros(slots, np.int64)
-        counters = np.array([0, 0, 0, LONG_AGO])
-        self._log = Log(*columns, np.empty((room, 2), np.int64), np.empty(0, np.int64), counters)
-        advance(self._log, entries, self._rules._replace(has_untimed=False), self._topology.outgoing, self._expired)
-        counters[NEWEST] = newest
-
-
-def _room_for(count: int) -> Events:
-    ends = np.empty(count, VERTEX), np.empty(count, VERTEX)
-    return Events(*ends, ALL_INSERTIONS, NO_WEIGHTS, np.empty(count, np.int64))
+    def _begin_log(self, keys: np.ndarray, times: np.ndarray, coming: int) -> None:
+        """Start over with just these entries, and enough room to pay for doing so. Fresh memory is slow to touch."""
+        log, slots = self._log, 1 << max(3 * (len(keys) + coming), _LEAST_SLOTS).bit_length()
+        if slots <= len(log.slots) <= 2 * slots:
+            log.slots.fill(0)
+        else:
+            room = slots * 2 // 3
+            columns = np.empty(room, np.int64), np.empty(room, np.int64), np.zeros(slots, np.uint32)
+            log = Log(*columns, np.empty((room, 2), np.int64), _NOTHING, log.counters)
+            self._expiries = np.empty((2, room), VERTEX)
+        log.keys[: len(keys)], log.times[: len(keys)] = keys, times
+        log.counters[USED], log.counters[SWEPT] = len(keys), 0
+        self._log = log._replace(removed=_NOTHING)
+        build_index(self._log)

@@ -11,6 +11,8 @@ from ingest.errors import InputError, StreamGraphError
 from stream_graph.pipeline.settings import Settings
 from stream_graph.report.atomic import is_stream
 
+_UNWRITTEN = (".xz", ".zip", ".lz4", ".mtx", ".gr", ".metis", ".arrow", ".feather", ".parquet.gz")
+
 
 def is_standard_output(path: str | None) -> bool:
     return path in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
@@ -62,6 +64,9 @@ def check_destinations(settings: Settings) -> None:
     files = list(single_files(settings).items())
     if len(piped := [flag for flag, path in files if is_standard_output(path)]) > 1:
         raise StreamGraphError(f"{piped[0]} and {piped[1]} cannot both go to standard output: give one a file.")
+    if settings.save_graph is not None and settings.save_graph.lower().endswith(_UNWRITTEN):
+        remedy = "name it .csv, optionally with .gz, .bz2 or .zst after that, or .parquet"
+        raise InputError("a graph is not saved in this format", settings.save_graph, remedy=remedy)
     folders = [(flag, path) for flag, path in (("--out", settings.out), ("--checkpoint", settings.checkpoint)) if path]
     if settings.out is not None:
         files += [("--out", result_path(settings, stem)) for stem in _result_stems(settings)]

@@ -68,6 +68,7 @@ def test_help_imports_nothing_heavy(arguments):
         ("--out x --report x", "the folder of --out"),
         ("--out x --save-graph x/sssp.csv", "would overwrite"),
         ("--out ''", "must be a path"),
+        ("--save-graph graph.mtx", "not saved in this format"),
         ("--draw graph.gif", ".png, .svg or .pdf"),
     ],
 )

@@ -26,7 +26,7 @@ def outputs(folder):
 
 def left_in(folder):
     """All that must not depend on whether a run was broken off. Parents and routes may be other valid ones."""
-    loose = ("_ms", "_method", "makespan", "makespan_bound")
+    loose = ("_ms", "_method", "threads", "makespan", "makespan_bound")
     return {
         **{name: Path(folder, name).read_text() for name in ("changes", "graph", "kcore.csv")},
         "report": [

@@ -2,10 +2,13 @@ import os
 import pty
 import signal
 import threading
+import time
 
 import pytest
 
 from ingest import Batch, InputError
+from stream_graph import Graph
+from stream_graph.pipeline import checkpoints
 from stream_graph.pipeline.read_ahead import read_ahead
 from tests.command.running import SAMPLE, apply, column, line_count, saved_edges, started, wait_for
 
@@ -25,6 +28,25 @@ def test_a_named_pipe_is_followed_from_its_first_line(options):
     apply(f"-update_file=pipe {options} --analytics kcore --report report.csv")
     producer.join()
     assert column("report.csv", "updates") == [0, 1, 2]
+
+
+def test_a_checkpoint_falls_due_while_a_pipe_is_quiet(monkeypatch):
+    monkeypatch.setattr(checkpoints, "EVERY_SECONDS", 3600)
+    os.mkfifo("pipe")
+    saved = []
+
+    def produce():
+        with open("pipe", "w", buffering=1) as pipe:
+            pipe.write("1 2\n")
+            wait_for(lambda: line_count("report.csv") == 3)
+            time.sleep(0.1)
+            checkpoints.EVERY_SECONDS = 0
+            wait_for(lambda: os.path.exists("state/manifest.json"))
+            saved.extend(Graph.load("state").edges())
+
+    threading.Thread(target=produce, daemon=True).start()
+    apply("-update_file=pipe --analytics none --report report.csv --checkpoint state")
+    assert saved == [(1, 2)]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -64,13 +86,13 @@ def test_the_next_batch_is_read_while_this_one_is_in_hand():
     second_read = threading.Event()
 
     def batches():
-        yield Batch([1], [2]), 0.0
+        yield Batch([1] * 5000, [2] * 5000), 0.0
         second_read.set()
         yield Batch([3], [4]), 0.0
         raise InputError("bad")
 
     ahead = read_ahead(batches())
-    assert next(ahead)[0].sources == [1]
+    assert next(ahead)[0].sources[0] == 1
     assert second_read.wait(60)
     assert next(ahead)[0].sources == [3]
     with pytest.raises(InputError, match="bad"):

@@ -30,7 +30,7 @@ def after_each_batch(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_any_stream_in_any_batches_matches_a_replay_line_by_line(seed, after_each_batch, monkeypatch):
-    monkeypatch.setattr(window, "_LEAST_ROOM", 16)
+    monkeypatch.setattr(window, "_LEAST_SLOTS", 16)
     rng = np.random.default_rng(seed)
     directed, name, batch_size = seed % 2 == 0, "v{}".format if seed % 3 == 0 else int, (1, 7, 60, 900)[seed // 4]
     model, events = WindowModel(directed, 100), random_events(rng, 300 if batch_size == 1 else 1800, 14, name)

@@ -1,0 +1,154 @@
+"""Record a batch in the log of insertions, and find the edges that a time window has left behind.
+
+Edges that never expire have no entry, so the graph must be asked about every new one. A Bloom filter of those edges
+answers for it nearly always, in one memory access instead of a binary search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.batch import Op
+from ingest.jit import helper, inline, kernel
+from stream_graph.graph.integer_names import UNKNOWN, mix
+from stream_graph.pipeline.edge_log import (
+    AHEAD,
+    LOW,
+    NEWEST,
+    STRUCK,
+    SWEPT,
+    USED,
+    WAITING,
+    Log,
+    counts,
+    enter,
+    entry_in,
+    home_slot,
+    key_of,
+    outlived_by_ends,
+    pop,
+    push,
+    slot_of,
+)
+from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.store.adjacency import Adjacency, find_slot
+from stream_graph.store.sorting import Updates
+
+_DELETE, _INSERT, _, _REMOVE_VERTEX = map(int, Op)
+
+
+class Rules(NamedTuple):
+    span: int
+    directed: bool
+    untimed: np.ndarray  # the filter, as int64 words; empty if every edge expires
+
+
+@inline
+def _word_of(rules: Rules, digest: int) -> int:
+    return non_negative(((digest >> 31) * len(rules.untimed)) >> 32)
+
+
+@inline
+def _bits_of(digest: int) -> int:
+    return 1 << (digest & 63) | 1 << (digest >> 6 & 63) | 1 << (digest >> 12 & 63)
+
+
+@inline
+def _may_be_untimed(rules: Rules, digest: int) -> bool:
+    return len(rules.untimed) > 0 and ~rules.untimed[_word_of(rules, digest)] & _bits_of(digest) == 0
+
+
+@kernel
+def fill_filter(rules: Rules, graph: Adjacency, digests: np.ndarray) -> None:
+    """Enter the graph's edges. `digests` is room to collect some first, so that their words are fetched together."""
+    source = done = 0
+    while source < len(graph.degree):
+        count = 0
+        while source < len(graph.degree) and count < len(digests):
+            taken = min(graph.degree[source] - done, len(digests) - count)
+            for i in range(taken):
+                target = graph.targets[non_negative(graph.start[source] + done + i)]
+                digests[non_negative(count + i)] = mix(key_of(source, target, rules.directed))
+            count, done = count + taken, done + taken
+            if done == graph.degree[source]:
+                source, done = source + 1, 0
+        for i in range(count):
+            prefetch(rules.untimed, _word_of(rules, digests[min(i + 2 * AHEAD, count - 1)]))
+            rules.untimed[_word_of(rules, digests[i])] |= _bits_of(digests[i])
+
+
+@helper
+def _record(log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency) -> None:
+    used, waiting, newest = log.counters[USED], log.counters[WAITING], log.counters[NEWEST]
+    first = used
+    for row in range(len(times)):
+        ahead = non_negative(min(row + AHEAD, len(times) - 1))
+        digest = mix(key_of(rows.sources[ahead], rows.targets[ahead], rules.directed))
+        prefetch(log.slots, home_slot(log, digest))
+        prefetch(rules.untimed, _word_of(rules, digest))
+        source, target, time = rows.sources[row], rows.targets[row], times[row]
+        op = rows.inserts[row] if len(rows.inserts) else _INSERT
+        horizon, is_late, newest = newest - rules.span, time < newest, max(newest, time)
+        if source == UNKNOWN or target == UNKNOWN:
+            continue
+        if op == _REMOVE_VERTEX:
+            log.times[used] = STRUCK  # a blank entry tells this batch's removals from earlier ones
+            used += 1
+            log.removed[source] = used
+        if op > _INSERT:
+            continue
+        key = key_of(source, target, rules.directed)
+        digest = mix(key)
+        slot = slot_of(log, key, digest)
+        entry = entry_in(log, slot)
+        if entry < 0:
+            untimed = _may_be_untimed(rules, digest) and find_slot(graph, source, target) >= 0
+            untimed = untimed and outlived_by_ends(log, key, first)
+            if untimed == (op == _INSERT):  # deleting an untimed edge leaves an entry, to say that it is gone
+                continue
+        elif op == _DELETE:
+            log.times[entry] = STRUCK
+            continue
+        elif counts(log, entry):
+            if log.times[entry] <= horizon and len(rows.weights) and np.isnan(rows.weights[row]):
+                rows.weights[row] = 1.0  # it expired earlier in this batch, and comes back as a new edge
+            if time <= log.times[entry]:
+                continue
+            log.times[entry] = STRUCK
+        log.keys[used], log.times[used] = key, time if op == _INSERT else STRUCK
+        enter(log, slot, digest, used)
+        if is_late:
+            push(log.late, waiting, time, used)
+            waiting += 1
+        used += 1
+    log.counters[USED], log.counters[WAITING], log.counters[NEWEST] = used, waiting, newest
+
+
+@kernel
+def advance(
+    log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency, expired: np.ndarray
+) -> tuple[int, int]:
+    """Record rows that `graph` does not hold yet, and list the edges that are too old after them as two rows of ends.
+
+    Returns how many those are, and how many of them the graph has. The log needs room for an entry a row.
+    """
+    first = log.counters[USED]
+    _record(log, rows, times, rules, graph)
+    horizon, swept, waiting = log.counters[NEWEST] - rules.span, log.counters[SWEPT], log.counters[WAITING]
+    count = stored = 0
+    while True:
+        if swept < log.counters[USED] and log.times[swept] <= horizon:
+            entry = swept
+            swept += 1
+        elif waiting and log.late[0, 0] <= horizon:
+            waiting -= 1
+            entry = pop(log.late, waiting)
+        else:
+            break
+        if counts(log, entry):
+            source, target = log.keys[entry] >> 32, log.keys[entry] & LOW
+            log.times[entry], expired[0, count], expired[1, count] = STRUCK, source, target
+            count += 1
+            stored += entry < first or find_slot(graph, source, target) >= 0
+    log.counters[SWEPT], log.counters[WAITING] = swept, waiting
+    return count, stored
