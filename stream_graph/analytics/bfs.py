@@ -105,6 +105,7 @@ class BreadthFirstSearch(UnweightedAnalytic):
     """
 
     _name = "bfs"
+    _budgeted = True
 
     def __init__(self, graph: GraphView, source: Name | None = None, *, recompute: bool = False) -> None:
         with checked_graph(graph)._lock:
@@ -156,8 +157,8 @@ class BreadthFirstSearch(UnweightedAnalytic):
         return visited[: _search(space, edges, seeds, self._values[seeds], self._values, visited)]
 
     def _repair(self, topology: Topology, delta: Delta) -> bool:
-        arcs, budget = delta.arcs, max(self._least_budget, topology.num_vertices // 2)
-        if self._source.find(topology) != self._root or 2 * len(arcs.kinds) > budget:
+        arcs, budget = delta.arcs, max(self._least_budget, topology.num_vertices)
+        if self._source.find(topology) != self._root or 8 * len(arcs.kinds) > budget:
             return False
         levels, before = self._values, grown(self._before, topology.ids, NOTHING)
         orphans, visited = np.empty((2, topology.ids), VERTEX)
@@ -167,7 +168,10 @@ class BreadthFirstSearch(UnweightedAnalytic):
             return False
         orphans, seeds = orphans[:count], np.empty(count + len(arcs.kinds), VERTEX)
         visited = self._spread(topology, seeds[: find_seeds(topology.incoming, arcs, orphans, levels, seeds)], visited)
-        touched = np.concatenate([visited, orphans[levels[orphans] == NOTHING]], dtype=np.intp)
+        if len(visited) > topology.ids // 16:  # a sweep is then faster than jumping about
+            touched = np.flatnonzero(levels != before)
+        else:
+            touched = np.concatenate([visited, orphans[levels[orphans] == NOTHING]], dtype=np.intp)
         self._note_moves(touched, before[touched])
         self._before, before[touched] = before, levels[touched]
         return True

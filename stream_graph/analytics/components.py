@@ -17,7 +17,7 @@ from stream_graph.analytics.components_relabel import relabel
 from stream_graph.analytics.plain import plain_components
 from stream_graph.analytics.union_find import Forest, root_of, unite
 from stream_graph.analytics.unweighted import NOTHING, Labelling, counted, living_ids
-from stream_graph.frontier.traversal import Crew, Edges, push_from, vertex_map
+from stream_graph.frontier.traversal import Crew, Edges, degree_of, push_from, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
@@ -67,7 +67,10 @@ def _link_samples(crew: Crew, rule: Link, vertices: np.ndarray) -> None:
 
 @kernel
 def _link_all(space: Workspace, edges: Edges, rule: Link, vertices: np.ndarray) -> None:
-    push_from(space.crew, edges, rule, vertices, len(vertices), space.reached)
+    arcs = 0
+    for vertex in vertices:
+        arcs += degree_of(edges, vertex)
+    push_from(space.crew, edges, rule, vertices, arcs, space.reached)
 
 
 @kernel
@@ -94,6 +97,7 @@ class Components(Labelling):
     """
 
     _name = "components"
+    _budgeted = True
 
     def __init__(self, graph: GraphView, *, recompute: bool = False) -> None:
         self._pieces = room_for_pieces(0)

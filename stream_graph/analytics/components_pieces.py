@@ -1,7 +1,9 @@
 """Find the pieces that deletions break off their components.
 
 Two searches start from the ends of a lost edge, the cheaper one always moving. Mostly they soon meet. If one runs out
-first, it has listed a whole component, at no more than twice the cost of its edges.
+first, it has listed a whole component, at no more than twice the cost of its edges. A trial along only the first
+few edges of each vertex comes before: it spares the long runs of hubs, and as runs are sorted both sides head for the
+same low ids.
 
 Even and Shiloach, "An on-line edge-deletion problem", JACM 1981.
 """
@@ -14,10 +16,11 @@ from ingest.jit import helper, inline, kernel
 from stream_graph.frontier.sets import SIZE, Frontier, clear, contains
 from stream_graph.frontier.traversal import Edges, add_vertex, degree_of
 from stream_graph.runtime.machine import non_negative
-from stream_graph.store.adjacency import VERTEX, out_slots
+from stream_graph.store.adjacency import MAX_VERTICES, VERTEX
 
 GAVE_UP = ATTACHED = -1
 _MET = 2
+_TRIAL_WIDTH, _TRIAL_BUDGET = 4, 2048
 _VERTEX_COST = 16  # in arcs: to start on a run is a cache miss
 
 
@@ -34,11 +37,11 @@ def room_for_pieces(ids: int) -> Pieces:
 
 
 @inline
-def _expand(edges: Edges, vertex: int, own: Frontier, other: Frontier) -> bool:
-    """Add a vertex's neighbours to `own`, unless one is in `other`: then return True."""
+def _expand(edges: Edges, vertex: int, width: int, own: Frontier, other: Frontier) -> bool:
+    """Add a vertex's first `width` neighbours to `own`, unless one is in `other`: then return True."""
     for side in range(edges.sides):
         runs = edges.backward if side else edges.forward
-        for slot in out_slots(runs, vertex):
+        for slot in range(runs.start[vertex], runs.start[vertex] + min(width, runs.degree[vertex])):
             if contains(other, runs.targets[slot]):
                 return True
             if not contains(own, runs.targets[slot]):
@@ -47,12 +50,18 @@ def _expand(edges: Edges, vertex: int, own: Frontier, other: Frontier) -> bool:
 
 
 @helper
-def _race(edges: Edges, sides: tuple[Frontier, Frontier], budget: int) -> tuple[int, int]:
+def _race(
+    edges: Edges, sides: tuple[Frontier, Frontier], ends: tuple[int, int], width: int, budget: int
+) -> tuple[int, int]:
     """Returns the side that ran out, _MET or GAVE_UP; and the budget that is left."""
+    for side in range(2):
+        clear(sides[side])
+        add_vertex(edges, sides[side], ends[side])
     done_0 = done_1 = lead = 0  # `lead` is how much more side 0 has spent
     while done_0 < sides[0].tally[SIZE] and done_1 < sides[1].tally[SIZE]:
         next_0, next_1 = sides[0].members[done_0], sides[1].members[done_1]
-        cost_0, cost_1 = _VERTEX_COST + degree_of(edges, next_0), _VERTEX_COST + degree_of(edges, next_1)
+        cost_0 = _VERTEX_COST + min(width, degree_of(edges, next_0))
+        cost_1 = _VERTEX_COST + min(width, degree_of(edges, next_1))
         if lead + cost_0 <= cost_1:
             side, vertex, cost, lead, done_0 = 0, next_0, cost_0, lead + cost_0, done_0 + 1
         else:
@@ -60,7 +69,7 @@ def _race(edges: Edges, sides: tuple[Frontier, Frontier], budget: int) -> tuple[
         budget -= cost
         if budget < 0:
             return GAVE_UP, budget
-        if _expand(edges, vertex, sides[side], sides[1 - side]):
+        if _expand(edges, vertex, width, sides[side], sides[1 - side]):
             return _MET, budget
     return 0 if done_0 == sides[0].tally[SIZE] else 1, budget
 
@@ -75,16 +84,16 @@ def find_pieces(
     """
     count = outcome = 0
     for lost in range(len(tails)):
-        for side in range(2):
-            end = non_negative(heads[lost] if side else tails[lost])
-            while pieces.stand_ins[end] != ATTACHED:
-                end = non_negative(pieces.stand_ins[end])
-                budget -= 1
-            clear(sides[side])
-            add_vertex(edges, sides[side], end)
-        if sides[0].members[0] == sides[1].members[0] and budget >= 0:  # else the race gives up
+        one, other = non_negative(tails[lost]), non_negative(heads[lost])
+        while pieces.stand_ins[one] != ATTACHED or pieces.stand_ins[other] != ATTACHED:
+            one, other = other, non_negative(one if pieces.stand_ins[one] == ATTACHED else pieces.stand_ins[one])
+            budget -= 1
+        if one == other and budget >= 0:  # else the race gives up
             continue
-        outcome, budget = _race(edges, sides, budget)
+        outcome, left = _race(edges, sides, (one, other), _TRIAL_WIDTH, min(budget, _TRIAL_BUDGET))
+        budget -= min(budget, _TRIAL_BUDGET) - left
+        if outcome != _MET:
+            outcome, budget = _race(edges, sides, (one, other), MAX_VERTICES, budget)
         if outcome == GAVE_UP:
             break
         if outcome != _MET:

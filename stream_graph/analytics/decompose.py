@@ -149,9 +149,9 @@ class Decomposition(Labelling):
 
     def _repair(self, topology: Topology, delta: Delta) -> bool:
         """Nothing moves if no new edge brings an earlier claim and no lost edge brought the one that holds."""
-        if len(delta.added) or len(delta.removed):
-            return False
         tails, heads, kinds = delta.arcs[:3]
+        if len(delta.added) or len(delta.removed) or len(kinds) > max(self._least_budget, topology.ids // 64):
+            return False
         later = np.where(self._claims[tails] > self._claims[heads], tails, heads)
         offered, held = np.minimum(self._claims[tails], self._claims[heads]) + _STEP, self._claims[later]
         held = np.where(self._values[later] == later, held | (_STEP - 1), held - 1)  # a centre yields to any tie

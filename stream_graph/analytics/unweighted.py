@@ -6,12 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
+from stream_graph.analytics.backoff import Backoff
 from stream_graph.analytics.base import VertexAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.frontier.workspace import Workspace, workspace_for
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.view import GraphView
 from stream_graph.runtime.arrays import grown
 
 NOTHING = -1  # no level, no radius, no label
@@ -20,8 +22,13 @@ NOTHING = -1  # no level, no radius, no label
 class UnweightedAnalytic(VertexAnalytic):
     _blank: ClassVar[Any] = NOTHING
     _direction = "auto"  # benchmarks and tests set this to another of DIRECTIONS
+    _budgeted: ClassVar[bool] = False  # whether a repair that gives up has cost much
     _least_budget = 4096  # arcs that a repair may scan in however small a graph
     _space: Workspace | None = None
+
+    def __init__(self, graph: GraphView, recompute: bool) -> None:
+        self._backoff = Backoff()
+        super().__init__(graph, recompute)
 
     def _repair(self, topology: Topology, delta: Delta) -> bool:
         """As `_update`, for a batch that changed more than weights. `_values` has grown, and `_moved` is empty."""
@@ -30,9 +37,13 @@ class UnweightedAnalytic(VertexAnalytic):
     def _update(self, topology: Topology, delta: Delta) -> bool:
         self._values = grown(self._values, topology.ids, self._blank)
         self._moved = (NO_VERTICES, self._values[:0].copy())
-        if delta.inserted or delta.deleted or len(delta.added) or len(delta.removed):
-            return self._repair(topology, delta)
-        return True
+        if not (size := delta.inserted + delta.deleted + len(delta.added) + len(delta.removed)):
+            return True
+        if self._budgeted and not self._backoff.allows(size):
+            return False
+        repaired = self._repair(topology, delta)
+        self._backoff.record(size, repaired)
+        return repaired
 
     def _note_moves(self, ids: np.ndarray, old: np.ndarray) -> None:
         """Finish a repair that may have changed the distinct `ids` from their `old` values."""

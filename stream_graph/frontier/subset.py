@@ -193,5 +193,5 @@ def checked_subset(subset: Any, graph: GraphView | None = None) -> VertexSubset:
 
 def checked_view(graph: Any) -> GraphView:
     if not isinstance(graph, GraphView):
-        raise ArgumentError(f"expected a Graph or a Snapshot, not {type(graph).__name__}")
+        raise ArgumentError(f"the first argument must be a Graph or a Snapshot, not {type(graph).__name__}")
     return graph

@@ -20,9 +20,10 @@ from stream_graph.runtime.machine import copy_items, lowest_bit, non_negative, p
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_bounds, weight_at
 
 _BUFFER = 1024  # vertices that a worker gathers before it appends them to the shared list
-_MOST_CLAIMED = 512  # vertices that a worker claims at a time
+_LOW_DEGREE = 16  # a frontier below this on average is taken to have no hubs
+_PIECE = 512  # items that a worker claims at a time
 _WORK_PER_WORKER = 512  # vertices and edges: with fewer, a fork costs more than it saves
-_CLAIMED, _SUM = 0, LINE
+_CLAIMED, _PIECE_SIZE, _SUM = 0, 1, LINE
 
 
 class Crew(NamedTuple):
@@ -52,18 +53,28 @@ def degree_of(edges: Edges, vertex: int) -> int:
 
 
 @inline
-def _claim(crew: Crew, count: int, workers: int) -> tuple[int, int]:
-    """The bounds of the next piece of range(count) that no worker has taken; empty at the end."""
-    size = count if workers == 1 else max(1, min(_MOST_CLAIMED, count // (4 * workers)))
-    first = non_negative(atomic_add(crew.counters, _CLAIMED, size))
-    return first, min(count, first + size)
+def _plan(crew: Crew, count: int, work: int, even: bool) -> int:
+    """Ready the crew for a job over range(count), and return how many threads it is worth.
+
+    `even` work is cut into one piece a worker if that is small enough. Then in a long thin search each thread tends
+    to keep its part of the frontier from step to step, and that part stays in its cache.
+    """
+    workers = max(1, min(crew.threads, work // _WORK_PER_WORKER))
+    if workers == 1:
+        piece = count
+    elif even:
+        piece = min(8 * _PIECE, count // workers + 1)
+    else:
+        piece = min(_PIECE, count // (4 * workers) + 1)
+    crew.counters[_CLAIMED], crew.counters[_PIECE_SIZE], crew.counters[_SUM] = 0, piece, 0
+    return workers
 
 
 @inline
-def _workers_for(crew: Crew, work: int) -> int:
-    """Ready the crew for a job, and return how many threads it is worth."""
-    crew.counters[_CLAIMED] = crew.counters[_SUM] = 0
-    return max(1, min(crew.threads, work // _WORK_PER_WORKER))
+def _claim(crew: Crew, count: int) -> tuple[int, int]:
+    """The bounds of the next piece of range(count) that no worker has taken; empty at the end."""
+    first = non_negative(atomic_add(crew.counters, _CLAIMED, crew.counters[_PIECE_SIZE]))
+    return first, min(count, first + crew.counters[_PIECE_SIZE])
 
 
 @helper
@@ -92,6 +103,7 @@ def _append(edges: Edges, reached: Frontier, vertices: np.ndarray) -> None:
     arcs = 0
     for vertex in vertices:
         arcs += degree_of(edges, vertex)
+        prefetch(edges.forward.start, vertex)
     atomic_add(reached.tally, ARCS, arcs)
     copy_items(reached.members, atomic_add(reached.tally, SIZE, len(vertices)), vertices, 0, len(vertices))
 
@@ -100,15 +112,14 @@ def _append(edges: Edges, reached: Frontier, vertices: np.ndarray) -> None:
 def _push(worker: int, workers: int, crew: Crew, edges: Edges, rule: Any, sources: Any, reached: Frontier) -> None:
     buffer, held = crew.buffers[worker * _BUFFER : (worker + 1) * _BUFFER], 0
     while True:
-        first, end = _claim(crew, len(sources), workers)
+        first, end = _claim(crew, len(sources))
         if first >= end:
             break
         for side in range(edges.sides):
             runs = edges.backward if side else edges.forward
             for i in range(first, end):
-                if i + 16 < end:
-                    prefetch_bounds(runs, sources[i + 16])
-                    prefetch(runs.targets, runs.start[sources[i + 8]])
+                prefetch_bounds(runs, sources[min(i + 16, end - 1)])
+                prefetch(runs.targets, runs.start[sources[min(i + 8, end - 1)]])
                 source = sources[i]
                 for slot in out_slots(runs, source):
                     target = runs.targets[slot]
@@ -152,7 +163,7 @@ def _pull(
 ) -> None:
     size = arcs = 0
     while True:
-        first, end = _claim(crew, len(reached.bits), workers)
+        first, end = _claim(crew, len(reached.bits))
         if first >= end:
             break
         for word in range(first, end):
@@ -172,7 +183,8 @@ def _pull(
 def push_from(crew: Crew, edges: Edges, rule: Any, sources: np.ndarray, arcs: int, reached: Frontier) -> None:
     """`edge_map`, top-down from a list of vertices that have about `arcs` edges."""
     clear(reached)
-    in_parallel(_push, _workers_for(crew, len(sources) + arcs), (crew, edges, rule, sources, reached))
+    workers = _plan(crew, len(sources), len(sources) + arcs, arcs < _LOW_DEGREE * len(sources))
+    in_parallel(_push, workers, (crew, edges, rule, sources, reached))
 
 
 @inline
@@ -183,7 +195,8 @@ def edge_map(crew: Crew, edges: Edges, rule: Any, frontier: Frontier, reached: F
     """
     if frontier.tally[SIZE] + frontier.tally[ARCS] > edges.pull_above:
         reached.tally[SIZE] = reached.tally[ARCS] = reached.tally[LISTED] = 0
-        in_parallel(_pull, _workers_for(crew, len(reached.members)), (crew, edges, rule, frontier, reached))
+        workers = _plan(crew, len(reached.bits), len(reached.members), False)
+        in_parallel(_pull, workers, (crew, edges, rule, frontier, reached))
     else:
         push_from(crew, edges, rule, frontier.members[: list_members(frontier)], frontier.tally[ARCS], reached)
 
@@ -192,7 +205,7 @@ def edge_map(crew: Crew, edges: Edges, rule: Any, frontier: Frontier, reached: F
 def _visit_share(worker: int, workers: int, crew: Crew, rule: Any, vertices: np.ndarray) -> None:
     total = 0
     while True:
-        first, end = _claim(crew, len(vertices), workers)
+        first, end = _claim(crew, len(vertices))
         if first >= end:
             break
         for i in range(first, end):
@@ -203,5 +216,5 @@ def _visit_share(worker: int, workers: int, crew: Crew, rule: Any, vertices: np.
 @inline
 def vertex_map(crew: Crew, rule: Any, vertices: np.ndarray) -> int:
     """Call `rule.visit` on each of `vertices`, and return the sum of the whole numbers that it gives."""
-    in_parallel(_visit_share, _workers_for(crew, len(vertices)), (crew, rule, vertices))
+    in_parallel(_visit_share, _plan(crew, len(vertices), len(vertices), False), (crew, rule, vertices))
     return crew.counters[_SUM]
