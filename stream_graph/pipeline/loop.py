@@ -50,6 +50,9 @@ class Observer(Protocol):
     def record(self, row: Row) -> None:
         """A batch has ended."""
 
+    def flush(self) -> None:
+        """Wait until all that has been recorded is written. Raises as `record` would."""
+
     def sync(self) -> dict[str, Any]:
         """Put what has been recorded on disk, and say where it ends."""
 
@@ -71,6 +74,7 @@ class Loop:
             stream = self._begin(resources)
             try:
                 fault = None if self._settings.update_file is None else self._apply_all(stream)
+                self._observer.flush()
             except BrokenPipeError:  # and no checkpoint, which would pass over changes that nobody received
                 return Outcome(Ending.FEED_CLOSED, self._position, stream.summary, [])
             ending = Ending.INTERRUPTED if self._stop.requested else Ending.BAD_INPUT if fault else Ending.COMPLETE

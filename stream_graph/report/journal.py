@@ -7,15 +7,12 @@ import os
 import stat
 import sys
 import zlib
-from typing import Any
 
 from ingest.errors import InputError
-from stream_graph.pipeline.engine import FOLLOWED, Engine, Row
+from stream_graph.pipeline.engine import Row
 from stream_graph.report.destinations import is_standard_output, write_error, writing
-from stream_graph.report.tables import TableWriter
 
 _TAIL_BYTES = 4096
-CHANGES_HEADER = b"batch,analytic,vertex,old,new\n"
 
 
 class Journal:
@@ -35,7 +32,7 @@ class Journal:
             else:
                 self.append(header)
 
-    def append(self, lines: bytes) -> None:
+    def append(self, lines: bytes | memoryview) -> None:
         try:
             done = self._file.write(lines) or 0
             while done < len(lines):
@@ -84,18 +81,3 @@ class RowFormat:
 
     def line(self, row: Row) -> bytes:
         return (self._template % tuple(row.values())).replace("None", "").encode()
-
-
-def change_lines(engine: Engine, row: Row, writer: TableWriter) -> bytes:
-    """The change feed's lines for the batch of `row`."""
-    parts: list[Any] = []
-    for analytic in FOLLOWED:
-        if row.get(f"{analytic}_changed"):
-            prefix = f"{row['batch']},{analytic},".encode()
-            for block in filter(len, engine.changes(analytic)):
-                lines = writer.csv_rows(block)
-                if lines.count(b"\n") == len(block):
-                    parts += prefix, memoryview(lines.replace(b"\n", b"\n" + prefix))[: -len(prefix)]
-                else:  # some name holds a line break
-                    parts += [prefix + writer.csv_rows(block.slice(i, 1)) for i in range(len(block))]
-    return b"".join(parts)

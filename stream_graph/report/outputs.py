@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from ingest.errors import StreamGraphError, printable
@@ -11,11 +12,14 @@ from stream_graph.pipeline.engine import Core, Engine, Position, Row, counted
 from stream_graph.pipeline.loop import Ending, Outcome
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.updates import UpdateStream
+from stream_graph.report.change_feed import HEADER, ChangeFormat, Changes, changes_of
 from stream_graph.report.destinations import is_standard_output, result_path, single_files, writing
 from stream_graph.report.history import History
-from stream_graph.report.journal import CHANGES_HEADER, Journal, RowFormat, change_lines
+from stream_graph.report.journal import Journal, RowFormat
 from stream_graph.report.tables import TableWriter
 from stream_graph.report.terminal import Terminal
+
+_WORTH_A_THREAD = 1000  # lines of the change feed, which are then written while the next batch is applied
 
 
 class Outputs:
@@ -25,11 +29,15 @@ class Outputs:
         self.terminal = Terminal(sys.stderr if piped else sys.stdout)
         self._writer = TableWriter(settings.raw_names)
         self._journals: dict[str, Journal] = {}
+        self._change_format = ChangeFormat(self._writer)
+        self._background = ThreadPoolExecutor(1, "change-feed")
+        self._appending: Future[None] | None = None
         self._resumed: Position | None = None
         self.written: list[str] = []  # the final files and folders
 
     def close(self) -> None:
         self.terminal.end_progress()
+        self._background.shutdown()
         for journal in self._journals.values():
             journal.close()
 
@@ -55,7 +63,7 @@ class Outputs:
                 os.makedirs(settings.out, exist_ok=True)
         for role, path, header in (
             ("report", settings.report, self._format.header),
-            ("changes", settings.changes, CHANGES_HEADER),
+            ("changes", settings.changes, HEADER),
         ):
             if path is not None:
                 journal = self._journals[role] = Journal(path, header, (marks or {}).get(role))
@@ -70,12 +78,26 @@ class Outputs:
     def record(self, row: Row) -> None:
         self._last = row
         self._history.add(row)
-        if "changes" in self._journals and (lines := change_lines(self._engine, row, self._writer)):
+        changes = changes_of(self._engine, row) if "changes" in self._journals else []
+        self.flush()
+        if changes and sum(len(table) for _, table in changes) >= _WORTH_A_THREAD:
+            self._appending = self._background.submit(self._append, row, changes)
+        else:
+            self._append(row, changes)
+
+    def flush(self) -> None:
+        if self._appending is not None:
+            appending, self._appending = self._appending, None
+            appending.result()
+
+    def _append(self, row: Row, changes: Changes) -> None:
+        for lines in self._change_format.lines(changes):
             self._journals["changes"].append(lines)
         if "report" in self._journals:  # second, so that whoever sees the row can count on its changes
             self._journals["report"].append(self._format.line(row))
 
     def sync(self) -> dict[str, Any]:
+        self.flush()
         return {role: journal.sync() for role, journal in self._journals.items()}
 
     def finish(self, outcome: Outcome) -> None:

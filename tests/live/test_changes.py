@@ -3,6 +3,8 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
+from stream_graph.report.change_feed import ChangeFormat
+from stream_graph.report.tables import TableWriter
 from tests.command.running import SAMPLE, apply, by_vertex, column, rows, started, write
 from tests.live.naive import random_events, write_events
 
@@ -54,3 +56,23 @@ def test_a_closed_pipe_ends_an_endless_run_quietly():
         process.stdin.write(b"2 3\n")
         assert process.wait(300) == 0
         assert not [line for line in process.stderr if not line.startswith((b"layout", b"note: compiling"))]
+
+
+@pytest.mark.parametrize("fraction", [[], [0.1], [1e10], [1e300]])
+def test_the_quick_formatter_writes_what_arrow_would(fraction):
+    rng, writer = np.random.default_rng(0), TableWriter(raw_names=False)
+    values = np.append(rng.choice([0, 7, 10, 1e9, 1e10 - 1, np.inf, np.nan], 70_000), fraction)
+    vertices = rng.choice(np.array([0, -1, 10, 2**63 - 1, -(2**63)]), len(values))
+    old, new = (pa.array(side, mask=np.isnan(side)) for side in (values, values[::-1].copy()))
+    table = pa.table({"vertex": vertices, "old": old, "new": new})
+    written = b"".join(map(bytes, ChangeFormat(writer).lines([(b"3,sssp,", table)])))
+    assert written.splitlines() == [b"3,sssp," + line for line in writer.csv_rows(table).splitlines()]
+
+
+def test_large_and_small_batches_of_changes_stay_in_order():
+    write("core.txt", "".join(f"{i} {i + 1} 1\n" for i in range(3000)))
+    write("updates.txt", "0 1 2\n2999 3000 5\n0 1 0.5\n0 1 7\n")
+    run = "-core_graph=core.txt -update_file=updates.txt --analytics sssp --batch-size 1"
+    apply(f"{run} --changes changes.csv --report report.csv")
+    assert column("changes.csv", "batch") == [1] * 3000 + [2] + [3] * 3000 + [4] * 3000
+    assert column("report.csv", "batch") == [0, 1, 2, 3, 4]
