@@ -52,8 +52,10 @@ def _measure(graph: Adjacency, origin: int, distances: np.ndarray, queue: np.nda
                 count += 1
 
 
-def place_landmarks(outgoing: Adjacency, incoming: Adjacency, directed: bool, origin: int) -> Landmarks:
-    """Each landmark is as far as can be from those before it; the first, from `origin`."""
+def place_landmarks(
+    outgoing: Adjacency, incoming: Adjacency, directed: bool, source: int, target: int
+) -> Landmarks | None:
+    """Landmarks around a typical pair, each as far as can be from those before; None if the pair has no way back."""
     ids = len(outgoing.degree)
     heights, queue = np.empty((ids, LANDMARKS), np.int32), np.empty(ids, VERTEX)
 
@@ -62,8 +64,10 @@ def place_landmarks(outgoing: Adjacency, incoming: Adjacency, directed: bool, or
         _measure(graph, vertex, distances, queue)
         return distances
 
-    nearest = measured(incoming, origin)
-    nearest[(nearest == _FAR) | (measured(outgoing, origin) == _FAR if directed else False)] = -1
+    nearest = measured(incoming, source)
+    if nearest[target] == _FAR:
+        return None
+    nearest[(nearest == _FAR) | (measured(outgoing, source) == _FAR if directed else False)] = -1
     for column in range(LANDMARKS):
         onward = directed and column % 2 == 1
         distances = measured(outgoing if onward else incoming, int(nearest.argmax()))
@@ -144,7 +148,9 @@ def _search_share(
         if number >= len(queries):
             return
         query = queries[number]
-        if query[LENGTH] == UNANSWERED and _is_covered(landmarks, query[SOURCE]) & _is_covered(landmarks, query[TARGET]):
+        if query[LENGTH] == UNANSWERED and _is_covered(landmarks, query[SOURCE]) & _is_covered(
+            landmarks, query[TARGET]
+        ):
             entry = _find(graph, landmarks, query, entries, queues.tops[worker], queues.best[worker])
             length = entries[entry, _STEPS]
             end = atomic_add(counters, PATHS_USED, length + 1) + length if entry else len(paths)
@@ -156,12 +162,19 @@ def _search_share(
 
 @kernel
 def _search(
-    graph: Adjacency, landmarks: Landmarks, queues: _Queues, queries: np.ndarray, paths: np.ndarray, counters: np.ndarray
+    graph: Adjacency,
+    landmarks: Landmarks,
+    queues: _Queues,
+    queries: np.ndarray,
+    paths: np.ndarray,
+    counters: np.ndarray,
 ) -> None:
     in_parallel(_search_share, len(queues.tops), (graph, landmarks, queues, queries, paths, counters))
 
 
-def search_by_landmarks(graph: Adjacency, landmarks: Landmarks, queries: np.ndarray, room: int, workers: int) -> np.ndarray:
+def search_by_landmarks(
+    graph: Adjacency, landmarks: Landmarks, queries: np.ndarray, room: int, workers: int
+) -> np.ndarray:
     """Answer the unanswered `queries` whose ends are joined both ways to the landmarks. Returns their paths."""
     ids = len(graph.degree)
     entries = np.empty((workers, min(2 * ids + 2, _FAR), 4), np.int32)

@@ -29,7 +29,7 @@ from stream_graph.graph.topology import Topology
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX
 
-_MOST_FENCES = 16
+_MOST_FENCES = 64
 _ARCS_WORTH_A_FENCE = 4096
 _ARCS_WORTH_THREADS = 20_000
 
@@ -86,7 +86,9 @@ class Pathfinder:
             self._balls = _empty_balls(topology.threads, topology.ids)
         return self._balls
 
-    def find(self, topology: Topology, sources: np.ndarray, targets: np.ndarray, landmarks: Landmarks | None = None) -> Paths:
+    def find(
+        self, topology: Topology, sources: np.ndarray, targets: np.ndarray, landmarks: Landmarks | None = None
+    ) -> Paths:
         """A shortest path for each pair of distinct vertices; the same one at any thread count."""
         queries = np.zeros((len(sources), 5), np.int64)
         queries[:, SOURCE], queries[:, TARGET], queries[:, LENGTH] = sources, targets, UNANSWERED

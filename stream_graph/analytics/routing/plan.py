@@ -17,6 +17,10 @@ def spans(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.repeat(firsts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
 
 
+def _bucket(tails: np.ndarray, heads: np.ndarray, buckets: int) -> np.ndarray:
+    return tails * 40503 + heads & buckets - 1
+
+
 class Plan:
     """Package p's moves are `hops[p]` rows from row `_first[p]`. Rows are never changed once written."""
 
@@ -80,11 +84,14 @@ class Plan:
             self._rows[: len(kept)] = kept
             self._first = np.cumsum(self.hops) - self.hops
 
-    def broken(self, graph: Adjacency, tails: np.ndarray) -> np.ndarray:
-        """The packages that use an arc which `graph` lacks, given the tails of all arcs that it has lost."""
-        suspect = np.zeros(1 << min(20, len(tails).bit_length() + 8), np.bool_)
-        suspect[tails & (len(suspect) - 1)] = True
-        rows = np.flatnonzero(suspect.take(self._rows[: self._used, TAIL] & (len(suspect) - 1)))
+    def broken(self, graph: Adjacency, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+        """A package for each move along an arc that `graph` lacks, given all the arcs that it has lost."""
+        suspect = np.zeros(1 << min(22, len(tails).bit_length() + 9), np.bool_)
+        suspect[_bucket(tails, heads, len(suspect))] = True
+        used = self._rows[: self._used]
+        rows = np.flatnonzero(suspect.take(_bucket(used[:, TAIL], used[:, HEAD], len(suspect))))
+        if not len(rows):
+            return rows
         moves = self._rows[rows]
         packages = moves[:, PACKAGE]
         hop = rows - self._first[packages]

@@ -53,7 +53,10 @@ class Planner:
 
     def bound_for(self, topology: Topology, packages: np.ndarray) -> int:
         """A lower bound on the steps that these packages need. All must have a path of at least one arc."""
-        (sources, targets), distances = self.ends[:, packages], self.least_distances[packages]
+        distances = self.least_distances[packages]
+        if (longest := int(distances.max(initial=0))) == self.plan.arrivals[packages].max(initial=0):
+            return longest  # the plan shows that no bound is higher
+        sources, targets = self.ends[:, packages]
         return max(
             queue_bound(topology.outgoing, sources, distances),
             queue_bound(topology.incoming, targets, distances),
@@ -105,8 +108,8 @@ class Planner:
             work = (LANDMARKS + 2) * (_arcs(topology) + topology.ids)
             if sample.lengths.max() >= _LONG_WAY and max(2 * work, _SMALL_WORK) < searches:
                 self.work += int(work)
-                origin = int(sampled[0, sample.lengths.argmax()])
-                landmarks = place_landmarks(topology.outgoing, topology.incoming, topology.directed, origin)
+                source, target = sampled[:, sample.lengths.argmax()].tolist()
+                landmarks = place_landmarks(topology.outgoing, topology.incoming, topology.directed, source, target)
         paths = self.pathfinder.find(topology, ends[0], ends[1], landmarks)
         self.work += paths.work if landmarks is None else paths.work * _GUIDED_ARC_WORK
         if landmarks is None:

@@ -145,7 +145,9 @@ def _by_path(
 
 
 @helper
-def choose(world: World, tickets: Tickets, package: np.ndarray, number: int, step: int, ranks: np.ndarray) -> tuple[int, int, int]:
+def choose(
+    world: World, tickets: Tickets, package: np.ndarray, number: int, step: int, ranks: np.ndarray
+) -> tuple[int, int, int]:
     """The vertex that a package goes to next, the step in which it does, and how far it then has to go."""
     luck = scrambled(world.seed ^ arc_key(step, number)) >> 32 if world.adaptive else 0  # where a scan begins
     patience = _NEVER if package[SIDESTEPS] >= _MOST_SIDESTEPS else 1  # the longest wait that beats a sidestep

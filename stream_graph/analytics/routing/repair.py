@@ -59,14 +59,16 @@ class Repairer:
 
         lost = np.zeros(0, np.int64)
         if delta.deleted:
-            lost = self._patch(topology, plan.broken(topology.outgoing, arcs.sources[arcs.kinds == DELETED]))
+            deleted = arcs.kinds == DELETED
+            lost = self._patch(topology, plan.broken(topology.outgoing, arcs.sources[deleted], arcs.targets[deleted]))
         if delta.inserted:
             lost = np.flatnonzero(travelling(ends) & (plan.hops == 0))
             planner.pathfinder.keep_fences_between(*ends[:, lost])
             self._lower_distances(topology)
         if not self._afford(planner.search_work * int(np.count_nonzero(self._distances[lost] > 0))):
             return False
-        self._route(topology, lost, self._search(topology, lost))
+        if len(lost):
+            self._route(topology, lost, self._search(topology, lost))
         return self._tighten(topology, lost) and self._is_trusted(topology, delta)
 
     def _afford(self, work: int) -> bool:

@@ -151,7 +151,13 @@ def _fill_share(
 
 @kernel
 def _fill(
-    outgoing: Adjacency, incoming: Adjacency, wanted: _Wanted, table: Table, masks: np.ndarray, queues: np.ndarray, depths: np.ndarray
+    outgoing: Adjacency,
+    incoming: Adjacency,
+    wanted: _Wanted,
+    table: Table,
+    masks: np.ndarray,
+    queues: np.ndarray,
+    depths: np.ndarray,
 ) -> None:
     in_parallel(_fill_share, len(masks), (outgoing, incoming, wanted, table, masks, queues, depths))
 
@@ -161,7 +167,16 @@ def planes_for(distance: int, directed: bool) -> int:
     return max(2, (distance + 1).bit_length()) if directed else 2
 
 
-def build_table(outgoing: Adjacency, incoming: Adjacency, sources: np.ndarray, targets: np.ndarray, threads: int, *, directed: bool, contoured: bool) -> Table:
+def build_table(
+    outgoing: Adjacency,
+    incoming: Adjacency,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    threads: int,
+    *,
+    directed: bool,
+    contoured: bool,
+) -> Table:
     """The table for packages whose ends differ."""
     ids, distinct = len(incoming.degree), np.unique(targets)
     column_of = np.full(ids, -2, np.int32)
