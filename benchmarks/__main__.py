@@ -9,15 +9,11 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from rich import box
-from rich.console import Console
-from rich.table import Column, Table
-
 from benchmarks.bench import Bench
 from benchmarks.config import PEERS, QUICK, Config, load_config
 from benchmarks.machine import processor, write_machine
 from benchmarks.plots import plot_experiment, plot_targets
-from benchmarks.results import DIFFERENT, TABLE_HEADER, Results
+from benchmarks.results import DIFFERENT, Results
 from ingest.errors import StreamGraphError
 from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED
 
@@ -108,12 +104,8 @@ def _machine(bench: Bench) -> str:
 
 
 def _conclude(bench: Bench) -> None:
-    results, console = bench.results, Console(markup=False, highlight=False, emoji=False)
-    columns = [Column(name, overflow="fold") for name in TABLE_HEADER]
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for ratio in results.ratios:
-        table.add_row(*ratio.cells())
-    console.print("", table, "", *results.notes, sep="\n")
+    results = bench.results
+    print(f"\n{results.markdown()}")
     judged = [ratio for ratio in results.ratios if ratio.verdict]
     if judged:
         plot_targets(results.folder / "plots" / "targets.png", _machine(bench), judged)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 SAME, DIFFERENT = "same", "DIFFERENT"
+PEER_WRONG = "peer is wrong"  # and a third method agrees with ours
 UNREPORTED = "peer reports none"
 NOT_APPLICABLE = ""  # the sides do different work, or there is only one
 
@@ -100,7 +101,7 @@ class Ratio:
         return [self.work, ours, f"{self.other_side}: {other}", ratio, self.goal, self.verdict, self.answers]
 
 
-TABLE_HEADER = ("work", "ours", "other side", "ratio", "target", "verdict", "answers")
+_TABLE_HEADER = ("work", "ours", "other side", "ratio", "target", "verdict", "answers")
 
 
 def rounded(value: float) -> str:
@@ -168,7 +169,13 @@ class Results:
         with open(self.folder / f"{name}.csv", "a", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows(rows)
 
+    def markdown(self) -> str:
+        """The ratios as a table, padded to be read as it is, and the notes."""
+        rows = [list(_TABLE_HEADER), *(ratio.cells() for ratio in self.ratios)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        rows.insert(1, ["-" * width for width in widths])
+        table = (f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+        return "\n".join([*table, "", *(f"- {note}" for note in self.notes), ""])
+
     def _write_markdown(self) -> None:
-        rows = [TABLE_HEADER, ["---"] * len(TABLE_HEADER), *(ratio.cells() for ratio in self.ratios)]
-        lines = [*(f"| {' | '.join(row)} |" for row in rows), "", *(f"- {note}" for note in self.notes), ""]
-        (self.folder / "ratios.md").write_text("\n".join(lines), encoding="utf-8")
+        (self.folder / "ratios.md").write_text(self.markdown(), encoding="utf-8")

@@ -35,7 +35,7 @@ _RANK_ERROR = 2e-8  # twice what PageRank's default tolerance allows one result 
 
 
 class Followed(NamedTuple):
-    """Milliseconds by batch. The baseline has only the first few, as its time hardly depends on the batch."""
+    """Milliseconds by batch. The baseline has only a few, as its time hardly depends on the batch."""
 
     repairs: list[float]
     recomputes: list[float]
@@ -47,24 +47,30 @@ def attach(name: str, graph: Graph, workload: Workload, **options: Any) -> Any:
 
 
 def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, **options: Any) -> Followed:
-    """Run up to `count` batches on a fresh graph. The answers are compared while both run, and checked at the end."""
-    graph = workload.weighted_graph(threads=bench.threads)
-    analytic, twin = attach(name, graph, workload, **options), attach(name, graph, workload, recompute=True)
+    """Run up to `count` batches on a fresh graph. The twin joins for a few, spread evenly up to the last."""
+    graph, batches = workload.weighted_graph(threads=bench.threads), list(batches_of(workload.stream, size, count))
+    samples = bench.config.recomputes
+    sampled = {len(batches) - 1 - len(batches) * sample // samples for sample in range(samples)}
+    analytic, twin = attach(name, graph, workload, **options), None
+    same_work = {"pairs": pairs_of(analytic)} if name == "route" else {}
     repairs, recomputes, same, gave_up = [], [], True, 0
-    for batch in batches_of(workload.stream, size, count):
+    for number, batch in enumerate(batches):
+        twin = (twin or attach(name, graph, workload, recompute=True, **same_work)) if number in sampled else None
         graph.apply(batch)
         repairs.append(last_time(analytic))
         gave_up += analytic._recomputed
         if twin is not None:
             recomputes.append(last_time(twin))
             same &= _agree(name, analytic, twin)
-            twin = twin if len(recomputes) < bench.config.recomputes else None
-    if len(repairs) > len(recomputes) and name != "route":
-        same &= _agree(name, analytic, attach(name, graph, workload, recompute=True))
-    elif name == "route":
+    if name == "route":
         analytic.verify()
     bench.results.log(f"{workload.name}, {name}, batches of {size}: {gave_up} of {len(repairs)} met from scratch")
     return Followed(repairs, recomputes, agreement(same))
+
+
+def pairs_of(router: Router) -> np.ndarray:
+    packages = router.to_table()
+    return np.column_stack([packages["source"], packages["target"]])
 
 
 def _agree(name: str, first: Any, second: Any) -> bool:

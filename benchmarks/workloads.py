@@ -186,7 +186,8 @@ def _stored(config: Config, name: str, key: str, make: Callable[[], tuple[Batch,
         core, stream = make()
         edges = core.sources, core.targets, random_weights(len(core))
         updates = stream.sources, stream.targets, stream.ops, random_weights(len(stream), seed=1)
-        np.savez(temporary, **dict(zip(_COLUMNS, edges + updates, strict=True)))
+        columns: dict[str, Any] = dict(zip(_COLUMNS, edges + updates, strict=True))
+        np.savez(temporary, **columns)
 
     folder = Path(config.cache, key)
     with np.load(cached(folder / "workload.npz", write)) as file:

@@ -34,7 +34,7 @@ def _run(bench: Bench, options: list[object], threads: int, mpiexec: str | None 
 
 
 def serial_threads_ranks_hybrid(bench: Bench) -> None:
-    """A run's batches are its repetitions. A hash places social's vertices, as METIS finds no good cut in R-MAT."""
+    """A run's batches are its repetitions. A hash gives social's vertices to the ranks, and METIS road's."""
     _compare_ways(bench, bench.social, "hash", 10)
     _compare_ways(bench, bench.road, "metis", None)
 
@@ -49,6 +49,8 @@ def _compare_ways(bench: Bench, workload: Workload, partitioner: str, speed_up: 
             if ranks * threads > usable_cores():
                 results.note(f"{ranks} ranks of {threads} threads share only {usable_cores()} cores")
     work, series, first = f"SSSP, {workload.name}, 1,000 mixed", {}, None
+    if mpiexec:
+        results.note(f"ranks share this one machine; {workload.name} is partitioned by {partitioner}")
     options = [*workload.apply_options(MIXED_BATCH, config.recomputes), "--recompute"]
     baseline = results.record(work, RECOMPUTE, _run(bench, options, threads).column("sssp_ms")[1:])
     with tempfile.TemporaryDirectory(dir=workload.folder) as scratch:

@@ -54,14 +54,14 @@ def sliding_files(workload: Workload, size: int) -> tuple[int, list[Path]]:
     edges = replace(edges, weights=None, times=FIRST_TIME_MS + 1000 * np.arange(len(edges)))
 
     def spelled_out() -> Batch:
-        parts = []
+        parts: list[Batch] = []
         for new, old in zip(batches_of(edges[span:], size), batches_of(edges, size), strict=False):
             parts += new, replace(old, ops=np.full(size, Op.DELETE, np.uint8), times=new.times)
         return Batch.concat(parts)
 
     folder = workload.folder / f"window-{size}"
-    parts = {"core": lambda: edges[:span], "insertions": lambda: edges[span:], "all": spelled_out}
-    return span, [stream_file(folder / f"{name}.csv", rows) for name, rows in parts.items()]
+    files = {"core": lambda: edges[:span], "insertions": lambda: edges[span:], "all": spelled_out}
+    return span, [stream_file(folder / f"{name}.csv", rows) for name, rows in files.items()]
 
 
 def window(bench: Bench) -> None:

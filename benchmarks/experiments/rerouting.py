@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.bench import MIXED_BATCH, Bench, last_time
 from benchmarks.results import agreement, faster, within
-from benchmarks.streams import RECOMPUTE, REPAIR, follow
+from benchmarks.streams import RECOMPUTE, REPAIR, follow, pairs_of
 from benchmarks.workloads import batches_of
 from ingest import Batch
 from stream_graph import Graph, Router
@@ -40,8 +40,7 @@ def drift_on_a_chain(bench: Bench) -> None:
 
 def _drift(bench: Bench, name: str, graph: Graph, router: Router, stream: Batch, size: int) -> None:
     results, batches = bench.results, list(batches_of(stream, size, bench.config.drift_batches))
-    work, table = f"makespan over {len(batches)} batches of {size:,}, {name}", router.to_table()
-    pairs = np.column_stack([table["source"], table["target"]])
+    work, pairs = f"makespan over {len(batches)} batches of {size:,}, {name}", pairs_of(router)
     repairs, recomputes, makespans, same = [], [], [], True
     for number, batch in enumerate(batches, 1):
         graph.apply(batch)

@@ -16,7 +16,7 @@ from benchmarks.peers.libraries import (
     scipy_matrix,
     update_networkit,
 )
-from benchmarks.results import agreement, faster, within
+from benchmarks.results import DIFFERENT, PEER_WRONG, agreement, faster, within
 from benchmarks.streams import RECOMPUTE, follow
 from benchmarks.workloads import Workload, batches_of
 from stream_graph import ShortestPaths
@@ -66,6 +66,11 @@ def against_networkit(bench: Bench) -> None:
         times[peer].append(timed(search.updateBatch, update_networkit(theirs, batch))[0])
     ours, other = (bench.results.record(f"SSSP, {social.name}, 1,000 mixed", side, times[side]) for side in times)
     answers = agreement(same_by_vertex(graph, paths, networkit_distances(search)))
+    if answers == DIFFERENT:
+        referee = networkit.distance.Dijkstra(theirs, social.hub, storePaths=False).run()
+        if same_by_vertex(graph, paths, right := networkit_distances(referee)):
+            answers, wrong = PEER_WRONG, np.count_nonzero(right != networkit_distances(search))
+            bench.results.note(f"{peer} has {wrong:,} distances wrong by NetworKit's own Dijkstra, which gives ours")
     bench.results.compare(ours, other, faster(100), answers)
 
 

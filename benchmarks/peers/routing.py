@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.bench import Bench
+from benchmarks.config import Config
 from benchmarks.workloads import edge_file
 from ingest import Batch
 from stream_graph.generate.scenarios import Scenario
@@ -22,11 +23,13 @@ class Delivery(NamedTuple):
     delivered: int
 
 
-def run_router(bench: Bench, path: Path, name: str, scenario: Scenario) -> tuple[float, Delivery]:
-    config = bench.config
+def scenario_files(config: Config, name: str, scenario: Scenario) -> tuple[Path, Path]:
     folder = Path(config.cache, f"{name}-{config.scenario_shrink}-{config.packages}")
     edges = edge_file(folder / "edges.txt", lambda: Batch(*scenario.edges))
-    pairs = edge_file(folder / "pairs.txt", lambda: Batch(*scenario.pairs))
-    finished = bench.run(path, edges, pairs, bench.threads)
+    return edges, edge_file(folder / "pairs.txt", lambda: Batch(*scenario.pairs))
+
+
+def run_router(bench: Bench, path: Path, name: str, scenario: Scenario) -> tuple[float, Delivery]:
+    finished = bench.run(path, *scenario_files(bench.config, name, scenario), bench.threads)
     milliseconds, steps, delivered = (finished.numbers(name)[0] for name in ("milliseconds", "steps", "delivered"))
     return milliseconds, Delivery(int(steps), int(delivered))
