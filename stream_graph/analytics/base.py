@@ -164,10 +164,12 @@ class VertexAnalytic(Analytic):
     def _change_table(self, topology: Topology) -> pa.Table:
         """vertex, old and new for the last batch, sorted; null where the vertex did or does not exist."""
         ids, (moved, moved_from) = self._changed_ids(), self._moved
+        if not len(self._delta.added) + len(self._delta.removed):
+            order = topology.names.argsort(ids)
+            ids = ids[order]
+            return table_of(vertex=topology.names.to_arrow(ids), old=moved_from[order], new=self._values[ids])
         old = self._values[ids]
-        if len(ids) == len(moved) and not len(self._delta.added) + len(self._delta.removed):
-            old = moved_from
-        elif len(moved):
+        if len(moved):
             by_id = np.argsort(ids)
             old[by_id[np.searchsorted(ids, moved, sorter=by_id)]] = moved_from
         order = topology.names.argsort(ids)

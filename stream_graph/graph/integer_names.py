@@ -185,8 +185,8 @@ class IntegerNames:
         return self._index.names[: self.count]
 
     def argsort(self, ids: np.ndarray) -> np.ndarray:
-        """The order that sorts `ids` by name."""
-        return np.argsort(self.take(ids), kind="stable")
+        """The order that sorts distinct `ids` by name."""
+        return np.argsort(self.take(ids))
 
     def _make_room(self, low: int, high: int) -> None:
         room = self.count + self.count // 2 + 64
