@@ -22,6 +22,7 @@ from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
+from stream_graph.runtime.arrays import aligned
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import Adjacency
 
@@ -140,8 +141,8 @@ class PageRank(UnweightedAnalytic):
     def _iterate(self, topology: Topology, ranks: np.ndarray) -> np.ndarray:
         crew, vertices = crew_of(topology.threads), living_ids(topology)
         degree = topology.outgoing.degree
-        shares = (ranks * _ONE / np.maximum(1, degree) + 0.5).astype(np.int64)
-        next_shares = np.empty_like(shares)
+        shares, next_shares = aligned(len(ranks), np.int64), aligned(len(ranks), np.int64)
+        shares[:] = ranks * _ONE / np.maximum(1, degree) + 0.5
         dead_ends = np.flatnonzero(topology.alive & (degree == 0))
         limit = self._iterations
         if limit is None:  # each round shrinks the change by the damping at least; past this, only rounding is left

@@ -16,12 +16,12 @@ from stream_graph.frontier.user_rules import (
     ROLES,
     SOURCE,
     TARGET,
-    checked_state,
     edge_rule,
     run_edge_map,
     run_vertex_map,
     vertex_rule,
 )
+from stream_graph.frontier.user_state import state_type
 from stream_graph.frontier.workspace import DIRECTIONS, edges_of, pull_threshold, workspace_for
 from stream_graph.graph.columns import one_of
 from stream_graph.graph.topology import Topology
@@ -60,7 +60,7 @@ def edge_map(
     one_of(direction, "direction", DIRECTIONS)
     one_of(follow, "follow", ("out", "in", "both"))
     recipes = None if cond is None else recipe_of(cond, "cond"), recipe_of(update, "update")
-    rule = edge_rule(*recipes, checked_state(state), bool(check_bounds))(state, np.zeros(4, np.int64))
+    rule = edge_rule(*recipes, state_type(state), bool(check_bounds))(state, np.zeros(4, np.int64))
     with graph._lock:
         topology = graph._topology
         space, edges = workspace_for(topology), edges_of(topology, "top-down", follow)
@@ -90,7 +90,7 @@ def vertex_map(subset: VertexSubset, f: Callable[..., Any], *state: Any, check_b
     <VertexSubset: 'a', 'c'>
     """
     graph = checked_subset(subset)._graph
-    rule_class = vertex_rule(recipe_of(f, "f"), checked_state(state), bool(check_bounds))
+    rule_class = vertex_rule(recipe_of(f, "f"), state_type(state), bool(check_bounds))
     with graph._lock:
         topology = graph._topology
         vertices, kept = subset._living(topology), np.empty(topology.ids, np.bool_)

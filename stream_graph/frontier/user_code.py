@@ -45,11 +45,17 @@ class Recipe(NamedTuple):
     outer: tuple[tuple[str, Any], ...]
 
 
+def _steps(code: CodeType) -> Iterator[dis.Instruction]:
+    """The instructions of a function, and of the functions and comprehensions inside it."""
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _steps(constant)
+
+
 @functools.lru_cache(1024)
 def _global_names(code: CodeType) -> tuple[str, ...]:
-    names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
-    nested = (_global_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return tuple(sorted(names.union(*nested)))
+    return tuple(sorted({step.argval for step in _steps(code) if step.opname == "LOAD_GLOBAL"}))
 
 
 def recipe_of(function: Any, role: str, callers: tuple[Any, ...] = ()) -> Recipe:
@@ -95,6 +101,8 @@ def compiled(recipe: Recipe, check_bounds: bool) -> CPUDispatcher:
     def value_of(captured: Any) -> Any:
         return compiled(captured, check_bounds) if isinstance(captured, Recipe) else captured.value
 
+    if check_bounds and any(step.argval == "flat" and step.opname == "LOAD_ATTR" for step in _steps(recipe.code)):
+        raise FunctionError(f"{recipe.code.co_name} uses .flat, whose bounds numba cannot check; use .ravel()")
     function = FunctionType(
         recipe.code,
         {"__name__": __name__, **{name: value_of(captured) for name, captured in recipe.outer}},

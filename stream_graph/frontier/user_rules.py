@@ -11,14 +11,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import typeof
 from numba.core import callconv, cgutils, types
 from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from ingest.jit import helper, inline
-from stream_graph.errors import ArgumentError
 from stream_graph.frontier.traversal import Crew, Edges, edge_map, vertex_map
 from stream_graph.frontier.user_code import USER_OPTIONS, FunctionError, Recipe, check_compiles, compiled
 from stream_graph.frontier.workspace import Workspace
@@ -139,21 +137,3 @@ def run_edge_map(space: Workspace, edges: Edges, rule: Any) -> None:
 def run_vertex_map(crew: Crew, vertices: np.ndarray, rule: Any) -> None:
     vertex_map(crew, rule, vertices)
     _raise_again(rule.fault[EXCEPTION])
-
-
-def checked_state(state: tuple[Any, ...]) -> Any:
-    """The numba type of a tuple of arrays and numbers."""
-    for place, item in enumerate(state, start=1):
-        if type(item) is int and not -(1 << 63) <= item < 1 << 64:
-            raise ArgumentError(f"item {place} of the state is beyond 64 bits")
-        if type(item) not in (bool, int, float, np.ndarray, np.memmap) and not isinstance(item, np.number | np.bool_):
-            raise ArgumentError(
-                f"item {place} of the state must be a numpy array or a number, not {type(item).__name__}"
-            )
-        array = np.asarray(item)
-        if array.dtype.char not in "?bBhHiIlLqQfdFD" or not (array.dtype.isnative and array.flags.aligned):
-            raise ArgumentError(
-                f"item {place} of the state must hold aligned booleans, integers or floats of 32 or 64 bits in this "
-                f"machine's byte order, and is of {array.dtype}"
-            )
-    return typeof(state)

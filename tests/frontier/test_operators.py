@@ -176,6 +176,7 @@ def generator(vertex, values):
         (lambda v, a: atomic_min(v, v, 1), "atomic_min needs a writable array"),
         (lambda v, a: atomic_or(a, -1, 1), "IndexError"),
         (lambda v, a: v // a[v], "ZeroDivisionError"),
+        (lambda v, a: a.flat[10**9], "uses .flat"),
         (endless, "calls itself"),
         (generator, "must return True or False"),
     ],
