@@ -1,8 +1,7 @@
 """The compiled steps of distributed core numbers. `cores.py` gives the method.
 
-A label is a core number in the high bits and a time in the low ones. Two exact counts for each own vertex say when it
-must move, so a run is scanned only if a label changes. A step first chooses all new labels from the old ones and then
-tells the neighbours, so its outcome does not depend on the threads.
+Two exact counts for each own vertex say when it must move, so a run is scanned only if a label changes. A step first
+chooses all new labels from the old ones and then tells the neighbours, so its outcome does not depend on the threads.
 """
 
 from typing import NamedTuple
@@ -10,29 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, inline, kernel
+from stream_graph.cluster.core_labels import CROWDED, NEEDY, TIME_BITS, TIME_MASK, UNSENT, Labels, fallen, lifted
 from stream_graph.runtime.atomics import atomic_add, atomic_or
 from stream_graph.runtime.crew import in_parallel
-from stream_graph.runtime.machine import copy_items, non_negative, prefetch
+from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append, flush, push
 from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 from stream_graph.store.arc_shares import ArcShares, deal_arcs, next_slots
 
-TIME_BITS = 43
-TIME_MASK = (1 << TIME_BITS) - 1
-NEEDY, CROWDED, UNSENT = 1, 2, 4  # a vertex has the mark of each list that it is in
 _ABSENT = -1  # the label of a neighbour that is none
 _VERTEX_COST = 8
 _CHUNK = 16
-
-
-class Labels(NamedTuple):
-    label: np.ndarray  # int64
-    spare: np.ndarray  # int32: the neighbours whose core number is as high, less the vertex's own core number
-    room: np.ndarray  # int32: its core number, less the neighbours whose label is as high
-    marks: np.ndarray  # uint8
-    mine: np.ndarray
-    clock: np.ndarray  # one item: no label here has a later time
 
 
 class Lists(NamedTuple):
@@ -44,23 +32,32 @@ class Lists(NamedTuple):
 class Scratch(NamedTuple):
     active: np.ndarray  # uint32
     other_label: np.ndarray  # int64, by vertex: the chosen label, and after the swap the former one
-    histograms: np.ndarray  # int32, a row for each worker
+    histograms: np.ndarray  # int64, a row for each worker
     shares: ArcShares
     taken: np.ndarray  # one counter
 
 
 @inline
-def _recount(labels: Labels, lists: Lists, worker: int, vertex: int, old: int, new: int) -> None:
+def _add(counts: np.ndarray, vertex: int, amount: int, shared: bool) -> int:
+    """Returns the new count."""
+    if shared:
+        return atomic_add(counts, vertex, amount) + amount
+    counts[vertex] += amount
+    return counts[vertex]
+
+
+@inline
+def _recount(labels: Labels, lists: Lists, worker: int, shared: bool, vertex: int, old: int, new: int) -> None:
     """A neighbour of `vertex` went from label `old` to `new`."""
     own = labels.label[vertex]
     level = own & ~TIME_MASK
     gained, passed = (new >= level) - (old >= level), (new >= own) - (old >= own)
     if not (gained | passed) or not labels.mine[vertex]:
         return
-    if gained and atomic_add(labels.spare, vertex, gained) + gained < 0 and not labels.marks[vertex] & NEEDY:
+    if gained and _add(labels.spare, vertex, gained, shared) < 0 and not labels.marks[vertex] & NEEDY:
         if not atomic_or(labels.marks, vertex, NEEDY) & NEEDY:
             push(lists.needy, worker, vertex)
-    if passed and atomic_add(labels.room, vertex, -passed) < passed and not labels.marks[vertex] & CROWDED:
+    if passed and _add(labels.room, vertex, -passed, shared) < 0 and not labels.marks[vertex] & CROWDED:
         if not atomic_or(labels.marks, vertex, CROWDED) & CROWDED:
             push(lists.crowded, worker, vertex)
 
@@ -74,7 +71,7 @@ def _tell_share(
         old, new = scratch.other_label[vertex], labels.label[vertex]
         for slot in range(first, end):
             if graph.targets[slot] != vertex:
-                _recount(labels, lists, worker, non_negative(graph.targets[slot]), old, new)
+                _recount(labels, lists, worker, workers > 1, non_negative(graph.targets[slot]), old, new)
         vertex, first, end, held = next_slots(graph, moved, scratch.shares, held)
     flush(lists.needy, worker)
     flush(lists.crowded, worker)
@@ -91,31 +88,6 @@ def relabel(graph: Adjacency, labels: Labels, lists: Lists, scratch: Scratch, mo
     return arcs
 
 
-@inline
-def _choose_label(graph: Adjacency, labels: Labels, counts: np.ndarray, vertex: int, floor: int) -> int:
-    """Fall to the h-index of the neighbours' core numbers; or, given a `floor`, rise just above it. Sets the counts."""
-    own = labels.label[vertex]
-    if labels.spare[vertex] >= 0 if not floor else labels.room[vertex] >= 0 or own & TIME_MASK == floor:
-        return own
-    index = non_negative(min(graph.degree[vertex], len(counts) - 2 if floor else own >> TIME_BITS))
-    for core in range(index + 2):
-        counts[core] = 0
-    later = 0
-    for slot in out_slots(graph, vertex):
-        other = graph.targets[slot]
-        counts[non_negative(min(labels.label[other] >> TIME_BITS, index + 1))] += other != vertex
-        later += (labels.label[other] >= own) & (other != vertex)
-    above = counts[index + 1]
-    while above + counts[index] < index:
-        above, index = above + counts[index], index - 1
-    if floor:
-        labels.spare[vertex], labels.room[vertex] = above - index - 1, index + 1 - above
-        return (index + 1) << TIME_BITS | floor
-    stays = index == own >> TIME_BITS
-    labels.spare[vertex], labels.room[vertex] = above + counts[index] - index, index - (later if stays else above)
-    return own if stays else index << TIME_BITS | labels.clock[0] + 1
-
-
 @helper
 def _choose_share(
     worker: int, workers: int, graph: Adjacency, labels: Labels, scratch: Scratch, active: np.ndarray, floor: int
@@ -126,7 +98,11 @@ def _choose_share(
             return
         for i in range(non_negative(first), min(first + _CHUNK, len(active))):
             prefetch(graph.targets, graph.start[active[min(i + 3, len(active) - 1)]])
-            scratch.other_label[active[i]] = _choose_label(graph, labels, scratch.histograms[worker], active[i], floor)
+            vertex, counts = non_negative(active[i]), scratch.histograms[worker]
+            if floor:
+                scratch.other_label[vertex] = lifted(graph, labels, counts, vertex, floor)
+            else:
+                scratch.other_label[vertex] = fallen(graph, labels, counts, vertex)
 
 
 @kernel
@@ -137,20 +113,26 @@ def step(
     queue, mark = (lists.crowded, CROWDED) if floor else (lists.needy, NEEDY)
     work = 0
     while queue.size[0] and work < budget:
-        active = scratch.active[: queue.size[0]]
-        copy_items(active, 0, queue.items, 0, len(active))
+        count = 0
+        for vertex in queue.items[: queue.size[0]]:
+            labels.marks[vertex] &= ~mark
+            scratch.active[count] = vertex
+            if floor:  # one rise a phase
+                count += labels.room[vertex] < 0 and labels.label[vertex] & TIME_MASK != floor
+            else:
+                count += labels.spare[vertex] < 0
+        active = scratch.active[:count]
         queue.size[0] = scratch.taken[0] = moved = 0
         arcs, workers = deal_arcs(graph, active, scratch.shares, threads)
         in_parallel(_choose_share, workers, (graph, labels, scratch, active, floor))
         for vertex in active:
-            labels.marks[vertex] &= ~mark
             if scratch.other_label[vertex] != labels.label[vertex]:
                 active[moved], moved = vertex, moved + 1
                 if not labels.marks[vertex] & UNSENT:
                     append(lists.unsent, vertex)
-                if floor and not labels.marks[vertex] & NEEDY:
+                if labels.spare[vertex] < 0 and not labels.marks[vertex] & NEEDY:
                     append(lists.needy, vertex)
-                labels.marks[vertex] |= UNSENT | (NEEDY if floor else 0)
+                labels.marks[vertex] |= UNSENT | (NEEDY if labels.spare[vertex] < 0 else 0)
         work += arcs + _VERTEX_COST * len(active) + relabel(graph, labels, lists, scratch, active[:moved], threads)
     return work
 
@@ -162,7 +144,7 @@ def count_changes(labels: Labels, lists: Lists, changes: ArcChanges) -> None:
         if changes.sources[i] != changes.targets[i] and (kind == INSERTED or kind == DELETED):
             label = labels.label[changes.targets[i]]
             old, new = (_ABSENT, label) if kind == INSERTED else (label, _ABSENT)
-            _recount(labels, lists, 0, non_negative(changes.sources[i]), old, new)
+            _recount(labels, lists, 0, False, non_negative(changes.sources[i]), old, new)
     flush(lists.needy, 0)
     flush(lists.crowded, 0)
 

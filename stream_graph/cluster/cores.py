@@ -5,30 +5,19 @@ A vertex also notes the logical time of its last fall. At that time at most k of
 k, so value and time order the vertices as a peeling would, and prove that no value is too low.
 
 After a batch, deletions leave the old values valid as bounds. An insertion matters only if it breaks that proof at a
-vertex, by giving it more later neighbours than its value. Such a vertex rises, which may break the proof at its
-neighbours in turn; then all fall again. That repeats until the proof holds, so only the vertices that order-based
-maintenance (Zhang et al. 2017) could ever suspect are looked at.
+vertex, by giving it more later neighbours than its value. As in order-based maintenance (Zhang et al. 2017), such a
+vertex first moves later, past just enough neighbours, which mostly have room for one more. Where that fails it rises,
+and the values are upper bounds again. Then all fall once more, and this repeats until the proof holds everywhere.
 """
 
 import math
 
 import numpy as np
 
+from stream_graph.analytics.backoff import Backoff
 from stream_graph.analytics.kcore.simple_graph import follow_directed, simple_store
-from stream_graph.cluster.core_kernels import (
-    CROWDED,
-    NEEDY,
-    TIME_BITS,
-    TIME_MASK,
-    UNSENT,
-    Labels,
-    Lists,
-    Scratch,
-    count_changes,
-    first_unproved,
-    relabel,
-    step,
-)
+from stream_graph.cluster.core_kernels import Lists, Scratch, count_changes, first_unproved, relabel, step
+from stream_graph.cluster.core_labels import CROWDED, MOST_PASSED, NEEDY, SHIFTED, TIME_BITS, TIME_MASK, UNSENT, Labels
 from stream_graph.cluster.shard import Shard
 from stream_graph.cluster.sharded import ShardedAnalytic
 from stream_graph.graph.delta import NO_VERTICES, Delta
@@ -53,9 +42,9 @@ class ShardedCores(ShardedAnalytic):
         self._store = simple_store(topology.store) if topology.directed else topology.store
         counts = np.empty(0, np.int32)
         self._labels = Labels(np.empty(0, np.int64), counts, counts, np.empty(0, np.uint8), shard.mine, np.full(1, 0))
-        self._histograms = np.empty((topology.threads, 0), np.int32)
+        self._histograms = np.empty((topology.threads, 0), np.int64)
         self._members = np.zeros(1, np.int64)  # how many own vertices have each core number, but for 0
-        self._floor = _START
+        self._floor, self._backoff = _START, Backoff()
         self._cost = 0  # of this batch so far, the same on all ranks
         self._cost_per_arc = 0.0  # of the last computation
 
@@ -105,19 +94,29 @@ class ShardedCores(ShardedAnalytic):
     def _repair(self, delta: Delta) -> list[np.ndarray] | None:
         shard = self._shard
         self._reserve(0)
-        labels, lists, touched = self._labels, self._lists, list[np.ndarray]()
-        flight = shard.introduce(delta.arcs, labels.label, self._store.arcs)
-        ghosts, arrived, (_, arcs, *_) = shard.receive(flight, np.int64)
+        labels, lists = self._labels, self._lists
+        worn = int(labels.clock[0] > _START + _START // 2)  # a computation sets the clock back
+        flight = shard.introduce(delta.arcs, labels.label, self._store.arcs, len(delta.arcs.kinds), worn)
+        ghosts, arrived, (_, arcs, changes, worn) = shard.receive(flight, np.int64)
+        if worn or not self._backoff.allows(changes):
+            return None
         self._reserve(arcs)
         labels.label[ghosts], labels.clock[0] = arrived, (arrived & TIME_MASK).max(initial=labels.clock[0])
         count_changes(labels, lists, delta.arcs)
-        self._cost, budget = 0, _REPAIR_SHARE * self._cost_per_arc * arcs + _LEAST_BUDGET
+        self._cost = 0
+        touched = self._restore_proof(_REPAIR_SHARE * self._cost_per_arc * arcs + _LEAST_BUDGET)
+        self._backoff.record(changes, touched is not None)
+        return touched
+
+    def _restore_proof(self, budget: float) -> list[np.ndarray] | None:
+        shard, labels, lists, touched = self._shard, self._labels, self._lists, list[np.ndarray]()
         while True:
             self._floor -= 1
             risen = list[np.ndarray]()
             if not self._converge(self._floor, budget, risen) or not self._converge(0, budget, touched):
                 return None
-            ids = np.concatenate(risen)
+            ids = np.unique(np.concatenate(risen))
+            labels.marks[ids] &= SHIFTED - 1
             self._enlist(lists.crowded, CROWDED, ids[labels.room[ids] < 0])
             touched.append(ids)
             if not shard.network.exchange(None, lists.crowded.size[0])[1][0]:
@@ -154,9 +153,9 @@ class ShardedCores(ShardedAnalytic):
     def _reserve(self, arcs: int) -> None:
         """Make room for new ids, and for the core numbers of a graph with `arcs` over all shards."""
         shard, labels = self._shard, self._labels
-        ids, threads, cores = shard.topology.ids, shard.topology.threads, math.isqrt(arcs) + 4
+        ids, threads, cores = shard.topology.ids, shard.topology.threads, math.isqrt(arcs) + MOST_PASSED
         if cores > self._histograms.shape[1]:
-            self._histograms, self._members = np.empty((threads, 2 * cores), np.int32), grown(self._members, 2 * cores)
+            self._histograms, self._members = np.empty((threads, 2 * cores), np.int64), grown(self._members, 2 * cores)
         if ids > len(labels.label):
             self._labels = Labels._make([*(grown(column, ids) for column in labels[:4]), shard.mine, labels.clock])
             self._lists = Lists(*[new_worklist(ids, threads) for _ in Lists._fields])
