@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from ingest.errors import StreamGraphError
 from stream_graph.cli.checks import CHOICES, refused_once, settings_from
 from stream_graph.cli.exits import DONE
-from stream_graph.pipeline.settings import ANALYTICS, BATCH_SIZE, MODE_FLAGS, Settings
+from stream_graph.pipeline.settings import ANALYTICS, MODE_FLAGS, Settings
 
 SUMMARY = "Stream updates into a graph, keeping analytics current."
 
@@ -24,7 +24,7 @@ _OPTIONS = {
         "--size -size N": "Apply only the first N updates.",
         "--insert -insert": "A line that names no operation inserts: the default.",
         "--delete -delete": "Such a line deletes.",
-        "--batch-size N": f"Updates per batch. Default: {BATCH_SIZE}.",
+        "--batch-size N": "Updates per batch.",
     },
     "Store": {
         "--threads -threads N": "Worker threads. Default: the usable cores.",

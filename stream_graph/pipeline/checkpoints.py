@@ -20,7 +20,7 @@ from ingest.errors import InputError, StreamGraphError
 from stream_graph.graph.saving import MANIFEST, Saved, locked_folder
 from stream_graph.pipeline.engine import Core, Engine, Position, counted
 from stream_graph.pipeline.local import LocalEngine
-from stream_graph.pipeline.settings import BATCH_SIZE, Settings, flag_of
+from stream_graph.pipeline.settings import Settings, flag_of
 from stream_graph.pipeline.updates import UpdateStream
 
 EVERY_SECONDS = 60
@@ -37,10 +37,8 @@ _AFRESH = "or remove the folder to start afresh"
 class Checkpoints:
     def __init__(self, settings: Settings, folder: str, engine: LocalEngine) -> None:
         self._settings, self._folder, self._engine = settings, folder, engine
-        self._options = {name: getattr(settings, name) for name in _BINDING} | {
-            "analytics": ",".join(settings.analytics) or "none",
-            "batch_size": settings.batch_size or (None if settings.batch_span else BATCH_SIZE),
-        }
+        self._options = {name: getattr(settings, name) for name in _BINDING}
+        self._options["analytics"] = ",".join(settings.analytics) or "none"
         self._inputs: dict[str, Any] = {}
         self._digest = Digest()
         self._saved_at, self._saved = time.monotonic(), Position(batch=-1)

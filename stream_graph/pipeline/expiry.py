@@ -78,7 +78,8 @@ def fill_filter(rules: Rules, graph: Adjacency, digests: np.ndarray) -> None:
 
 
 @helper
-def _record(log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency) -> None:
+def _record(log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency, doomed: int) -> None:
+    """Late entries wait in the heap, unless their time is `doomed` or less: those do not outlast the batch."""
     used, waiting, newest = log.counters[USED], log.counters[WAITING], log.counters[NEWEST]
     first = used
     for row in range(len(times)):
@@ -117,7 +118,7 @@ def _record(log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adj
             log.times[entry] = STRUCK
         log.keys[used], log.times[used] = key, time if op == _INSERT else STRUCK
         enter(log, slot, digest, used)
-        if is_late:
+        if is_late and time > doomed:
             push(log.late, waiting, time, used)
             waiting += 1
         used += 1
@@ -132,19 +133,27 @@ def advance(
 
     Returns how many those are, and how many of them the graph has. The log needs room for an entry a row.
     """
-    first = log.counters[USED]
-    _record(log, rows, times, rules, graph)
-    horizon, swept, waiting = log.counters[NEWEST] - rules.span, log.counters[SWEPT], log.counters[WAITING]
+    first, newest = log.counters[USED], log.counters[NEWEST]
+    for time in times:
+        newest = max(newest, time)
+    horizon = newest - rules.span
+    _record(log, rows, times, rules, graph, horizon)
+    used, swept, waiting, fresh = log.counters[USED], log.counters[SWEPT], log.counters[WAITING], first
     count = stored = 0
     while True:
-        if swept < log.counters[USED] and log.times[swept] <= horizon:
+        if swept < used and log.times[swept] <= horizon:
             entry = swept
             swept += 1
         elif waiting and log.late[0, 0] <= horizon:
             waiting -= 1
             entry = pop(log.late, waiting)
         else:
-            break
+            while fresh < used and log.times[fresh] > horizon:
+                fresh += 1
+            if fresh == used:
+                break
+            entry = fresh
+            fresh += 1
         if counts(log, entry):
             source, target = log.keys[entry] >> 32, log.keys[entry] & LOW
             log.times[entry], expired[0, count], expired[1, count] = STRUCK, source, target

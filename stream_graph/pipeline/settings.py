@@ -9,7 +9,6 @@ if TYPE_CHECKING:
 ANALYTICS = ("sssp", "kcore", "route", "bfs", "pagerank", "radii", "decompose", "components")
 DISTRIBUTED = ("sssp", "kcore")  # the analytics that run under --mpi, and its default
 MODE_FLAGS = {"shared": "-ppcsr", "partitioned": "-pppcsr", "numa": "-pppcsrnuma"}
-BATCH_SIZE = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +19,7 @@ class Settings:
     update_file: str | None = None
     size: int | None = None
     insert: bool = True
-    batch_size: int | None = None  # BATCH_SIZE, unless batches are cut by time
+    batch_size: int = 100_000
 
     threads: int | None = None
     mode: str = "numa"

@@ -10,7 +10,7 @@ from ingest.options import ReadSummary
 from ingest.update_reader import UpdateReader
 from stream_graph.pipeline.engine import Core
 from stream_graph.pipeline.read_ahead import Timed, read_ahead, timed
-from stream_graph.pipeline.settings import BATCH_SIZE, Settings
+from stream_graph.pipeline.settings import Settings
 
 _ENDLESS = 1 << 62
 _CHUNK = 1 << 16
@@ -69,8 +69,7 @@ class UpdateStream:
 
         Call `interrupt` before closing this early.
         """
-        span, is_pipe = self._settings.batch_span, self._reader.is_pipe
-        size = self._settings.batch_size or (_ENDLESS if span else BATCH_SIZE)
+        span, size, is_pipe = self._settings.batch_span, self._settings.batch_size, self._reader.is_pipe
         batches = self._by_time(span, size, newest) if span else iter(lambda: self._read(size), None)
         yield from read_ahead(timed(batches, is_pipe), when_idle if is_pipe else None)
 

@@ -19,6 +19,7 @@ MAX_VERTICES = 150
 MAX_EDGES = 500
 _MOST_WEIGHTS_SHOWN = 50
 _MOST_GROUPS_LISTED = 12
+_ALONG = np.array([[0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.2, 0.8]]).T  # where on an edge its weight may go
 _PLAIN, _TREE, _NO_GROUP = "#a8a8a8", "#222222", "#dce6f2"
 _CHANGES: dict[str, tuple[str, Any]] = {
     "inserted": ("#009e73", "-"),
@@ -127,6 +128,7 @@ def _draw_edges(axes: Any, scene: Scene, weights: dict[Edge, float], look: _Look
 
     parents = [] if scene.parent is None else scene.parent
     tree = {_edge(scene, up, child) for child, up in enumerate(parents) if up is not None and 0 <= up != child}
+    taken = [look.places[name] for name in scene.names]
     for edge, weight in weights.items():
         start, end = look.places[edge[0]], look.places[edge[1]]
         change = look.changes.get(edge, "")
@@ -141,7 +143,7 @@ def _draw_edges(axes: Any, scene: Scene, weights: dict[Edge, float], look: _Look
         if edge[0] == edge[1]:
             radius = min(0.03, 0.15 / math.sqrt(len(look.places)))
             axes.add_patch(Circle(start + radius * np.array([0, 1.3]), radius, fill=False, clip_on=False, **pen))
-            middle = start + radius * np.array([0, 2.3])
+            spots = np.array([start + radius * np.array([0, 2.3])])
         else:
             bend = 0.14 if edge[::-1] in weights or edge[::-1] in look.changes else 0  # parts u->v from v->u
             gap = look.diameter / 2 + 1
@@ -152,11 +154,19 @@ def _draw_edges(axes: Any, scene: Scene, weights: dict[Edge, float], look: _Look
                 "mutation_scale": 10,
             }
             axes.add_patch(FancyArrowPatch(start, end, arrowstyle="-|>" if scene.directed else "-", **shape, **pen))
-            middle = (start + end) / 2 + bend / 2 * (end - start)[::-1] * (1, -1)
+            sideways = 2 * bend * (end - start)[::-1] * (1, -1)
+            spots = start + _ALONG * (end - start) + _ALONG * (1 - _ALONG) * sideways
         if scene.weights is not None and (len(weights) <= _MOST_WEIGHTS_SHOWN or change == "reweighted"):
             backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
             ink = colour if change else _TREE
-            axes.text(*middle, f"{weight:g}", color=ink, size=7, ha="center", va="center", bbox=backing, zorder=3)
+            taken.append(_clearest(spots, taken))
+            axes.text(*taken[-1], f"{weight:g}", color=ink, size=7, ha="center", va="center", bbox=backing, zorder=3)
+
+
+def _clearest(spots: np.ndarray, taken: list[Any]) -> np.ndarray:
+    """The first spot with room for a weight, which is wider than high; or else the least crowded."""
+    room = (np.abs(spots[:, None] - np.array(taken)) / (0.1, 0.05)).max(axis=2).min(axis=1)
+    return spots[np.minimum(room, 1).argmax()]
 
 
 def _draw_vertices(axes: Any, scene: Scene, look: _Look) -> None:

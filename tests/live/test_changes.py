@@ -13,10 +13,10 @@ def results(folder):
     return {"sssp": by_vertex(f"{folder}/sssp.csv", "distance"), "kcore": by_vertex(f"{folder}/kcore.csv", "core")}
 
 
-@pytest.mark.parametrize("name", [int, "v{}".format])
+@pytest.mark.parametrize(("name", "core_edges"), [(int, 9), ("v{}".format, 9), (int, 0)])
 @pytest.mark.parametrize("options", ["--batch-size 3", "--batch-size 90 --recompute", "--batch-size 40 --window 99"])
-def test_replaying_the_feed_over_the_first_results_gives_the_last(name, options):
-    write("core.txt", "".join(f"{name(u)} {name(u + 1)}\n" for u in range(9)))
+def test_replaying_the_feed_over_the_first_results_gives_the_last(name, core_edges, options):
+    write("core.txt", "".join(f"{name(u)} {name(u + 1)}\n" for u in range(core_edges)))
     write_events("events.csv", random_events(np.random.default_rng(1), 900, 60, name))
     run = f"-core_graph=core.txt -update_file=events.csv --analytics sssp,kcore {options}"
     apply(f"{run} -size=0 --out first")
