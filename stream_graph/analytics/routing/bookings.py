@@ -6,6 +6,7 @@ An entry is a 64-bit fingerprint. Two moves that share one can only make a free 
 import numpy as np
 
 from ingest.jit import inline, kernel
+from stream_graph.runtime.machine import non_negative
 
 PACKAGE, STEP, TAIL, HEAD = range(4)  # the columns of an int32 array of moves
 NO_BOOKINGS = np.empty(0, np.int64)
@@ -14,7 +15,7 @@ _EMPTY, _CANCELLED = 0, 2  # fingerprints are odd
 
 @inline
 def arc_key(tail: int, head: int) -> int:
-    return np.int64(tail) << 32 | np.int64(head)  # type: ignore[return-value]
+    return non_negative(tail) << 32 | non_negative(head)
 
 
 @inline
@@ -22,7 +23,7 @@ def scrambled(value: int) -> int:
     """A non-negative hash, all of whose bits depend on all of `value`'s."""
     bits = np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ bits >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
-    return np.int64((bits ^ bits >> np.uint64(32)) >> np.uint64(1))  # type: ignore[return-value]
+    return non_negative((bits ^ bits >> np.uint64(32)) >> np.uint64(1))
 
 
 @inline

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from stream_graph.analytics.routing.bookings import HEAD, TAIL
 from stream_graph.analytics.routing.pathfinder import Pathfinder
-from stream_graph.analytics.routing.plan import Plan
-from stream_graph.analytics.routing.reach import arc_keys, flood, has_arcs
+from stream_graph.analytics.routing.reach import arc_keys, has_arcs
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX, Adjacency
-from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 
 
 def queue_bound(graph: Adjacency, ends: np.ndarray, distances: np.ndarray) -> int:
@@ -25,31 +22,6 @@ def queue_bound(graph: Adjacency, ends: np.ndarray, distances: np.ndarray) -> in
         crowded = vertices[queued]
         distances[queued] += behind[queued] // (graph.degree[crowded] - has_arcs(graph, crowded, crowded))
     return int(distances.max(initial=0))
-
-
-class Cut:
-    """A set of vertices, and how many arcs leave it: only so many packages can leave it in a step."""
-
-    def __init__(self, topology: Topology, plan: Plan, source: int) -> None:
-        """The set that `source` reaches without the arcs that the plan keeps busy."""
-        moves = plan.moves()
-        arcs, loads = np.unique(arc_keys(moves[:, TAIL], moves[:, HEAD]), return_counts=True)
-        self._inside = np.zeros(topology.ids, np.bool_)
-        walls = arcs[3 * loads > loads.max()]
-        flood(topology.outgoing, self._inside, np.array([source]), walls=walls)
-        self._arcs = int(np.count_nonzero(self._leaving(walls >> 32, walls & 0xFFFFFFFF)))
-
-    def _leaving(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-        return self._inside[tails] & ~self._inside[heads]
-
-    def follow(self, topology: Topology, changes: ArcChanges) -> None:
-        self._inside = grown(self._inside, topology.ids)
-        kinds = changes.kinds[self._leaving(changes.sources, changes.targets)]
-        self._arcs += int(np.count_nonzero(kinds == INSERTED) - np.count_nonzero(kinds == DELETED))
-
-    def bound(self, sources: np.ndarray, targets: np.ndarray) -> int:
-        """For packages that can all be delivered."""
-        return -(-int(np.count_nonzero(self._leaving(sources, targets))) // max(self._arcs, 1))
 
 
 class Heights:

@@ -1,8 +1,11 @@
 """Plan from scratch: find the packages' ways by the cheapest of three methods, run them, and bound the result."""
 
+import itertools
+
 import numpy as np
 
-from stream_graph.analytics.routing.bounds import Cut, queue_bound
+from stream_graph.analytics.routing.bounds import queue_bound
+from stream_graph.analytics.routing.cuts import Cut, likely_cuts
 from stream_graph.analytics.routing.hastening import hasten
 from stream_graph.analytics.routing.landmarks import LANDMARKS, place_landmarks
 from stream_graph.analytics.routing.pathfinder import Pathfinder, Paths
@@ -19,12 +22,7 @@ _FEW_PACKAGES = 32  # so few are searched for with no sample first
 _GUIDED_ARC_WORK = 3
 _TABLE_BYTES = 256 << 20
 _SMALL_WORK = 1 << 20
-_HASTENING_WORK = 30 << 20
-
-
-def is_close(makespan: int, bound: int) -> bool:
-    """Whether a plan is proved to be within 10% and one step of any other."""
-    return makespan <= bound + bound // 10 + 1
+_CONGESTION_WORK = 30 << 20  # what a plan far from its bound is worth, beyond a multiple of its own cost
 
 
 def travelling(ends: np.ndarray) -> np.ndarray:
@@ -51,6 +49,11 @@ class Planner:
             self._plan(topology, numbers)
         self.plan.arrivals[(ends[0] == ends[1]) & (ends[0] >= 0)] = 0
 
+    @property
+    def is_close(self) -> bool:
+        """Whether the plan is proved to be within 10% and one step of any other."""
+        return self.plan.makespan <= self.bound + self.bound // 10 + 1
+
     def bound_for(self, topology: Topology, packages: np.ndarray) -> int:
         """A lower bound on the steps that these packages need. All must have a path of at least one arc."""
         distances = self.least_distances[packages]
@@ -63,6 +66,10 @@ class Planner:
             self.cut.bound(sources, targets) if self.cut else 0,
         )
 
+    def hasten(self, topology: Topology, goal: int, budget: int) -> None:
+        if self.rules.adaptive and self.plan.makespan > goal:
+            hasten(topology, self.pathfinder.balls(topology), self.plan, self.ends, self.least_distances, goal, budget)
+
     def _plan(self, topology: Topology, numbers: np.ndarray) -> None:
         guide = self._cheapest_guide(topology, numbers)
         self.least_distances[numbers] = guide.distances if isinstance(guide, Table) else guide.lengths
@@ -71,22 +78,22 @@ class Planner:
         self.bound = self.bound_for(topology, numbers)
         if self.rules.adaptive and isinstance(guide, Paths) and self.plan.makespan > self.bound:
             work = self._table_work(topology, numbers, self.least_distances[numbers])
-            if work < (_SMALL_WORK if is_close(self.plan.makespan, self.bound) else np.inf):
+            if work < (_SMALL_WORK if self.is_close else 64 * self.work + _CONGESTION_WORK):
                 self.work += int(work)
                 other = self._run(topology, numbers, self._table(topology, numbers, self.least_distances))
                 self.plan = other if other.makespan < self.plan.makespan else self.plan
-        if not is_close(self.plan.makespan, self.bound):
+        if not self.is_close:
             self._find_cut(topology, numbers)
-        if self.rules.adaptive and self.plan.makespan > self.bound:
-            close = is_close(self.plan.makespan, self.bound)
-            budget = self.work // 16 + (_SMALL_WORK if close else _HASTENING_WORK)
-            hasten(topology, self.pathfinder, self.plan, self.ends, self.bound, budget)
+        self.hasten(topology, self.bound, self.work // 16 + (_SMALL_WORK if self.is_close else _CONGESTION_WORK))
 
     def _find_cut(self, topology: Topology, numbers: np.ndarray) -> None:
-        """Keep a cut around the last package's source, if it says nearly as much as the other bounds, or more."""
-        cut = Cut(topology, self.plan, self.ends[0, self.plan.arrivals.argmax()])
-        if 2 * (bound := cut.bound(*self.ends[:, numbers])) > self.bound:
-            self.cut, self.bound = cut, max(self.bound, bound)
+        """Keep the best of a few cuts, if it says half as much as the other bounds, or more."""
+        ends = self.ends[:, numbers]
+        best, affordable = self.bound // 2, (4 * self.work + _CONGESTION_WORK) // (2 * _arcs(topology) + topology.ids)
+        for cut in itertools.islice(likely_cuts(topology, self.plan, ends, best), affordable):
+            if (bound := cut.bound(*ends)) > best:
+                self.cut, best = cut, bound
+        self.bound = max(self.bound, best)
 
     def _run(self, topology: Topology, numbers: np.ndarray, guide: Table | Paths) -> Plan:
         plan, moves = Plan(self.ends.shape[1]), simulate(topology, self.rules, numbers, self.ends[:, numbers], guide)

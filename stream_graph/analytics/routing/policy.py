@@ -13,7 +13,7 @@ from ingest.jit import helper, inline
 from stream_graph.analytics.routing.bookings import arc_key, is_booked, scrambled
 from stream_graph.analytics.routing.table import code_of, has_code
 from stream_graph.runtime.machine import non_negative
-from stream_graph.store.adjacency import Adjacency, find_slot
+from stream_graph.store.adjacency import Adjacency, lower_bound
 
 # The columns of a package. GUIDE is its column of the table, or where its path ends.
 AT, GOAL, TO_GO, GUIDE, SIDESTEPS, HOPS, WAKE, LINK = range(8)
@@ -21,7 +21,7 @@ _MOST_SIDESTEPS = 2  # in a row: where every way is jammed, it is better to queu
 RANKED_ARCS = 1024  # a vertex with more has no need of the contour
 _COARSE = 0b11111000  # heights that differ only in the other bits are tied, which spreads a crowd
 _CONTOUR_TRIES = 16
-_MOST_PROBES = 512
+_DETOUR_TRIES = 64
 _NEVER = 1 << 40
 
 
@@ -86,10 +86,10 @@ def _down_the_contour(
         above = np.uint32(128 * RANKED_ARCS)
         for i in range(degree):
             above = min(above, np.uint32(ranks[i] - untried))  # a rank already tried wraps around
-        rank = untried + np.int64(above)
+        rank = untried + non_negative(above)
         if rank >= 128 * RANKED_ARCS:
             break
-        head, untried = np.int64(graph.targets[first + ((rank ^ luck) & RANKED_ARCS - 1)]), rank + 1
+        head, untried = non_negative(graph.targets[first + ((rank ^ luck) & RANKED_ARCS - 1)]), rank + 1
         closer = has_code(world.planes, column, head, code_of(world.planes, to_go - 1))
         if closer or (may_sidestep and has_code(world.planes, column, head, code_of(world.planes, to_go))):
             if next_departure(world.bookings, tickets, at, head, step) == step:
@@ -109,16 +109,38 @@ def _by_table(
     for distance in range(to_go - 1, to_go + 1):
         code = code_of(world.planes, distance)
         for i in range(degree):
-            head = np.int64(graph.targets[_rotated(first, degree, turn, i)])
-            if has_code(world.planes, package[GUIDE], head, code) and head != at:  # type: ignore[arg-type]
-                leaves = next_departure(world.bookings, tickets, at, head, step)  # type: ignore[arg-type]
+            head = non_negative(graph.targets[_rotated(first, degree, turn, i)])
+            if has_code(world.planes, package[GUIDE], head, code) and head != at:
+                leaves = next_departure(world.bookings, tickets, at, head, step)
                 if leaves == step or not world.adaptive:
-                    return head, leaves, distance  # type: ignore[return-value]
+                    return head, leaves, distance
                 if distance < to_go and leaves < soonest:
-                    best, soonest = head, leaves  # type: ignore[assignment]
+                    best, soonest = head, leaves
         if soonest - step <= patience:
             break
     return best, soonest, to_go - 1
+
+
+@inline
+def _free_way_to(world: World, tickets: Tickets, at: int, rejoin: int, step: int, luck: int) -> int:
+    """A vertex with a free arc from `at` and an arc to `rejoin`, or -1. It goes through the shorter of two runs."""
+    listed, one, asked, other = world.outgoing, at, world.incoming, rejoin
+    if asked.degree[other] < listed.degree[one]:
+        listed, one, asked, other = asked, other, listed, one
+    first, degree, low = listed.start[one], listed.degree[one], asked.start[other]
+    end, tries = low + asked.degree[other], 0
+    for i in range(degree):
+        slot = _rotated(first, degree, luck * degree >> 31, i)
+        via, low = non_negative(listed.targets[slot]), asked.start[other] if slot == first else low
+        if low < end and asked.targets[low] < via:
+            low = lower_bound(asked.targets, low, end, via)
+        if low < end and asked.targets[low] == via and via != at and via != rejoin:
+            if next_departure(world.bookings, tickets, at, via, step) == step:
+                return via
+            tries += 1
+            if tries == _DETOUR_TRIES:
+                break
+    return -1
 
 
 @inline
@@ -127,21 +149,17 @@ def _by_path(
 ) -> tuple[int, int, int]:
     """Without a table, the ways around a taken arc are the vertices that lead straight back to the path."""
     at, to_go = package[AT], package[TO_GO]
-    ahead = np.int64(world.paths[package[GUIDE] - to_go + 1])
-    leaves = next_departure(world.bookings, tickets, at, ahead, step)  # type: ignore[arg-type]
+    while to_go > 2 and world.paths[package[GUIDE] - to_go + 2] == at:  # a patched path can double back
+        to_go -= 2
+    ahead = non_negative(world.paths[package[GUIDE] - to_go + 1])
+    leaves = next_departure(world.bookings, tickets, at, ahead, step)
     if world.adaptive and leaves > step:
         for distance in range(max(to_go - 1, 1), to_go + (leaves - step > patience)):
-            rejoin = np.int64(world.paths[package[GUIDE] - distance + 1])
-            listed, one, asked, other = world.outgoing, at, world.incoming, rejoin
-            if asked.degree[other] < listed.degree[one]:
-                listed, one, asked, other = asked, other, listed, one
-            first, degree = listed.start[one], listed.degree[one]
-            for i in range(min(degree, _MOST_PROBES)):
-                via = np.int64(listed.targets[_rotated(first, degree, luck * degree >> 31, i)])
-                usable = via != at and via != rejoin and find_slot(asked, other, via) >= 0  # type: ignore[arg-type]
-                if usable and next_departure(world.bookings, tickets, at, via, step) == step:  # type: ignore[arg-type]
-                    return via, step, distance  # type: ignore[return-value]
-    return ahead, leaves, to_go - 1  # type: ignore[return-value]
+            rejoin = non_negative(world.paths[package[GUIDE] - distance + 1])
+            via = _free_way_to(world, tickets, at, rejoin, step, luck)
+            if via >= 0:
+                return via, step, distance
+    return ahead, leaves, to_go - 1
 
 
 @helper

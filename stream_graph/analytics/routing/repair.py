@@ -7,10 +7,9 @@ after the lower bound. If the plan is then still far from the bound, the repair 
 import numpy as np
 
 from stream_graph.analytics.routing.bounds import Heights
-from stream_graph.analytics.routing.hastening import hasten
 from stream_graph.analytics.routing.patching import patched_paths
 from stream_graph.analytics.routing.pathfinder import Paths
-from stream_graph.analytics.routing.planner import MOVE_WORK, Planner, is_close, travelling
+from stream_graph.analytics.routing.planner import MOVE_WORK, Planner, travelling
 from stream_graph.analytics.routing.simulation import simulate
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
@@ -19,8 +18,13 @@ from stream_graph.store.arc_changes import DELETED, INSERTED
 _SLACK = 32  # a bound may go stale by one part in so many, and a package be late by two
 _HOPS_PER_PATCH = 16  # a route with more gaps than one in so many hops is searched for again
 _FIXED_WORK = 100_000  # what the Python around a fresh plan costs, in arcs scanned
+_CHEAP_WORK = 2_000_000  # a plan that costs less is kept only while its bound vouches for it
 _CHANGE_WORK = 4  # to look at one changed arc
 _UNPROVED_BATCHES, _UNPROVED_EDGES = 16, 100  # see `_is_trusted`
+
+
+def _with_slack(steps: int) -> int:
+    return steps + steps // _SLACK * 2
 
 
 class Repairer:
@@ -33,6 +37,7 @@ class Repairer:
         self._heights = Heights()
         self._budget = self._spent = 0
         self._unproved_batches = self._unproved_edges = 0
+        self._cheap = planner.work < _CHEAP_WORK
 
     @property
     def wasted(self) -> float:
@@ -42,7 +47,7 @@ class Repairer:
     def repair(self, topology: Topology, delta: Delta, ends: np.ndarray) -> bool:
         planner, plan, arcs = self._planner, self._planner.plan, delta.arcs
         self._budget, self._spent = (planner.work + _FIXED_WORK) * 3 // 4, 0
-        if not self._afford(_CHANGE_WORK * len(arcs.kinds)):
+        if (self._cheap and not planner.is_close) or not self._afford(_CHANGE_WORK * len(arcs.kinds)):
             return False
         self._spent += _FIXED_WORK // 2
         inserted = arcs.kinds == INSERTED
@@ -119,19 +124,18 @@ class Repairer:
         if heights.package >= 0:
             np.maximum(heights.least_distances(*planner.ends), 1, out=planner.least_distances)
 
-    def _expected_makespan(self) -> int:
-        """What a fresh plan would take, if it were as far from the bound as the last one was."""
-        return -(-self._planner.bound * max(self._fresh_makespan, self._fresh_bound) // self._fresh_bound)
+    def _due_step(self) -> int:
+        """What a fresh plan would take if it were as far from the bound as the last one was, and a little more."""
+        return _with_slack(-(-self._planner.bound * max(self._fresh_makespan, self._fresh_bound) // self._fresh_bound))
 
     def _tighten(self, topology: Topology, searched: np.ndarray) -> bool:
         """Bring the bound up to date, and plan the late packages again. Returns False if there are too many."""
         planner, plan = self._planner, self._planner.plan
         routed = np.flatnonzero(plan.hops)
         planner.bound = planner.bound_for(topology, routed)
-        expected = self._expected_makespan()
-        late = plan.arrivals > min(expected + expected // _SLACK * 2, self._last_step)
+        late = plan.arrivals > min(self._due_step(), self._last_step)
         late &= planner.least_distances <= self._last_step
-        longer = plan.hops > planner.bound + planner.bound // _SLACK * 2  # their distances may raise the bound
+        longer = plan.hops > _with_slack(planner.bound)  # their distances may raise the bound
         late[searched] = longer[searched] = False
         if planner.search_work * int(np.count_nonzero(longer)) > self._budget // 4 + _FIXED_WORK:
             longer[:] = False
@@ -143,21 +147,19 @@ class Repairer:
             plan.drop(packages[paths.lengths > 0])
             self._route(topology, packages, paths)
             planner.bound = planner.bound_for(topology, routed)
-        expected = self._expected_makespan()
-        if planner.rules.adaptive and plan.makespan > (goal := expected + expected // _SLACK * 2):
-            hasten(topology, planner.pathfinder, plan, planner.ends, goal, (self._budget - self._spent) // 2)
+        planner.hasten(topology, self._due_step(), (self._budget - self._spent) // 2)
         return True
 
     def _is_trusted(self, topology: Topology, delta: Delta) -> bool:
         """Whether to keep the plan. Where the bound cannot vouch for it, only until the graph has changed a little."""
         planner, makespan = self._planner, self._planner.plan.makespan
-        if is_close(makespan, planner.bound):
+        if planner.is_close:
             return True
         self._unproved_batches += 1
         self._unproved_edges += delta.inserted + delta.deleted
-        expected = self._expected_makespan()
         return (
-            makespan <= expected + expected // _SLACK * 2
+            not self._cheap
+            and makespan <= self._due_step()
             and self._unproved_batches < _UNPROVED_BATCHES
             and self._unproved_edges * _UNPROVED_EDGES < topology.num_edges
         )

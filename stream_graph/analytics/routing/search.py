@@ -48,7 +48,7 @@ def _expand(
             if sides[head] != mark:
                 if sides[head]:
                     tally[COUNT] = count
-                    return place, np.int64(head), scanned  # type: ignore[return-value]
+                    return place, non_negative(head), scanned
                 sides[head] = mark
                 queue[count], parents[count] = head, place
                 count += 1

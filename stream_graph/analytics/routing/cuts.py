@@ -1,0 +1,69 @@
+"""Find a bottleneck: a set of vertices that many packages must leave by few arcs.
+
+A search from the plan's busiest arc that keeps off the busy arcs lists one side of a bottleneck before the other.
+One pass over the arcs then rates every prefix of that list as a cut.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ingest.jit import kernel
+from stream_graph.analytics.routing.bookings import HEAD, TAIL
+from stream_graph.analytics.routing.plan import Plan
+from stream_graph.analytics.routing.reach import arc_keys, flood
+from stream_graph.graph.topology import Topology
+from stream_graph.runtime.arrays import grown
+from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
+
+_BUSY_SHARES = (0.5, 0.25, 0.75, 0.9, 1.0)  # of the greatest load
+
+
+class Cut:
+    """A set of vertices, and how many arcs leave it: only so many packages can leave it in a step."""
+
+    def __init__(self, inside: np.ndarray, arcs: int) -> None:
+        self._inside, self._arcs = inside, arcs
+
+    def _leaving(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+        return self._inside[tails] & ~self._inside[heads]
+
+    def follow(self, topology: Topology, changes: ArcChanges) -> None:
+        self._inside = grown(self._inside, topology.ids)
+        kinds = changes.kinds[self._leaving(changes.sources, changes.targets)]
+        self._arcs += int(np.count_nonzero(kinds == INSERTED) - np.count_nonzero(kinds == DELETED))
+
+    def bound(self, sources: np.ndarray, targets: np.ndarray) -> int:
+        """For packages that can all be delivered."""
+        return -(-int(np.count_nonzero(self._leaving(sources, targets))) // max(self._arcs, 1))
+
+
+@kernel
+def _count_crossings(graph: Adjacency, order: np.ndarray, ranks: np.ndarray, changes: np.ndarray) -> None:
+    """The sum of `changes[: i + 1]` becomes the number of arcs that leave `order[: i + 1]`."""
+    for rank in range(len(order)):
+        for slot in out_slots(graph, order[rank]):
+            end = max(rank, ranks[graph.targets[slot]])
+            changes[rank] += 1
+            changes[end] -= 1
+
+
+def _best_prefix(topology: Topology, order: np.ndarray, ends: np.ndarray) -> Cut:
+    ranks, changes = np.full(topology.ids, len(order), np.int32), np.zeros(len(order) + 1, np.int64)
+    ranks[order] = np.arange(len(order))
+    _count_crossings(topology.outgoing, order, ranks, changes)
+    starts, stops = (np.bincount(rank, minlength=len(changes)) for rank in (ranks[ends[0]], ranks[ends].max(axis=0)))
+    arcs, packages = np.cumsum(changes[:-1]), np.cumsum((starts - stops)[:-1])
+    best = (packages / np.maximum(arcs, 1)).argmax()
+    return Cut(ranks <= best, int(arcs[best]))
+
+
+def likely_cuts(topology: Topology, plan: Plan, ends: np.ndarray, least_load: int) -> Iterator[Cut]:
+    """A few cuts for the packages `ends`; none if no arc carries `least_load` packages, as no cut could say more."""
+    moves = plan.moves()
+    arcs, loads = np.unique(arc_keys(moves[:, TAIL], moves[:, HEAD]), return_counts=True)
+    busiest = loads.argmax()
+    for share in _BUSY_SHARES if loads[busiest] >= least_load else ():
+        inside, walls = np.zeros(topology.ids, np.bool_), arcs[loads >= share * loads[busiest]]
+        yield _best_prefix(topology, flood(topology.outgoing, inside, arcs[[busiest]] >> 32, walls=walls), ends)
