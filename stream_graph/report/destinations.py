@@ -64,6 +64,8 @@ def check_destinations(settings: Settings) -> None:
     files = list(single_files(settings).items())
     if len(piped := [flag for flag, path in files if is_standard_output(path)]) > 1:
         raise StreamGraphError(f"{piped[0]} and {piped[1]} cannot both go to standard output: give one a file.")
+    if piped and sys.stdout is None:
+        raise StreamGraphError(f"standard output is closed, so {piped[0]} cannot go there: give it a file.")
     if settings.save_graph is not None and settings.save_graph.lower().endswith(_UNWRITTEN):
         remedy = "name it .csv, optionally with .gz, .bz2 or .zst after that, or .parquet"
         raise InputError("a graph is not saved in this format", settings.save_graph, remedy=remedy)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from stream_graph.cli import main
 from stream_graph.cli.apply import parse
 from stream_graph.pipeline.settings import Settings, flag_of
 from tests.command.running import SAMPLE, apply, command, refusal, saved_edges, write
@@ -83,6 +84,11 @@ def test_other_commands_fail_in_the_same_way():
         assert command(arguments, 2).err.startswith("error: ")
     assert "apply" in command("", 2).out
     assert command("--version").out.startswith("streamgraph ")
+
+
+def test_a_closed_standard_output_is_no_destination(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    assert main.run(["apply", "-update_file=-", "--changes", "-"]) == 2
 
 
 def test_an_input_is_never_overwritten():
