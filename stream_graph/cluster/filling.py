@@ -13,10 +13,20 @@ import numpy as np
 from ingest.batch import Op
 from stream_graph.cluster.rows import deal_rows, pack_rows, row_type
 from stream_graph.cluster.shard import Shard
+from stream_graph.runtime.numa import untouched_array
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
-_PIECES = 12
+_PIECES = 16
+
+
+def set_aside(items: np.ndarray) -> np.ndarray:
+    """A copy whose pages go back to the system when it is dropped. The heap would keep them, between other things."""
+    if items.nbytes < 1 << 16:
+        return items.copy()
+    copy = untouched_array(len(items), items.dtype)
+    copy[:] = items
+    return copy
 
 
 def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
@@ -25,8 +35,8 @@ def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
     known, held = owners == shard.network.rank, list[Updates]()
     for rows in _arrivals(shard, blocks, owners):
         known[rows["source"]] = known[rows["target"]] = True
-        weights = rows["weight"].copy() if topology.weighted else NO_WEIGHTS
-        held.append(Updates(rows["source"].copy(), rows["target"].copy(), ALL_INSERTIONS, weights))
+        weights = set_aside(rows["weight"]) if topology.weighted else NO_WEIGHTS
+        held.append(Updates(set_aside(rows["source"]), set_aside(rows["target"]), ALL_INSERTIONS, weights))
     numbers = np.flatnonzero(known)
     topology.add_names(numbers)
     topology.alive[: len(numbers)], topology.num_vertices = True, len(numbers)

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.jit import work_clock
+from stream_graph.cluster.boundary import count_own_edges
 from stream_graph.cluster.checking import crossing_checksum, store_fault
 from stream_graph.cluster.cores import ShardedCores
-from stream_graph.cluster.filling import fill, replay
+from stream_graph.cluster.filling import fill, replay, set_aside
 from stream_graph.cluster.network import LEADER, NOTHING, Network, Parcels
 from stream_graph.cluster.paths import ShardedPaths
 from stream_graph.cluster.rows import RANK, pack_rows, row_type
@@ -25,7 +26,6 @@ from stream_graph.store.listing import list_arcs
 ANALYTICS = ("sssp", "kcore")
 RESULT = np.dtype([("vertex", np.uint32), ("value", np.float64), ("parent", np.int32)])
 KEY = np.dtype([("vertex", np.uint32), ("key", np.int32)])
-_VERTICES_AT_ONCE = 1 << 14
 
 
 class Plan(NamedTuple):
@@ -85,7 +85,7 @@ class Member:
     def hold(self, data: np.ndarray, *_: int) -> np.ndarray:
         """Keep a block of the core file until the owners are known."""
         if len(data):
-            self._blocks.append(data.view(row_type(self.shard.topology.weighted)))
+            self._blocks.append(set_aside(data).view(row_type(self.shard.topology.weighted)))
         return NOTHING
 
     def load(self, data: np.ndarray, vertices: int, in_order: int, *_: int) -> np.ndarray:
@@ -98,14 +98,9 @@ class Member:
         return self.shard.numbers(self.shard.own_vertices())
 
     def measure(self, data: np.ndarray, *_: int) -> np.ndarray:
-        """The edges that this rank counts, those of them that are cut, and its own vertices' arcs."""
-        shard, totals = self.shard, np.zeros(3, np.int64)
-        own = shard.own_vertices()
-        for first in range(0, len(own), _VERTICES_AT_ONCE):
-            sources, targets, *_ = list_arcs(shard.topology.outgoing, own[first : first + _VERTICES_AT_ONCE])
-            counted = shard.answers_for(sources, targets)
-            totals += np.count_nonzero(counted), np.count_nonzero(counted & ~shard.mine[targets]), len(sources)
-        return totals
+        shard, topology = self.shard, self.shard.topology
+        numbers = topology.names.sort_keys()
+        return np.array(count_own_edges(topology.outgoing, shard.mine, numbers, topology.directed))
 
     def degrees(self, data: np.ndarray, *_: int) -> np.ndarray:
         own = self.shard.own_vertices()

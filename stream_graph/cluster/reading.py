@@ -24,7 +24,7 @@ from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import Updates
 
-_BLOCK_ROWS = 1 << 17
+_BLOCK_ROWS = 1 << 16
 
 
 class SpreadFile(NamedTuple):

@@ -7,7 +7,7 @@ holds its edges to this rank's vertices, so the usual kernels carry a change in 
 import numpy as np
 
 from ingest.batch import Op
-from stream_graph.cluster.addressing import address
+from stream_graph.cluster.boundary import address
 from stream_graph.cluster.network import Flight, Network, Parcels
 from stream_graph.cluster.rows import RANK, as_batch
 from stream_graph.graph.delta import Delta
@@ -45,12 +45,6 @@ class Shard:
         self._cover_ids()
         self.owner[ids], self.mine[ids] = owners, owners == self.network.rank
 
-    def answers_for(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """Which of these arcs stand for an edge that this rank counts. Each edge has one such arc in the whole job."""
-        if self.topology.directed:
-            return self.mine[sources]
-        return self.mine[sources] & (self.numbers(sources) <= self.numbers(targets))
-
     def apply(self, rows: np.ndarray) -> Delta:
         """All changed arcs, with this rank's own vertices and counts. Its `ignored` still lacks the batch's length."""
         topology, batch = self.topology, as_batch(rows)
@@ -62,7 +56,9 @@ class Shard:
                 fresh = (ids >= named) & (ids < topology.names.count)
                 self.set_owners(ids[fresh], owners[fresh])
         arcs, (added, removed) = delta.arcs, (ids[self.mine[ids]] for ids in (delta.added, delta.removed))
-        counted = self.answers_for(arcs.sources, arcs.targets)
+        counted = self.mine[arcs.sources]  # as in `count_own_edges`
+        if not topology.directed:
+            counted &= self.numbers(arcs.sources) <= self.numbers(arcs.targets)
         kinds = np.bincount(arcs.kinds[counted], minlength=REWEIGHTED + 1).tolist()
         effective = sum(kinds)
         if batch.ops.max(initial=0) > Op.INSERT:

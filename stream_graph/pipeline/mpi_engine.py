@@ -1,6 +1,7 @@
 """The engine of an MPI job, on its first rank: it turns the loop's calls into orders, and the replies into rows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,16 +32,17 @@ class ClusterEngine:
 
     def load(self) -> Core:
         settings, leader, summary = self._settings, self._leader, None
-        self._began, self._talked, self._rounds = work_clock(), self._network.seconds, self._network.rounds
+        began, self._rounds = work_clock(), self._network.rounds
         if settings.core_graph is None:
             leader.begin(settings.directed is not False)
         else:
+            options = replace(settings.core_options(), threads=self._layout.threads)
             summary, self._core_rows, self._read_seconds = spread_file(
-                leader, settings.core_graph, settings.core_options(), settings.directed, settings.partitioner
+                leader, settings.core_graph, options, settings.directed, settings.partitioner
             )
         self._cut, directory = leader.measure(), leader.directory
         directory.num_edges = self._cut.edges
-        self._store_seconds = work_clock() - self._began - self._read_seconds
+        self._store_seconds = work_clock() - began - self._read_seconds
         if not directory.num_vertices:
             return Core(summary=summary)
         return Core(directory.names.is_text, leader.weighted if self._core_rows else None, None, summary)
