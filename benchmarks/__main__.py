@@ -17,9 +17,9 @@ from benchmarks.results import DIFFERENT, Results
 from ingest.errors import StreamGraphError
 from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED
 
-EXPERIMENTS = (
-    *("store", "hub", "scaling", "partitions", "library", "reading", "sssp", "kcore", "traversal", "sweep"),
-    *("analytics", "routing", "rerouting", "cluster", "live", "startup", "growth"),
+EXPERIMENTS = (  # the headline figures first, in case the run is cut short
+    *("store", "sssp", "kcore", "traversal", "routing", "rerouting", "startup", "growth", "sweep", "analytics"),
+    *("library", "reading", "hub", "scaling", "partitions", "cluster", "live"),
 )
 FAILED = 1
 _EXTRA = ("matplotlib", "networkit", "scipy", "igraph", "networkx")

@@ -1,6 +1,6 @@
 """What every experiment is given: the settings, the workloads, the results, and ways to take a time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -51,14 +51,19 @@ class Bench:
             return None
         return Path(self.config.peers[name]).absolute()
 
-    def in_turns(self, sides: Mapping[Key, Callable[[], Value]], slow: bool = False) -> dict[Key, list[Value]]:
-        """Repeat all sides in turns, so that they meet the same noise, and return what each returned."""
+    def in_turns(
+        self, sides: Mapping[Key, Callable[[], Value]], slow: bool = False, minor: Collection[Key] = ()
+    ) -> dict[Key, list[Value]]:
+        """Repeat all sides in turns, so that they meet the same noise, and return what each returned.
+
+        A side is not repeated once it has used up its patience, of which a `minor` one has a tenth.
+        """
         config = self.config
         outcomes: dict[Key, list[Value]] = {side: [] for side in sides}
         spent = dict.fromkeys(sides, 0.0)
         for _ in range(config.slow_repetitions if slow else config.repetitions):
             for side, run in sides.items():
-                if spent[side] < config.patience:
+                if spent[side] < config.patience / (10 if side in minor else 1):
                     milliseconds, outcome = timed(run)
                     outcomes[side].append(outcome)
                     spent[side] += milliseconds / 1000
@@ -69,6 +74,7 @@ class Bench:
         work: str,
         sides: Mapping[str, Callable[[], tuple[float, Any]]],
         slow: bool = False,
+        minor: Collection[str] = (),
         unit: str = "ms",
     ) -> tuple[dict[str, Series], dict[str, Any]]:
         """Record sides that return a time and an answer. Gives each one's times and its last answer."""
@@ -81,7 +87,7 @@ class Bench:
 
             return run
 
-        times = self.in_turns({side: keeping_answer(side) for side in sides}, slow)
+        times = self.in_turns({side: keeping_answer(side) for side in sides}, slow, minor)
         return {side: self.results.record(work, side, times[side], unit) for side in sides}, answers
 
     def run(self, *command: object, launcher: Sequence[str] = (), **variables: str) -> Finished:

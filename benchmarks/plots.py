@@ -18,7 +18,7 @@ def plot_experiment(path: Path, title: str, series: list[Series]) -> None:
     panels: dict[str, list[Series]] = {}
     for one in series:
         panels.setdefault(one.work, []).append(one)
-    columns = 1 if len(panels) == 1 else 2 if len(panels) < 9 else 3 if len(panels) < 13 else 4
+    columns = 1 if len(panels) == 1 else 2 if len(panels) < 9 else 3 if len(panels) in (9, 10, 11) else 4
     rows = math.ceil(len(panels) / columns)
     with saved_figure(path, 5 * columns, 0.5 + 2.8 * rows) as figure:
         figure.suptitle(f"{title}\nmedians, with the range of the repetitions")
@@ -38,7 +38,7 @@ def plot_targets(path: Path, title: str, ratios: list[Ratio]) -> None:
         axes.set_yticks(range(len(ratios)), [f"{ratio.work}, against {ratio.other_side}" for ratio in ratios], size=8)
         axes.set_ylim(len(ratios), -1)
         axes.axvline(1, color="black", linewidth=0.8)
-        axes.xaxis.set_major_formatter("{x:g}")
+        _label_powers(axes.xaxis)
         axes.grid(axis="y", alpha=0.3)
 
 
@@ -46,16 +46,21 @@ def _draw_lines(axes: Any, members: list[Series]) -> None:
     for index, side in enumerate(dict.fromkeys(one.side for one in members)):
         points = sorted((one for one in members if one.side == side), key=lambda one: one.x)
         xs, marker = [one.x for one in points], _MARKERS[index % len(_MARKERS)]
-        (line,) = axes.plot(xs, [one.median for one in points], marker=marker, markersize=4, label=side)
+        (line,) = axes.plot(
+            xs, [one.median for one in points], marker=marker, markersize=5, fillstyle="none", label=side
+        )
         lows, highs = ([extreme(one.values) for one in points] for extreme in (min, max))
         axes.fill_between(xs, lows, highs, color=line.get_color(), alpha=0.15, linewidth=0)
-    axes.set(xscale="log", xlabel=members[0].axis, ylabel=members[0].unit)
+    axes.set(xlabel=members[0].axis, ylabel=members[0].unit)
     ticks = sorted({one.x for one in members})
-    if ticks[-1] < 1000 or len(ticks) < 5:
+    if ticks[-1] > _LINEAR_UP_TO * ticks[0]:
+        axes.set_xscale("log")
+        _label_powers(axes.xaxis)
+    else:
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
-        axes.set_xticks([], minor=True)
     if _is_wide(members):
         axes.set_yscale("log")
+        _label_powers(axes.yaxis)
     else:
         axes.set_ylim(0, 1.1 * max(max(one.values) for one in members) or 1)
     axes.grid(alpha=0.3)
@@ -66,11 +71,20 @@ def _draw_bars(axes: Any, members: list[Series]) -> None:
     medians = [one.median for one in members]
     spread = [[one.median - min(one.values) for one in members], [max(one.values) - one.median for one in members]]
     colours = [_OUR_COLOUR if one.side.startswith("streamgraph") else _OTHER_COLOUR for one in members]
-    colour = colours if _OUR_COLOUR in colours else _OUR_COLOUR
-    bars = axes.barh([one.side for one in members], medians, 0.6, xerr=spread, color=colour, log=_is_wide(members))
+    if _OUR_COLOUR not in colours:  # two ways of our own, of which the first is the one judged
+        colours[0] = _OUR_COLOUR
+    bars = axes.barh([one.side for one in members], medians, 0.6, xerr=spread, color=colours, log=_is_wide(members))
     axes.bar_label(bars, map(rounded, medians), padding=3, size=8)
     axes.set(xlabel=members[0].unit, xmargin=0.18, ylim=(len(members) - 0.3, -0.7))
     axes.autoscale(axis="x")
+    if _is_wide(members):
+        _label_powers(axes.xaxis)
+
+
+def _label_powers(axis: Any) -> None:
+    """Plain numbers on a logarithmic axis, as the figures' style sets no formulas."""
+    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+    axis.set_minor_formatter("")
 
 
 def _is_wide(members: list[Series]) -> bool:

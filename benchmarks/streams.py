@@ -31,7 +31,8 @@ _KINDS: dict[str, Callable[..., Any]] = {
     "decompose": Decomposition,
     "components": Components,
 }
-_RANK_ERROR = 2e-8  # twice what PageRank's default tolerance allows one result to be off by
+_COMPUTATIONS = 20  # from scratch, that must fit in the patience for a whole stream to be run
+_RANK_ERROR = 2e-8  # at the default tolerance and damping, each result may be off by 6e-9
 
 
 class Followed(NamedTuple):
@@ -48,10 +49,13 @@ def attach(name: str, graph: Graph, workload: Workload, **options: Any) -> Any:
 
 def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, **options: Any) -> Followed:
     """Run up to `count` batches on a fresh graph. The twin joins for a few, spread evenly up to the last."""
-    graph, batches = workload.weighted_graph(threads=bench.threads), list(batches_of(workload.stream, size, count))
-    samples = bench.config.recomputes
-    sampled = {len(batches) - 1 - len(batches) * sample // samples for sample in range(samples)}
+    config, graph = bench.config, workload.weighted_graph(threads=bench.threads)
     analytic, twin = attach(name, graph, workload, **options), None
+    if last_time(analytic) > 1000 * config.patience / _COMPUTATIONS:
+        bench.results.note(f"{name} on {workload.name} is slow to compute, so it gets one batch of each size")
+        count = 1
+    batches = list(batches_of(workload.stream, size, count))
+    sampled = {len(batches) - 1 - len(batches) * sample // config.recomputes for sample in range(config.recomputes)}
     same_work = {"pairs": pairs_of(analytic)} if name == "route" else {}
     repairs, recomputes, same, gave_up = [], [], True, 0
     for number, batch in enumerate(batches):

@@ -33,7 +33,7 @@ def against_peers(bench: Bench) -> None:
         _NETWORKIT: partial(_decompose, theirs),
         _IGRAPH: partial(timed, igraph_graph(social).coreness),
     }
-    times, answers = bench.race(f"core numbers from scratch, {social.name}", sides)
+    times, answers = bench.race(f"core numbers from scratch, {social.name}", sides, minor=[_IGRAPH])
     cores = answers[OURS]
     for peer, speed_up in (_NETWORKIT, 1.5), (_IGRAPH, None):
         same = all(same_by_vertex(graph, answers[side], answers[peer]) for side in sides if side.startswith(OURS))

@@ -16,7 +16,7 @@ from stream_graph import Graph
 from stream_graph.generate.updates import FIRST_TIME_MS
 
 _OVERHEAD = within(1.3)
-_BATCHES = 10
+_BATCHES = 5
 
 
 def save_and_restore(bench: Bench) -> None:

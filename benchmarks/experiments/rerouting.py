@@ -32,7 +32,7 @@ def drift_on_social(bench: Bench) -> None:
 def drift_on_a_chain(bench: Bench) -> None:
     """A smaller `long_complex_chain`, whose long and crowded routes nearly every batch breaks."""
     config = bench.config
-    scenario = routing_scenario("long_complex_chain", config.packages // 4, shrink=min(4 * config.scenario_shrink, 128))
+    scenario = routing_scenario("long_complex_chain", min(config.packages, 1000), shrink=max(config.scenario_shrink, 8))
     graph = Graph.from_edges(*scenario.edges, directed=False, threads=bench.threads)
     stream = update_stream(scenario.edges, _CHAIN_BATCH * config.drift_batches, insertions="nearby", directed=False)
     _drift(bench, "a chain", graph, Router(graph, np.column_stack(scenario.pairs)), stream, _CHAIN_BATCH)

@@ -34,9 +34,10 @@ def _route(bench: Bench, name: str) -> None:
     checked = Router(graph, pairs)
     checked.verify()
     sides: dict[str, Any] = {f"{OURS}, {', '.join(way)}": partial(ours, *way) for way in product(POLICIES, SCHEMES)}
+    variants = sides.keys() - {_DEFAULT}
     if name in _WITH_PEER and (peer := bench.peer("routing")):
         sides[_PEER] = partial(run_router, bench, peer, name, scenario)
-    times, plans = bench.race(f"route {config.packages:,} packages, {name}", sides, slow=True)
+    times, plans = bench.race(f"route {config.packages:,} packages, {name}", sides, slow=True, minor=variants)
     answers = agreement({plan.delivered for plan in plans.values()} == {checked.delivered})
 
     work, steps, bound = f"makespan, {name}", plans[_DEFAULT].makespan, checked.makespan_bound

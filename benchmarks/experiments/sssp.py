@@ -16,7 +16,7 @@ from benchmarks.peers.libraries import (
     scipy_matrix,
     update_networkit,
 )
-from benchmarks.results import DIFFERENT, PEER_WRONG, agreement, faster, within
+from benchmarks.results import PEER_WRONG, agreement, faster, within
 from benchmarks.streams import RECOMPUTE, follow
 from benchmarks.workloads import Workload, batches_of
 from stream_graph import ShortestPaths
@@ -44,7 +44,7 @@ def _from_scratch(bench: Bench, workload: Workload) -> None:
         gap = Gap(bench, folder, workload)
         delta = gap.best_delta()
         sides[peer := f"GAP sssp, delta {delta}"] = partial(gap.sssp, delta)
-    times, answers = bench.race(f"SSSP from scratch, {workload.name}", sides)
+    times, answers = bench.race(f"SSSP from scratch, {workload.name}", sides, minor=["SciPy dijkstra"])
     same = all(same_by_vertex(graph, answers[side], answers["SciPy dijkstra"]) for side in _SIDES.values())
     results.compare(times[_SIDES["auto"]], times["SciPy dijkstra"], faster(), agreement(same))
     if folder:
@@ -54,24 +54,26 @@ def _from_scratch(bench: Bench, workload: Workload) -> None:
 
 
 def against_networkit(bench: Bench) -> None:
-    """Both times leave out the update of the graph itself."""
-    social, peer = bench.social, "NetworKit DynDijkstra"
+    """Both times leave out the update of the graph itself. The stream ends early if the sides disagree."""
+    results, social, peer = bench.results, bench.social, "NetworKit DynDijkstra"
     graph, theirs = social.weighted_graph(threads=bench.threads), networkit_graph(social, bench.threads, weighted=True)
     paths, search = ShortestPaths(graph, social.hub), networkit.distance.DynDijkstra(theirs, social.hub)
     search.run()
-    times: dict[str, list[float]] = {OURS: [], peer: []}
+    repairs, updates = [], []
     for batch in batches_of(social.stream, MIXED_BATCH, bench.config.batches):
         graph.apply(batch)
-        times[OURS].append(last_time(paths))
-        times[peer].append(timed(search.updateBatch, update_networkit(theirs, batch))[0])
-    ours, other = (bench.results.record(f"SSSP, {social.name}, 1,000 mixed", side, times[side]) for side in times)
-    answers = agreement(same_by_vertex(graph, paths, networkit_distances(search)))
-    if answers == DIFFERENT:
-        referee = networkit.distance.Dijkstra(theirs, social.hub, storePaths=False).run()
-        if same_by_vertex(graph, paths, right := networkit_distances(referee)):
+        repairs.append(last_time(paths))
+        updates.append(timed(search.updateBatch, update_networkit(theirs, batch))[0])
+        if not (same := same_by_vertex(graph, paths, networkit_distances(search))):
+            break
+    answers = agreement(same)
+    if not same:
+        right = networkit_distances(networkit.distance.Dijkstra(theirs, social.hub, storePaths=False).run())
+        if same_by_vertex(graph, paths, right):
             answers, wrong = PEER_WRONG, np.count_nonzero(right != networkit_distances(search))
-            bench.results.note(f"{peer} has {wrong:,} distances wrong by NetworKit's own Dijkstra, which gives ours")
-    bench.results.compare(ours, other, faster(100), answers)
+            results.note(f"after batch {len(updates)} {peer} has {wrong:,} distances wrong; its Dijkstra gives ours")
+    work = f"SSSP, {social.name}, 1,000 mixed"
+    results.compare(results.record(work, OURS, repairs), results.record(work, peer, updates), faster(100), answers)
 
 
 def repair_strategies(bench: Bench) -> None:

@@ -48,7 +48,9 @@ def scipy_matrix(workload: Workload) -> Any:
 
 
 def igraph_graph(workload: Workload) -> Any:
-    return igraph.Graph(workload.ids, np.column_stack([workload.core.sources, workload.core.targets]))
+    graph = igraph.Graph.Read_Edgelist(str(workload.core_file()), directed=False)  # faster than from arrays
+    graph.add_vertices(workload.ids - graph.vcount())
+    return graph
 
 
 def same_by_vertex(graph: Graph, ours: Any, theirs: Any) -> bool:
