@@ -1,7 +1,7 @@
 """The first rank's view of the whole job. It numbers the vertices, knows their owners, and gives the orders.
 
-Its directory is a topology without edges. Names stay here: all that the ranks exchange is numbers, so text names cost
-them nothing, and any partitioner is just a table.
+Names stay here, in the directory. All that the ranks exchange is numbers, so text names cost them nothing, and any
+partitioner is just a table.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,12 @@ import numpy as np
 from ingest.batch import Batch, Op
 from ingest.errors import quoted
 from stream_graph.analytics.source import Source
+from stream_graph.cluster.directory import Directory
 from stream_graph.cluster.member import ORDERS, RESULT, Account, Member
 from stream_graph.cluster.network import Parcels, RankFailure, describe_failure
 from stream_graph.cluster.partitioners import by_hash
 from stream_graph.cluster.rows import RANK, deal_rows, pack_rows
 from stream_graph.errors import VerificationError
-from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import numbered
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
@@ -57,7 +57,7 @@ class Leader:
 
     def begin(self, directed: bool, weighted: bool = False) -> None:
         """Start over with an empty graph."""
-        self.directory, self.owners = Topology(self._member.layout, directed), np.empty(0, RANK)
+        self.directory, self.owners = Directory(self._member.layout, directed), np.empty(0, RANK)
         self.weighted = weighted
         self.call(Member.begin, directed, weighted)
 

@@ -6,6 +6,7 @@ from stream_graph.cluster.rows import RANK
 from stream_graph.graph.topology import Topology
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.listing import list_arcs
+from stream_graph.store.packed_array import PackedArray
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 _LEAST_VERTICES_PER_PART = 4  # METIS can crash on a tiny graph cut into many parts
@@ -43,7 +44,7 @@ def by_metis(directory: Topology, blocks: list[Updates], ranks: int, seed: int) 
     ends = [np.concatenate([np.empty(0, VERTEX), *(block[side] for block in blocks)]) for side in (0, 1)]
     blocks.clear()
     # METIS needs every edge from both ends, once, and no loops, and it checks none of this.
-    simple = directory.store.empty_like(mirrored=True, weighted=False)
+    simple = PackedArray(directory.layout, count, mirrored=True, weighted=False)
     proper = ends[0] != ends[1]
     simple.load(Updates(ends[0][proper], ends[1][proper], ALL_INSERTIONS, NO_WEIGHTS))
     if ranks == 1 or count < _LEAST_VERTICES_PER_PART * ranks or not simple.arcs:

@@ -148,9 +148,12 @@ class Topology:
         if self.names.count > MAX_VERTICES:
             raise MemoryError(f"a graph holds at most {MAX_VERTICES:,} vertices")
         if self.names.count > self.ids:
-            for store in self.stores:
-                store.reserve_ids(self.names.count)
-            self.alive = grown(self.alive, self.ids, False)
+            self._reserve_ids(self.names.count)
+
+    def _reserve_ids(self, count: int) -> None:
+        for store in self.stores:
+            store.reserve_ids(count)
+        self.alive = grown(self.alive, self.ids, False)
 
     def add_weights(self) -> None:
         for store in self.stores:
