@@ -9,7 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, inline, kernel
-from stream_graph.analytics.routing.search import END, LENGTH, NEXT_QUERY, PATHS_USED, SOURCE, TARGET, UNANSWERED, WORK
+from stream_graph.analytics.routing.search import (
+    END,
+    LENGTH,
+    NEXT_QUERY,
+    PATHS_USED,
+    SOURCE,
+    TARGET,
+    UNANSWERED,
+    WORK,
+    Job,
+)
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import in_parallel
@@ -132,17 +142,8 @@ def _find(
 
 
 @helper
-def _search_share(
-    worker: int,
-    workers: int,
-    graph: Adjacency,
-    landmarks: Landmarks,
-    queues: _Queues,
-    queries: np.ndarray,
-    paths: np.ndarray,
-    counters: np.ndarray,
-) -> None:
-    entries = queues.entries[worker]
+def _search_share(worker: int, workers: int, graph: Adjacency, landmarks: Landmarks, queues: _Queues, job: Job) -> None:
+    (queries, paths, counters), entries = job, queues.entries[worker]
     while True:
         number = atomic_add(counters, NEXT_QUERY, 1)
         if number >= len(queries):
@@ -161,15 +162,8 @@ def _search_share(
 
 
 @kernel
-def _search(
-    graph: Adjacency,
-    landmarks: Landmarks,
-    queues: _Queues,
-    queries: np.ndarray,
-    paths: np.ndarray,
-    counters: np.ndarray,
-) -> None:
-    in_parallel(_search_share, len(queues.tops), (graph, landmarks, queues, queries, paths, counters))
+def _search(graph: Adjacency, landmarks: Landmarks, queues: _Queues, job: Job) -> None:
+    in_parallel(_search_share, len(queues.tops), (graph, landmarks, queues, job))
 
 
 def search_by_landmarks(
@@ -181,7 +175,7 @@ def search_by_landmarks(
     queues = _Queues(entries, np.zeros((workers, ids), np.int32), np.zeros((workers, ids), np.int32))
     paths, counters = np.empty(room, VERTEX), np.zeros(2, np.int64)
     while True:
-        _search(graph, landmarks, queues, queries, paths, counters)
+        _search(graph, landmarks, queues, Job(queries, paths, counters))
         if counters[PATHS_USED] <= len(paths):
             return paths[: counters[PATHS_USED]]
         paths, counters[NEXT_QUERY] = grown(paths, 2 * counters[PATHS_USED]), 0

@@ -22,6 +22,7 @@ from stream_graph.analytics.routing.search import (
     UNANSWERED,
     WORK,
     Balls,
+    Job,
     search,
     write_heights,
 )
@@ -105,7 +106,7 @@ class Pathfinder:
             counters = np.array([0, used, 0])
             costly = _ARCS_WORTH_A_FENCE if len(self._fences) < _MOST_FENCES else 1 << 62
             graphs = topology.outgoing, topology.incoming
-            search(*graphs, self.balls(topology), queries, vertices, counters, costly, workers)
+            search(*graphs, self.balls(topology), Job(queries, vertices, counters), costly, workers)
             if (used := int(counters[PATHS_USED])) > len(vertices):
                 vertices = grown(vertices, 4 * used)
             for failed in np.flatnonzero(unanswered & (lengths < 0) & (lengths != UNANSWERED) & (work > costly))[:1]:

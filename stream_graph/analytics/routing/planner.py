@@ -109,7 +109,8 @@ class Planner:
             sample = self.pathfinder.find(topology, *sampled)
             self.search_work = sample.work // max(1, int(np.count_nonzero(sample.lengths > 0)))
             searches = self.search_work * len(numbers)
-            if (work := self._table_work(topology, numbers, sample.lengths)) < searches:
+            work = self._table_work(topology, numbers, sample.lengths)
+            if max(work, _SMALL_WORK) < searches:
                 self.work += int(work)
                 return self._table(topology, numbers, sample.lengths)
             work = (LANDMARKS + 2) * (_arcs(topology) + topology.ids)

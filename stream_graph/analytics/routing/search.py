@@ -22,6 +22,12 @@ FIRST, COUNT, RADIUS, ARCS = range(4)  # of one side: where its frontier starts 
 _AHEAD = 8
 
 
+class Job(NamedTuple):
+    queries: np.ndarray  # int64 [query, column]
+    paths: np.ndarray  # uint32
+    counters: np.ndarray
+
+
 class Balls(NamedTuple):
     """By worker: the vertices seen from each end."""
 
@@ -62,16 +68,9 @@ def _expand(
 
 @helper
 def _search_share(
-    worker: int,
-    workers: int,
-    outgoing: Adjacency,
-    incoming: Adjacency,
-    balls: Balls,
-    queries: np.ndarray,
-    paths: np.ndarray,
-    counters: np.ndarray,
-    costly: int,
+    worker: int, workers: int, outgoing: Adjacency, incoming: Adjacency, balls: Balls, job: Job, costly: int
 ) -> None:
+    queries, paths, counters = job
     sides, tallies = balls.sides[worker], balls.tallies[worker]
     queues, parents = balls.queues[worker], balls.parents[worker]
     while not atomic_load(counters, STOP):
@@ -120,21 +119,12 @@ def _search_share(
 
 
 @kernel
-def search(
-    outgoing: Adjacency,
-    incoming: Adjacency,
-    balls: Balls,
-    queries: np.ndarray,
-    paths: np.ndarray,
-    counters: np.ndarray,
-    costly: int,
-    workers: int,
-) -> None:
-    """Answer the unanswered `queries`, whose ends differ.
+def search(outgoing: Adjacency, incoming: Adjacency, balls: Balls, job: Job, costly: int, workers: int) -> None:
+    """Answer the unanswered queries, whose ends differ.
 
     It stops early if `paths` is full, or if a search scanned more than `costly` arcs to find no path.
     """
-    in_parallel(_search_share, workers, (outgoing, incoming, balls, queries, paths, counters, costly))
+    in_parallel(_search_share, workers, (outgoing, incoming, balls, job, costly))
 
 
 @kernel

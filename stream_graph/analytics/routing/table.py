@@ -20,7 +20,7 @@ from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 
 GROUP = 64
 _CONTOUR_STEP = 32  # a contour's units in one step
-_SEEN, _NOW, _NEXT, _LEVEL = range(4)
+_SEEN, _NOW, _NEXT, _LEVEL = range(4)  # the rows of `masks`: three of bits, and the distance to the group
 
 
 class Table(NamedTuple):
@@ -28,6 +28,12 @@ class Table(NamedTuple):
     contours: np.ndarray  # uint8 [group, id], modulo 256; empty if all ways are short
     columns: np.ndarray  # by package: 64 * group + bit of its target
     distances: np.ndarray  # by package; -1 if it has no path
+
+
+class _Scratch(NamedTuple):
+    masks: np.ndarray  # int64 [worker, row, id]
+    queues: np.ndarray  # uint32 [worker, 2, place]
+    depths: np.ndarray  # by worker, the greatest distance written
 
 
 class _Wanted(NamedTuple):
@@ -82,7 +88,7 @@ def _group_by_nearness(
 def _draw_contour(graph: Adjacency, levels: np.ndarray, spare: np.ndarray, contour: np.ndarray) -> None:
     for _ in range(2):
         for vertex in range(len(levels)):
-            total = levels[vertex] + 0
+            total = levels[vertex]
             for slot in out_slots(graph, vertex):
                 total += levels[graph.targets[slot]]
             spare[vertex] = contour[vertex] = total // (graph.degree[vertex] + 1)
@@ -97,10 +103,9 @@ def _fill_share(
     incoming: Adjacency,
     wanted: _Wanted,
     table: Table,
-    masks: np.ndarray,
-    queues: np.ndarray,
-    depths: np.ndarray,
+    scratch: _Scratch,
 ) -> None:
+    masks, queues, depths = scratch
     seen, now, upcoming = masks[worker, _SEEN], masks[worker, _NOW], masks[worker, _NEXT]
     levels = masks[worker, _LEVEL]
     frontier, reached = queues[worker, 0], queues[worker, 1]
@@ -150,16 +155,8 @@ def _fill_share(
 
 
 @kernel
-def _fill(
-    outgoing: Adjacency,
-    incoming: Adjacency,
-    wanted: _Wanted,
-    table: Table,
-    masks: np.ndarray,
-    queues: np.ndarray,
-    depths: np.ndarray,
-) -> None:
-    in_parallel(_fill_share, len(masks), (outgoing, incoming, wanted, table, masks, queues, depths))
+def _fill(outgoing: Adjacency, incoming: Adjacency, wanted: _Wanted, table: Table, scratch: _Scratch) -> None:
+    in_parallel(_fill_share, len(scratch.masks), (outgoing, incoming, wanted, table, scratch))
 
 
 def planes_for(distance: int, directed: bool) -> int:
@@ -197,5 +194,5 @@ def build_table(
     contours = np.empty((len(wanted.packages) if contoured else 0, ids), np.uint8)
     table, depths = Table(planes, contours, columns, np.full(len(sources), -1)), np.zeros(workers + 1, np.int64)
     masks, queues = np.empty((workers, 4, ids), np.int64), np.empty((workers, 2, ids + 1), VERTEX)
-    _fill(outgoing, incoming, wanted, table, masks, queues, depths)
+    _fill(outgoing, incoming, wanted, table, _Scratch(masks, queues, depths))
     return table._replace(planes=planes[: planes_for(int(depths[:workers].max()), directed)])
