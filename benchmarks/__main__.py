@@ -1,7 +1,6 @@
 """Measure streamgraph against its peers and its targets, and write the figures to a new folder."""
 
 import argparse
-import gc
 import sys
 import time
 import traceback
@@ -82,7 +81,6 @@ def _run_experiment(bench: Bench, name: str) -> bool:
             step(bench)
         except Exception as error:
             sound = _failed(results, step.__name__, error)
-        gc.collect()
     results.say(f"  {time.perf_counter() - began:.0f} s")
     return sound
 

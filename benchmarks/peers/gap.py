@@ -19,7 +19,7 @@ from benchmarks.workloads import Workload, cached
 
 _TRIALS = 2  # the first warms the caches
 _WIDEST_DELTA = 1 << 14
-_PAST_THE_BEST = 1.5
+_PAST_THE_BEST = 3  # well beyond noise, as stopping early would flatter us
 
 
 class Gap:

@@ -63,6 +63,7 @@ def test_experiments_run_and_their_sides_agree(no_plots):
 def test_commands_are_measured(no_plots, monkeypatch):
     monkeypatch.setattr(live, "STEPS", [live.save_and_restore, live.change_feed])
     monkeypatch.setattr(cluster, "STEPS", [cluster.rank_memory])
+    monkeypatch.setattr(cluster, "_MEMORY_RANKS", 2)
     status, folder = run("--only", "growth,live,cluster")
     assert status == 0, (folder / "ratios.md").read_text(encoding="utf-8")
     assert [row["answers"] for row in rows(folder, "ratios") if row["experiment"] == "live"] == [SAME] * 4
