@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ingest.batch import Op
 from ingest.errors import InputError, quoted
+from ingest.wording import counted
 
 ROLES = ("source", "target", "weight", "op", "time", "skip")
 FORMATS = ("edgelist", "konect", "mtx", "dimacs", "pace", "metis", "ligra", "paragraph", "parquet", "arrow")
@@ -112,12 +113,8 @@ class ReadSummary:
         parts = [", ".join(filter(None, [self.format, self.compression, encoding]))]
         if self.columns:
             parts.append(f"columns {','.join(self.columns)}")
-        parts.append(_counted(self.data_lines, self.unit))
+        parts.append(counted(self.data_lines, self.unit))
         skipped = [(self.header_lines, "header line"), (self.comment_lines, "comment line")]
         if self.header_lines or self.comment_lines:
-            parts.append("skipped " + " and ".join(_counted(count, noun) for count, noun in skipped if count))
+            parts.append("skipped " + " and ".join(counted(count, noun) for count, noun in skipped if count))
         return "; ".join(parts)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -15,11 +15,12 @@ import pyarrow as pa
 
 from ingest.batch import Batch
 from ingest.jit import inline, kernel
+from ingest.wording import counted
 from stream_graph.analytics.base import checked_graph
 from stream_graph.analytics.bfs_repair import GAVE_UP, find_seeds, unreach_orphans
 from stream_graph.analytics.plain import plain_levels
 from stream_graph.analytics.source import Source
-from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic, counted
+from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic
 from stream_graph.frontier.sets import SIZE, clear, contains, list_members
 from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of

@@ -12,11 +12,12 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.jit import inline, kernel
+from ingest.wording import counted
 from stream_graph.analytics.components_pieces import GAVE_UP, find_pieces, room_for_pieces
 from stream_graph.analytics.components_relabel import relabel
 from stream_graph.analytics.plain import plain_components
 from stream_graph.analytics.union_find import Forest, root_of, unite
-from stream_graph.analytics.unweighted import NOTHING, Labelling, counted, living_ids
+from stream_graph.analytics.unweighted import NOTHING, Labelling, living_ids
 from stream_graph.frontier.traversal import Crew, Edges, degree_of, push_from, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
 from stream_graph.graph.delta import Delta

@@ -12,10 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.jit import inline, kernel
+from ingest.wording import counted
 from stream_graph.analytics.base import checked_graph
 from stream_graph.analytics.plain import rightly_claimed
 from stream_graph.analytics.shifts import Shifts
-from stream_graph.analytics.unweighted import NOTHING, Labelling, counted, living_ids
+from stream_graph.analytics.unweighted import NOTHING, Labelling, living_ids
 from stream_graph.frontier.sets import SIZE, clear
 from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of

@@ -13,8 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.jit import inline, kernel
+from ingest.wording import counted
 from stream_graph.analytics.plain import plain_arcs, plain_rank_round
-from stream_graph.analytics.unweighted import UnweightedAnalytic, counted, living_ids
+from stream_graph.analytics.unweighted import UnweightedAnalytic, living_ids
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.frontier.traversal import Crew, crew_of, vertex_map
 from stream_graph.graph.columns import finite_number, whole_number

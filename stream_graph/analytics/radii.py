@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.jit import inline, kernel
+from ingest.wording import counted
 from stream_graph.analytics.draws import uniform_draws
 from stream_graph.analytics.plain import plain_levels
-from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic, counted, living_ids
+from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic, living_ids
 from stream_graph.frontier.sets import SIZE, bit_of, clear, list_members
 from stream_graph.frontier.traversal import Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of

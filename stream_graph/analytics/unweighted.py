@@ -103,10 +103,6 @@ class Labelling(UnweightedAnalytic):
             return topology.names.name(self._values[topology.id_of(vertex)])
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def living_ids(topology: Topology) -> np.ndarray:
     """The ids of all vertices, in the order of memory."""
     return np.flatnonzero(topology.alive).astype(NO_VERTICES.dtype)

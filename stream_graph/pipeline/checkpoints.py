@@ -17,8 +17,9 @@ import numpy as np
 from ingest.arrow_buffers import string_buffers
 from ingest.batch import Batch, Op
 from ingest.errors import InputError, StreamGraphError
+from ingest.wording import counted
 from stream_graph.graph.saving import MANIFEST, Saved, locked_folder
-from stream_graph.pipeline.engine import Core, Engine, Position, counted
+from stream_graph.pipeline.engine import Core, Engine, Position
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.pipeline.settings import Settings, flag_of
 from stream_graph.pipeline.updates import UpdateStream

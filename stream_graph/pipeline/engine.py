@@ -89,12 +89,3 @@ def new_row(updates: int, effect: Iterable[int], vertices: int, edges: int, thre
         "store_ms": 1000 * store_seconds,
         "total_ms": 0.0,
     }
-
-
-def counted(count: int, one: str, many: str | None = None) -> str:
-    """A count with its noun.
-
-    >>> counted(1, "edge"), counted(1200, "vertex", "vertices")
-    ('1 edge', '1,200 vertices')
-    """
-    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -8,13 +8,14 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.jit import work_clock
+from ingest.wording import counted
 from stream_graph.graph.columns import checked_batch, name_column
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.loading import load_file
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.catalogue import Choices, given_choices, make_analytic
-from stream_graph.pipeline.engine import Account, Blocks, Core, Row, counted, new_row
+from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
 from stream_graph.store.layout import Layout
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.jit import work_clock
+from ingest.wording import counted
 from stream_graph.analytics.kcore.core_numbers import describe_cores
 from stream_graph.analytics.sssp.shortest_paths import describe_distances
 from stream_graph.cluster import results
@@ -17,7 +18,7 @@ from stream_graph.cluster.reading import spread_file
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.graph import Graph
 from stream_graph.pipeline.catalogue import given_choices
-from stream_graph.pipeline.engine import Account, Blocks, Core, Row, counted, new_row
+from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
 from stream_graph.pipeline.local import _EDGES_AT_ONCE, describe_layout, layout_notes
 from stream_graph.pipeline.settings import Settings
 

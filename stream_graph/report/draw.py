@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.errors import StreamGraphError
+from ingest.wording import counted
 from stream_graph.report.figures import add_legend, saved_figure, shortened
 from stream_graph.report.placement import place_vertices
 
@@ -87,15 +88,12 @@ def draw(before: Scene, after: Scene, path: str | os.PathLike[str]) -> None:
             figure.subplots(1, 2), ("Before", "After"), (before, after), (old, new), strict=True
         ):
             axes.set(xlim=(-0.07, 1.07), ylim=(-0.07, 1.07), aspect="equal")
-            axes.set_title(f"{title}: {_counted(len(scene.names), 'vertex', 'vertices')}, {_counted(len(weights))}")
+            vertices = counted(len(scene.names), "vertex", "vertices")
+            axes.set_title(f"{title}: {vertices}, {counted(len(weights), 'edge')}")
             axes.set_axis_off()
             _draw_edges(axes, scene, weights, look)
             _draw_vertices(axes, scene, look)
         _draw_legend(figure, before, after, look)
-
-
-def _counted(count: int, one: str = "edge", many: str = "edges") -> str:
-    return f"{count} {one if count == 1 else many}"
 
 
 def _edge(scene: Scene, source: int, target: int) -> Edge:

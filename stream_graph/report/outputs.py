@@ -8,7 +8,8 @@ from typing import Any
 
 from ingest.errors import StreamGraphError, printable
 from ingest.options import ReadSummary
-from stream_graph.pipeline.engine import Core, Engine, Position, Row, counted
+from ingest.wording import counted
+from stream_graph.pipeline.engine import Core, Engine, Position, Row
 from stream_graph.pipeline.loop import Ending, Outcome
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.updates import UpdateStream

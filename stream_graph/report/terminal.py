@@ -10,7 +10,8 @@ from collections.abc import Callable
 from typing import Any, TextIO
 
 from ingest.errors import printable
-from stream_graph.pipeline.engine import Row, counted
+from ingest.wording import counted
+from stream_graph.pipeline.engine import Row
 from stream_graph.report.history import History
 from stream_graph.report.printing import say
 
