@@ -17,6 +17,7 @@ from stream_graph.analytics.routing.search import (
     PATHS_USED,
     SOURCE,
     SOURCE_SHUT_IN,
+    STOP,
     TARGET,
     TARGET_SHUT_OFF,
     UNANSWERED,
@@ -109,16 +110,21 @@ class Pathfinder:
             search(*graphs, self.balls(topology), Job(queries, vertices, counters), costly, workers)
             if (used := int(counters[PATHS_USED])) > len(vertices):
                 vertices = grown(vertices, 4 * used)
-            for failed in np.flatnonzero(unanswered & (lengths < 0) & (lengths != UNANSWERED) & (work > costly))[:1]:
-                fence = _Fence(np.zeros(topology.ids, np.bool_), lengths[failed] == TARGET_SHUT_OFF)
-                fence.take_in(topology, queries[[failed], TARGET if fence.backward else SOURCE])
-                lengths[fence.crossed_by(sources, targets)] = SOURCE_SHUT_IN
-                self._fences.append(fence)
+            if not counters[STOP]:
+                break
+            for failed in queries[unanswered & (lengths < 0) & (lengths != UNANSWERED) & (work > costly)][:1]:
+                lengths[self._new_fence(topology, failed).crossed_by(sources, targets)] = SOURCE_SHUT_IN
         found = lengths > 0
         total = int(work[found].sum())  # which failures were searched for depends on the threads' timing
         if count := int(np.count_nonzero(found)):
             self._usual_work, self._usual_length = total // count, used // count
         return Paths(lengths, queries[:, END], vertices[:used], total)
+
+    def _new_fence(self, topology: Topology, failed: np.ndarray) -> _Fence:
+        fence = _Fence(np.zeros(topology.ids, np.bool_), failed[LENGTH] == TARGET_SHUT_OFF)
+        fence.take_in(topology, failed[[TARGET if fence.backward else SOURCE]])
+        self._fences.append(fence)
+        return fence
 
     def survey(self, heights: np.ndarray) -> np.ndarray:
         """After `find` gave one pair's path: `write_heights` for it. Returns the vertices written to."""

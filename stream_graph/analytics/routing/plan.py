@@ -1,7 +1,5 @@
 """Every package's moves. New routes are appended and old ones left behind, so a change costs only its own size."""
 
-import copy
-
 import numpy as np
 
 from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL, Bookings
@@ -38,9 +36,9 @@ class Plan:
 
     def frozen(self) -> "Plan":
         """A copy to read from, which shares the rows."""
-        twin = copy.copy(self)
+        twin = Plan(0)
         twin.arrivals, twin.hops, twin._first = self.arrivals.copy(), self.hops.copy(), self._first.copy()
-        twin._bookings = None
+        twin._rows = self._rows
         return twin
 
     def moves(self, packages: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -86,7 +84,7 @@ class Plan:
 
     def broken(self, graph: Adjacency, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
         """A package for each move along an arc that `graph` lacks, given all the arcs that it has lost."""
-        suspect = np.zeros(1 << min(22, len(tails).bit_length() + 9), np.bool_)
+        suspect = np.zeros(1 << min(20, len(tails).bit_length() + 7), np.bool_)
         suspect[_bucket(tails, heads, len(suspect))] = True
         used = self._rows[: self._used]
         rows = np.flatnonzero(suspect.take(_bucket(used[:, TAIL], used[:, HEAD], len(suspect))))

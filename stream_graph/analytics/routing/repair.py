@@ -13,18 +13,23 @@ from stream_graph.analytics.routing.planner import MOVE_WORK, Planner, travellin
 from stream_graph.analytics.routing.simulation import simulate
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
-from stream_graph.store.arc_changes import DELETED, INSERTED
+from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 
 _SLACK = 32  # a bound may go stale by one part in so many, and a package be late by two
 _HOPS_PER_PATCH = 16  # a route with more gaps than one in so many hops is searched for again
 _FIXED_WORK = 100_000  # what the Python around a fresh plan costs, in arcs scanned
 _CHEAP_WORK = 2_000_000  # a plan that costs less is kept only while its bound vouches for it
-_CHANGE_WORK = 4  # to look at one changed arc
+_CHANGE_WORK = 8  # to look at one changed arc
 _UNPROVED_BATCHES, _UNPROVED_EDGES = 16, 100  # see `_is_trusted`
 
 
 def _with_slack(steps: int) -> int:
     return steps + steps // _SLACK * 2
+
+
+def _arcs_of_kind(arcs: ArcChanges, kind: int) -> tuple[np.ndarray, np.ndarray]:
+    rows = (arcs.kinds == kind).nonzero()[0]
+    return arcs.sources.take(rows), arcs.targets.take(rows)
 
 
 class Repairer:
@@ -34,6 +39,7 @@ class Repairer:
         self._planner, self._last_step = planner, last_step
         self._fresh_makespan, self._fresh_bound = planner.plan.makespan, max(planner.bound, 1)
         self._distances = planner.least_distances.copy()  # when last searched for
+        self._usual_hops = planner.plan.hops.copy()  # before any patch
         self._heights = Heights()
         self._budget = self._spent = 0
         self._unproved_batches = self._unproved_edges = 0
@@ -50,10 +56,12 @@ class Repairer:
         if (self._cheap and not planner.is_close) or not self._afford(_CHANGE_WORK * len(arcs.kinds)):
             return False
         self._spent += _FIXED_WORK // 2
-        inserted = arcs.kinds == INSERTED
-        tails, heads = arcs.sources[inserted], arcs.targets[inserted]
+        tails, heads = _arcs_of_kind(arcs, INSERTED)
         planner.pathfinder.follow(topology, tails, heads)
-        self._heights.follow(topology, tails, heads)
+        if _CHANGE_WORK * len(tails) < 2 * planner.search_work + _FIXED_WORK // 4:
+            self._heights.follow(topology, tails, heads)
+        else:
+            self._heights.package = -1  # a new survey is cheaper
         if planner.cut:
             planner.cut.follow(topology, arcs)
         if ends is not planner.ends:
@@ -64,8 +72,7 @@ class Repairer:
 
         lost = np.zeros(0, np.int64)
         if delta.deleted:
-            deleted = arcs.kinds == DELETED
-            lost = self._patch(topology, plan.broken(topology.outgoing, arcs.sources[deleted], arcs.targets[deleted]))
+            lost = self._patch(topology, plan.broken(topology.outgoing, *_arcs_of_kind(arcs, DELETED)))
         if delta.inserted:
             lost = np.flatnonzero(travelling(ends) & (plan.hops == 0))
             planner.pathfinder.keep_fences_between(*ends[:, lost])
@@ -84,7 +91,7 @@ class Repairer:
     def _search(self, topology: Topology, packages: np.ndarray) -> Paths:
         planner = self._planner
         paths = planner.pathfinder.find(topology, *planner.ends[:, packages])
-        planner.least_distances[packages] = self._distances[packages] = paths.lengths
+        planner.least_distances[packages] = self._distances[packages] = self._usual_hops[packages] = paths.lengths
         return paths
 
     def _route(self, topology: Topology, packages: np.ndarray, paths: Paths) -> None:
@@ -104,7 +111,7 @@ class Repairer:
         paths = patched_paths(topology, self._planner.pathfinder, plan, long) if len(long) else None
         plan.drop(packages)
         if paths is not None:
-            paths.lengths[paths.lengths * 10 > self._distances[long] * 11] = -1  # patched too often
+            paths.lengths[paths.lengths * 10 > self._usual_hops[long] * 11] = -1  # patched too often
             self._route(topology, long, paths)
         return packages[plan.hops[packages] == 0]
 
@@ -133,6 +140,8 @@ class Repairer:
         planner, plan = self._planner, self._planner.plan
         routed = np.flatnonzero(plan.hops)
         planner.bound = planner.bound_for(topology, routed)
+        if plan.makespan <= min(_with_slack(planner.bound), self._last_step):
+            return True
         late = plan.arrivals > min(self._due_step(), self._last_step)
         late &= planner.least_distances <= self._last_step
         longer = plan.hops > _with_slack(planner.bound)  # their distances may raise the bound
@@ -143,7 +152,10 @@ class Repairer:
             if not self._afford(planner.search_work * int(np.count_nonzero(late))):
                 return False
             paths = self._search(topology, packages)
-            paths.lengths[~late[packages] | (paths.lengths >= plan.arrivals[packages])] = -1
+            hops = plan.hops[packages]
+            promising = (paths.lengths < plan.arrivals[packages]) & (paths.lengths <= hops - hops // _SLACK)
+            promising |= plan.arrivals[packages] > self._last_step
+            paths.lengths[~(late[packages] & promising)] = -1
             plan.drop(packages[paths.lengths > 0])
             self._route(topology, packages, paths)
             planner.bound = planner.bound_for(topology, routed)
