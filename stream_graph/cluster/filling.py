@@ -4,6 +4,8 @@ Each rank passes its blocks on, one a round, so the edges arrive in file order. 
 filled in several pieces: sorting a piece takes a fraction of the memory that sorting all would.
 """
 
+import contextlib
+import ctypes
 import itertools
 from collections import deque
 from collections.abc import Iterator
@@ -13,20 +15,10 @@ import numpy as np
 from ingest.batch import Op
 from stream_graph.cluster.rows import deal_rows, pack_rows, row_type
 from stream_graph.cluster.shard import Shard
-from stream_graph.runtime.numa import untouched_array
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 _PIECES = 16
-
-
-def set_aside(items: np.ndarray) -> np.ndarray:
-    """A copy whose pages go back to the system when it is dropped. The heap would keep them, between other things."""
-    if items.nbytes < 1 << 16:
-        return items.copy()
-    copy = untouched_array(len(items), items.dtype)
-    copy[:] = items
-    return copy
 
 
 def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
@@ -35,8 +27,8 @@ def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
     known, held = owners == shard.network.rank, list[Updates]()
     for rows in _arrivals(shard, blocks, owners):
         known[rows["source"]] = known[rows["target"]] = True
-        weights = set_aside(rows["weight"]) if topology.weighted else NO_WEIGHTS
-        held.append(Updates(set_aside(rows["source"]), set_aside(rows["target"]), ALL_INSERTIONS, weights))
+        weights = rows["weight"].copy() if topology.weighted else NO_WEIGHTS
+        held.append(Updates(rows["source"].copy(), rows["target"].copy(), ALL_INSERTIONS, weights))
     numbers = np.flatnonzero(known)
     topology.add_names(numbers)
     topology.alive[: len(numbers)], topology.num_vertices = True, len(numbers)
@@ -58,6 +50,7 @@ def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
 
 
 def _piece(held: list[Updates], first: int, end: int) -> Updates:
+    release_heap()
     parts = []
     for edges in held:
         rows = np.flatnonzero((edges.sources >= first) & (edges.sources < end))
@@ -81,3 +74,9 @@ def _arrivals(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> It
         parts = deal_rows(blocks.popleft(), owners, network.size) if blocks else None
         (rows, _), (left, *_) = network.exchange(parts, len(blocks), dtype=row_type(shard.topology.weighted))
         yield rows
+
+
+def release_heap() -> None:
+    """Hand freed memory back to the system, where the C library can. It keeps what lies between blocks in use."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -14,7 +14,7 @@ from ingest.jit import work_clock
 from stream_graph.cluster.boundary import count_own_edges
 from stream_graph.cluster.checking import crossing_checksum, store_fault
 from stream_graph.cluster.cores import ShardedCores
-from stream_graph.cluster.filling import fill, replay, set_aside
+from stream_graph.cluster.filling import fill, release_heap, replay
 from stream_graph.cluster.network import LEADER, NOTHING, Network, Parcels
 from stream_graph.cluster.paths import ShardedPaths
 from stream_graph.cluster.rows import RANK, pack_rows, row_type
@@ -85,16 +85,18 @@ class Member:
     def hold(self, data: np.ndarray, *_: int) -> np.ndarray:
         """Keep a block of the core file until the owners are known."""
         if len(data):
-            self._blocks.append(set_aside(data).view(row_type(self.shard.topology.weighted)))
+            self._blocks.append(data.view(row_type(self.shard.topology.weighted)))
         return NOTHING
 
     def load(self, data: np.ndarray, vertices: int, in_order: int, *_: int) -> np.ndarray:
         """`data` is all vertices' owners, and then the declared vertices. Returns the own ones that exist."""
         owners, declared = np.split(data, [vertices * RANK().nbytes])
+        release_heap()
         if in_order:
             replay(self.shard, self._blocks, owners.view(RANK), declared.copy().view(np.uint32))
         else:
             fill(self.shard, self._blocks, owners.view(RANK))
+        release_heap()
         return self.shard.numbers(self.shard.own_vertices())
 
     def measure(self, data: np.ndarray, *_: int) -> np.ndarray:

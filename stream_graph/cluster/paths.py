@@ -20,6 +20,9 @@ from stream_graph.store.arc_changes import ArcChanges
 
 _REPAIR_SHARE = 0.25  # of a shard: cutting more than this costs as much as starting over
 _LEAST_BUDGET = 20_000  # in arcs; less work than this is lost among the rounds
+_OFFERED_SHARE = 0.25
+_LEAST_OFFERS = 512
+_POROUS = 0.1  # the share of ghosts among a shard's vertices from which offers are rationed
 
 
 class ShardedPaths(ShardedAnalytic):
@@ -33,7 +36,8 @@ class ShardedPaths(ShardedAnalytic):
         self._overlap = overlap
         self._solver = Solver(strategy, shard.topology.threads)
         self._known = np.empty(0)  # each vertex's distance as its owner last published it
-        self._sealed = 0  # the ghosts below this id lie at minus infinity
+        self._is_deferred = np.empty(0, np.bool_)
+        self._sealed = self._ghosts = 0  # the ids up to which ghosts lie at minus infinity, and how many do
 
     def parents(self, keys: np.ndarray) -> np.ndarray:
         """By local id, the parents that one process would choose. `keys` sort as names do, the ghosts' too."""
@@ -63,7 +67,7 @@ class ShardedPaths(ShardedAnalytic):
             _ = topology.incoming  # now, so that no batch has to wait for it
         solver.compute(topology.outgoing, topology.store.arcs, -1)
         self._known.fill(UNREACHED)
-        self._root, self._sealed = self._find_root(), 0
+        self._root, self._sealed, self._ghosts = self._find_root(), 0, 0
         self._seal()
         if (root := self._root) >= 0:
             tree = solver.tree
@@ -119,21 +123,35 @@ class ShardedPaths(ShardedAnalytic):
     def _relax(self) -> list[np.ndarray]:
         """Relax from the listed vertices until no rank has news. Returns the own vertices that were published."""
         shard, solver = self._shard, self._solver
-        graph, published, waiting = shard.topology.outgoing, [], NO_VERTICES
+        graph, published, unsent, deferred = shard.topology.outgoing, [], NO_VERTICES, NO_VERTICES
         while True:
             if self._overlap:  # what the last round improved leaves at once, and is followed inward as it travels
-                news = np.concatenate([self._news(waiting), self._news(self._listed())])
-                flight = shard.publish(graph, news, self._known, len(self._listed()))
-                waiting = self._relax_here()
+                news = np.concatenate([self._news(unsent), self._news(self._listed())])
+                flight = shard.publish(graph, news, self._known, len(deferred) + len(self._listed()))
+                unsent = self._relax_here()
             else:
                 news = self._news(self._relax_here())
-                flight = shard.publish(graph, news, self._known, 0)
+                flight = shard.publish(graph, news, self._known, len(deferred))
             published.append(news)
             ghosts, distances, (sent, busy, *_) = shard.receive(flight, np.float64)
             if not sent and not busy:
                 return published
             self._known[ghosts] = distances
+            ghosts, deferred = self._nearest(np.concatenate([deferred, ghosts[~self._is_deferred[ghosts]]]))
             offer(graph, solver.tree, self._known, ghosts, solver.shares, solver.touched, solver.threads)
+
+    def _nearest(self, ghosts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Split the ghosts with news into those to follow now and those that can wait (Dong, Gu, Sun and Zhang 2021).
+
+        Where paths cross ranks at every other step, following all would be Bellman-Ford, and redo most of its work.
+        """
+        count = max(_LEAST_OFFERS, int(_OFFERED_SHARE * len(ghosts)))
+        if count < len(ghosts) and self._ghosts > _POROUS * self._sealed:
+            ghosts = ghosts[self._known[ghosts].argpartition(count)]
+        else:
+            count = len(ghosts)
+        self._is_deferred[ghosts[:count]], self._is_deferred[ghosts[count:]] = False, True
+        return ghosts[:count], ghosts[count:]
 
     def _relax_here(self) -> np.ndarray:
         if not len(seeds := self._listed()):
@@ -160,8 +178,9 @@ class ShardedPaths(ShardedAnalytic):
         topology, fresh = self._shard.topology, slice(self._sealed, self._shard.topology.names.count)
         self._solver.reserve(topology.ids)
         self._known = grown(self._known, topology.ids, UNREACHED)
-        self._solver.tree.distance[fresh][~self._shard.mine[fresh]] = -np.inf
-        self._sealed = fresh.stop
+        self._is_deferred, ghosts = grown(self._is_deferred, topology.ids, False), ~self._shard.mine[fresh]
+        self._solver.tree.distance[fresh][ghosts] = -np.inf
+        self._sealed, self._ghosts = fresh.stop, self._ghosts + int(np.count_nonzero(ghosts))
 
     def _trace(self, distance: np.ndarray, keys: np.ndarray) -> np.ndarray:
         """Give out the nearer parents, and then those at equal distance, one tie a round."""

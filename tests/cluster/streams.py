@@ -4,6 +4,7 @@ The oracle is networkx on a naive twin of the graph. Counts, parents and tables 
 """
 
 import itertools
+import json
 import math
 import sys
 from collections import Counter
@@ -17,6 +18,7 @@ import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of
 from stream_graph import Batch
+from stream_graph.cluster import cores, paths
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.pipeline.mpi_run import run
 from stream_graph.pipeline.settings import DISTRIBUTED, Settings
@@ -90,10 +92,10 @@ def compare(engine, row, local, local_row, model, name):
 
     graph, source = nx.relabel_nodes(model.to_networkx(), name), local._analytics["sssp"].source
     reached = nx.single_source_dijkstra_path_length(graph, source) if source in graph else {}
-    cores = nx.core_number(nx.relabel_nodes(model.simple_graph(), name))
+    core_of = nx.core_number(nx.relabel_nodes(model.simple_graph(), name))
     assert tables["sssp"]["vertex"] == tables["kcore"]["vertex"] == sorted(graph)
     assert tables["sssp"]["distance"] == [reached.get(vertex, math.inf) for vertex in sorted(graph)]
-    assert tables["kcore"]["core"] == [cores[vertex] for vertex in sorted(graph)]
+    assert tables["kcore"]["core"] == [core_of[vertex] for vertex in sorted(graph)]
 
 
 def check_stream(engine, settings, stream, rng, methods):
@@ -109,20 +111,25 @@ def check_stream(engine, settings, stream, rng, methods):
         model.apply(batch)
         row = engine.apply(renamed(batch, name))
         compare(engine, row, local, local.apply(renamed(batch, name)), model, name)
-        methods.update(f"{analytic} {row[f'{analytic}_method']}" for analytic in DISTRIBUTED if not settings.recompute)
+        if not settings.recompute:
+            methods.update(f"{analytic} {row[f'{analytic}_method']}" for analytic in DISTRIBUTED)
     assert local.account().results.items() <= engine.account().results.items()
     return 0
 
 
-def main(folder, seed):
+def main(folder, seed, breadth):
+    """Each stream runs in `breadth` of the six pairings of partitioner and exchange."""
     methods = Counter()
+    paths._LEAST_OFFERS = 3  # so that small graphs defer some too
     ways = list(itertools.product(("metis", "range", "hash"), ("sync", "async")))
-    cases = [*itertools.product(STREAMS, ways), (LARGE, ways[seed % 6]), (LARGE, ways[(seed + 3) % 6])]
+    cases = [(stream, ways[(seed + 2 * i + j) % 6]) for i, stream in enumerate(STREAMS) for j in range(breadth)]
+    cases.append((LARGE, ways[(seed + 3) % 6]))
     for number, (stream, (partitioner, exchange)) in enumerate(cases):
+        cores._LEAST_BUDGET = (10**6, 10**5)[number % 2]  # the lower makes some repairs give up half way
         rng = np.random.default_rng([seed, number])
         settings = Settings(
             core_graph=str(folder / "core.txt") if stream.core_rows else None,
-            directed=bool((number + number // 2 + seed) % 2),
+            directed=bool(rng.integers(2)),
             analytics=DISTRIBUTED,
             partitioner=partitioner,
             exchange=exchange,
@@ -140,8 +147,8 @@ def main(folder, seed):
 
         run(settings, drive)
     if methods:
-        print(f"{len(cases)} streams;", ", ".join(sorted(methods)))
+        print(json.dumps({"ways": len({way for _, way in cases}), **methods}))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
