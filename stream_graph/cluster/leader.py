@@ -13,7 +13,7 @@ from ingest.batch import Batch, Op
 from ingest.errors import quoted
 from stream_graph.analytics.source import Source
 from stream_graph.cluster.directory import Directory
-from stream_graph.cluster.member import ORDERS, RESULT, Account, Member
+from stream_graph.cluster.member import ORDERS, RESULT, Member, Share
 from stream_graph.cluster.network import Parcels, RankFailure, describe_failure
 from stream_graph.cluster.partitioners import by_hash
 from stream_graph.cluster.rows import RANK, deal_rows, pack_rows
@@ -91,11 +91,11 @@ class Leader:
             )
         self.source = Source(directory, name)
 
-    def start(self) -> list[Account]:
+    def start(self) -> list[Share]:
         """Compute the analytics for the first time."""
         return self._settle(self.call(Member.start, self._source_number()))
 
-    def apply(self, batch: Batch) -> list[Account]:
+    def apply(self, batch: Batch) -> list[Share]:
         """Send a checked batch's rows to their owners, who apply them and bring the analytics up to date."""
         directory, named = self.directory, self.directory.names.count
         if self.source is not None:
@@ -129,15 +129,15 @@ class Leader:
         number = self.directory.names.find(self.source.name)
         return int(number) if number < self.directory.names.count else -1
 
-    def _settle(self, replies: Parcels) -> list[Account]:
-        directory, accounts, added, fields = self.directory, [], [], len(Account._fields)
+    def _settle(self, replies: Parcels) -> list[Share]:
+        directory, shares, added, fields = self.directory, [], [], len(Share._fields)
         for reply in replies.split():
             numbers = reply.view(np.int64)
-            accounts.append(account := Account(*numbers[:fields].tolist()))
-            came, went = numbers[fields : fields + account.added], numbers[fields + account.added :]
+            shares.append(share := Share(*numbers[:fields].tolist()))
+            came, went = numbers[fields : fields + share.added], numbers[fields + share.added :]
             directory.alive[came], directory.alive[went] = True, False
             directory.num_vertices += len(came) - len(went)
-            directory.num_edges += account.inserted - account.deleted
+            directory.num_edges += share.inserted - share.deleted
             added.append(came)
         self.added = np.concatenate(added)
-        return accounts
+        return shares

@@ -37,7 +37,7 @@ class Plan(NamedTuple):
     overlap: bool = False
 
 
-class Account(NamedTuple):
+class Share(NamedTuple):
     """One rank's share of a batch. Times are in nanoseconds."""
 
     inserted: int
@@ -65,11 +65,10 @@ class Member:
         self.network, self.layout, self._plan = network, layout, plan
         self._blocks: deque[np.ndarray] = deque()
         self._analytics: dict[str, Any] = {}
-        self._bytes_told = 0
 
     def obey(self, parts: list[np.ndarray] | None = None, *order: int) -> Parcels | None:
         """Take part in one order, which the leader gives in the arguments. Returns the replies, or None at the end."""
-        network = self.network
+        network, self._bytes_before = self.network, self.network.bytes
         (data, _), (number, *arguments) = network.exchange(parts, *order)
         if not number:
             return None
@@ -109,7 +108,7 @@ class Member:
         return self._results(own, self.shard.topology.outgoing.degree)
 
     def start(self, data: np.ndarray, source: int, *_: int) -> np.ndarray:
-        plan, shard = self._plan, self.shard
+        plan, shard, self._bytes_before = self._plan, self.shard, 0  # so that loading counts too
         began = work_clock(), self.network.seconds
         if "sssp" in plan.analytics:
             self._analytics["sssp"] = ShardedPaths(shard, plan.recompute, plan.strategy, plan.overlap)
@@ -118,7 +117,7 @@ class Member:
         return self._follow(None, source, began)
 
     def apply(self, data: np.ndarray, source: int, weighted: int, *_: int) -> np.ndarray:
-        """Returns an `Account`, and after it the vertices that came and those that went."""
+        """Returns a `Share`, and after it the vertices that came and those that went."""
         began, topology = (work_clock(), self.network.seconds), self.shard.topology
         if weighted and not topology.weighted:
             topology.add_weights()
@@ -173,10 +172,9 @@ class Member:
             columns["max_core"] = self._analytics["kcore"].max_core
         delta, talking = delta or Delta(), network.seconds - began[1]
         times = [int(1e9 * seconds) for seconds in (stored - began[0], talking, work_clock() - began[0] - talking)]
-        account = Account._make([*delta[3:], len(delta.added), *times, network.bytes - self._bytes_told, *[0] * 7])
-        self._bytes_told = network.bytes
+        share = Share._make([*delta[3:], len(delta.added), *times, network.bytes - self._bytes_before, *[0] * 7])
         vertices = self.shard.numbers(np.concatenate([delta.added, delta.removed]))
-        return np.concatenate([np.array(account._replace(**columns), np.int64), vertices])
+        return np.concatenate([np.array(share._replace(**columns), np.int64), vertices])
 
 
 ORDERS: tuple[Callable[..., np.ndarray], ...] = (

@@ -144,4 +144,4 @@ def describe_failure(error: BaseException) -> str:
     """An exception of any kind, in one line."""
     if isinstance(error, MemoryError):
         return "out of memory. Use more ranks or hosts, --partitioner range or hash, or a smaller --batch-size."
-    return str(error) if isinstance(error, StreamGraphError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, StreamGraphError | RankFailure) else f"{type(error).__name__}: {error}"

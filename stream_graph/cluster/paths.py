@@ -190,7 +190,7 @@ class ShardedPaths(ShardedAnalytic):
         lineage.level[roots] = -1
         count = adopt(graph, distance, lineage, np.arange(ids, dtype=VERTEX), 0, adopted)
         parents, level = np.concatenate([roots, adopted[:count]]), 1
-        orphans = np.count_nonzero((lineage.level == NO_LEVEL) & (distance < UNREACHED))
+        orphans = int(np.count_nonzero((lineage.level == NO_LEVEL) & (distance < UNREACHED)))
         while self._shard.network.exchange(None, orphans)[1][0]:
             ghosts, _, (_, found, *_) = shard.receive(shard.publish(graph, parents, keys, len(parents)), np.int64)
             if not found:  # the distances are wrong

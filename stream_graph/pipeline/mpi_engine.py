@@ -12,8 +12,7 @@ from stream_graph.analytics.kcore.core_numbers import describe_cores
 from stream_graph.analytics.sssp.shortest_paths import describe_distances
 from stream_graph.cluster import results
 from stream_graph.cluster.leader import Leader
-from stream_graph.cluster.member import Account as Share
-from stream_graph.cluster.member import Member
+from stream_graph.cluster.member import Member, Share
 from stream_graph.cluster.reading import spread_file
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.graph import Graph

@@ -104,13 +104,15 @@ def check_stream(engine, settings, stream, rng, methods):
         write_core(Path(settings.core_graph), rng, model, stream, name)
     local = LocalEngine(replace(settings, threads=1))
     assert engine.load() == local.load()
-    compare(engine, engine.start(stream.text), local, local.start(stream.text), model, name)
+    compare(engine, first := engine.start(stream.text), local, local.start(stream.text), model, name)
     for size in stream.sizes:
         options = {"weights": stream.weights, "deletions": stream.deletions, "vertex_ops": stream.vertex_ops}
         batch = random_batch(rng, model, size, stream.vertices, **options)
         model.apply(batch)
         row = engine.apply(renamed(batch, name))
         compare(engine, row, local, local.apply(renamed(batch, name)), model, name)
+        if stream is LARGE and size == 10:  # a small batch sends little
+            assert row["bytes_exchanged"] <= first["bytes_exchanged"] / 5
         if not settings.recompute:
             methods.update(f"{analytic} {row[f'{analytic}_method']}" for analytic in DISTRIBUTED)
     assert local.account().results.items() <= engine.account().results.items()
@@ -125,7 +127,7 @@ def main(folder, seed, breadth):
     cases = [(stream, ways[(seed + 2 * i + j) % 6]) for i, stream in enumerate(STREAMS) for j in range(breadth)]
     cases.append((LARGE, ways[(seed + 3) % 6]))
     for number, (stream, (partitioner, exchange)) in enumerate(cases):
-        cores._LEAST_BUDGET = (10**6, 10**5)[number % 2]  # the lower makes some repairs give up half way
+        cores._LEAST_BUDGET = 10**6 if number % 5 != 1 else 15_000  # so low that repairs give up half way
         rng = np.random.default_rng([seed, number])
         settings = Settings(
             core_graph=str(folder / "core.txt") if stream.core_rows else None,
