@@ -107,6 +107,8 @@ class Converter:
 
     def _operations(self, columns: dict[str, Column]) -> np.ndarray | None:
         implicit = self._options.implicit_op if self._reading.purpose == "updates" else Op.INSERT
+        if "op" not in columns or columns["op"].absent is not None:
+            self._reading.took_implicit = True
         if "op" not in columns:
             return None if implicit == Op.INSERT else np.full(len(columns["source"].values), implicit, np.uint8)
         guessed = self._layout.spellings is values.BINARY_OPS and self._layout.roles[2] == "op"

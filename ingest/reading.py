@@ -22,6 +22,7 @@ class Reading:
     purpose: Purpose
     summary: ReadSummary = field(default_factory=ReadSummary)
     resources: ExitStack = field(default_factory=ExitStack)
+    took_implicit: bool = False  # whether any line so far named no operation
 
     def close(self) -> None:
         self.resources.close()

@@ -65,6 +65,11 @@ class UpdateReader:
         return self._open().weighted
 
     @property
+    def directed(self) -> bool | None:
+        """The direction that the format declares; None if it declares none."""
+        return self._open().directed
+
+    @property
     def text_names(self) -> bool:
         """Whether names come as Arrow strings."""
         return self._open().text_names
@@ -160,6 +165,8 @@ class UpdateReader:
                 block = next(blocks)
             except (StopIteration, Interrupted):
                 self._ended = True
+                if self._parsed and self._reading.options.implicit_op == Op.DELETE and not self._reading.took_implicit:
+                    self.summary.note("-delete has no effect: every line names its own operation")
             except InputError as error:
                 self._error, self._ended = error, True
             else:
@@ -176,6 +183,7 @@ class UpdateReader:
 
     def _keep(self, block: Batch) -> None:
         if self._reading.options.implicit_op == Op.DELETE and self.summary.unit == "edge":  # formats with no columns
+            self._reading.took_implicit = True
             block = Batch(block.sources, block.targets, np.zeros(len(block), np.uint8), block.weights)
         self._blocks.append(block)
         self._parsed += len(block)

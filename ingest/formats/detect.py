@@ -62,11 +62,21 @@ def open_edges(reading: Reading) -> EdgeStream:
         _refuse_foreign(reading, start)
         head = Head(reading, line_blocks(reading, chunks, start))
         stream = _TEXT_READERS[name or _text_format(reading, head)](reading, head)
-    if reading.summary.unit == "edge" and reading.options.columns:
-        reading.summary.note(f"{reading.columns_flag} has no effect on a {reading.summary.format} file")
+    _note_idle_options(reading, binary=name in _BINARY_FORMATS)
     if stream.text_names and reading.options.integer_names and not reading.options.text_names:
         raise reading.error("its names are text, but the graph's vertices are integers", remedy="pass --text-names")
     return _with_text_names(stream) if reading.options.text_names and not stream.text_names else stream
+
+
+def _note_idle_options(reading: Reading, binary: bool) -> None:
+    options, summary = reading.options, reading.summary
+    idle = {
+        reading.columns_flag: options.columns and summary.unit == "edge",
+        "--header" if options.header else "--no-header": options.header is not None and summary.format != "edge list",
+        "--comment": options.comment is not None and binary,
+    }
+    for flag in filter(idle.get, idle):
+        summary.note(f"{flag} has no effect on a {summary.format} file")
 
 
 def _refuse_foreign(reading: Reading, start: bytes) -> None:

@@ -19,6 +19,8 @@ from ingest.values import BINARY_OPS, OP_WORDS
 
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _ROW_NAME = re.compile(r'"[0-9]+"(?!.*"[-0-9.]+")')  # R quotes no other number
+_ONLY_NUMBERS = re.compile(r"-?[0-9.]+([ \t,;|]+-?[0-9.]+)+")
+_SAVED_HEADER = re.compile("source[,\t]target([,\t]weight)?")
 _NO_VALUE = ("na", "n/a", "null", "none", "")
 
 
@@ -113,6 +115,10 @@ def _preamble(reading: Reading, rows: list[Row]) -> tuple[Row | None, int]:
         return None, 0
     place = None if reading.options.header is False else _find_header(reading, rows)
     start = 0 if place is None else place + 1
+    edges = [row for row in rows[: place or 0] if _ONLY_NUMBERS.fullmatch(row.text)]
+    if len(edges) > 1:  # one may be a line of counts
+        cause = f"{quoted(rows[start - 1].text)} looks like a header, but there are edges above it"
+        raise reading.error(cause, rows[start - 1].line, "write all edges in one way, under at most one header")
     if start < len(rows) and _is_count_line(reading, rows[start], rows[start + 1 : start + 1 + SAMPLE_LINES], place):
         start += 1
     return None if place is None else rows[place], start
@@ -193,9 +199,9 @@ def _has_row_names(header: Row, rows: list[Row]) -> bool:
 
 def _saved_as_text(reading: Reading, header: Row | None, rows: list[Row]) -> bool:
     """Whether this is a saved graph whose text names, which are always quoted there, start out as digits."""
-    if header is None or header.text not in ("source,target", "source,target,weight") or reading.options.integer_names:
+    if header is None or reading.options.integer_names or not _SAVED_HEADER.fullmatch(header.text):
         return False
-    saved = bool(rows) and all(re.fullmatch(r'"[^"]*","[^"]*"(,[^"]*)?', row.text) for row in rows)
+    saved = bool(rows) and all(re.fullmatch(r'"[^"]*"[,\t]"[^"]*"([,\t][^"]*)?', row.text) for row in rows)
     if saved:
         reading.summary.note("names are taken as text, because they alone are quoted")
     return saved

@@ -106,6 +106,8 @@ class _Help(argparse.RawDescriptionHelpFormatter):
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"^argument (\S+): ignored explicit argument .*", r"\1 takes no value", message)
+        message = re.sub(r"^argument (\S+): expected one argument", r"\1 needs a value", message)
         raise StreamGraphError(f"{message}. See streamgraph apply --help.")
 
 
@@ -131,7 +133,7 @@ def _parser() -> argparse.ArgumentParser:
             names = spelling.split()
             field = names[0][2:].replace("-", "_")
             if names[-1].isupper():
-                section.add_argument(*names[:-1], metavar=names[-1], help=_described(field, text))
+                section.add_argument(*names[:-1], action="append", metavar=names[-1], help=_described(field, text))
             else:
                 field, value = _SWITCHES.get(names[0], (field, True))
                 section.add_argument(*names, dest=field, action="store_const", const=value, help=text)
@@ -142,7 +144,7 @@ def parse(arguments: list[str]) -> Settings:
     parser, known = _parser(), [name for options in _OPTIONS.values() for names in options for name in names.split()]
     for name in (word.partition("=")[0] for word in arguments if re.match("--?[A-Za-z]", word)):
         if name not in known:  # argparse would take an abbreviation, which a new option could break
-            nearest = difflib.get_close_matches(name, known, 1)
+            nearest = difflib.get_close_matches(name, [other for other in known if other[0] == "-"], 1)
             parser.error(f"there is no option {name}" + (f"; the nearest is {nearest[0]}" if nearest else ""))
     given, extra = parser.parse_known_args(arguments)
     if extra:

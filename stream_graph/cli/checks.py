@@ -10,6 +10,7 @@ from fractions import Fraction
 from typing import Any
 
 from ingest.errors import StreamGraphError, quoted
+from ingest.limits import memory_bytes
 from stream_graph.errors import MissingExtraError
 from stream_graph.pipeline.settings import ANALYTICS, DISTRIBUTED, Settings, flag_of
 
@@ -37,14 +38,21 @@ _REALS = {
 }
 _UNITS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
 _PATHS = ("core_graph", "update_file", "pairs", "checkpoint", "report", "out", "save_graph", "changes", "draw")
+_STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0")
+_BYTES_PER_PACKAGE = 64  # a floor: its ends, its place in the plan and one move
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
 _RANKS_ON_HOST = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WORLD_LOCAL_RANK", "SLURM_LOCALID")
 
 
 def settings_from(typed: dict[str, Any]) -> Settings:
-    """`typed` holds only the options on the command line, by field."""
-    given = {name: checked_value(name, value) for name, value in typed.items()}
+    """`typed` holds only the options on the command line, by field: a switch's value, or a list of what was typed."""
+    given = {name: checked_value(name, each[-1]) if isinstance(each, list) else each for name, each in typed.items()}
+    overruled = [
+        f"{flag_of(name)} is given more than once; only the last, {quoted(each[-1])}, counts"
+        for name, each in typed.items()
+        if isinstance(each, list) and len(set(each)) > 1
+    ]
     if given.pop("undirected", False):
         if given.get("directed"):
             raise StreamGraphError("--directed and --undirected contradict each other: give one.")
@@ -57,7 +65,7 @@ def settings_from(typed: dict[str, Any]) -> Settings:
         given["analytics"] = DISTRIBUTED
     settings = Settings(**given)
     _check_together(settings)
-    return replace(settings, notes=tuple(_idle_options(settings, given)))
+    return replace(settings, notes=(*overruled, *_idle_options(settings, given)))
 
 
 def checked_value(name: str, typed: Any) -> Any:
@@ -77,8 +85,9 @@ def checked_value(name: str, typed: Any) -> Any:
         wanted = None if _REALS[name][1](value) else f"a number {_REALS[name][0]}"
     elif name in CHOICES and value not in CHOICES[name]:
         wanted = f"one of {', '.join(CHOICES[name])}"
-    elif name in _PATHS and (not value or (value == "-" and name in ("out", "checkpoint"))):
-        wanted = "a path"
+    elif name in _PATHS:
+        wanted = "a path" if not value or (value == "-" and name in ("out", "checkpoint", "draw")) else None
+        value = os.path.expanduser(value)  # the shell leaves the ~ of -core_graph=~/graph.txt as it is
     if wanted:
         raise StreamGraphError(f"{flag_of(name)} must be {wanted}, not {quoted(typed)}.")
     return value
@@ -138,12 +147,20 @@ def _check_together(settings: Settings) -> None:
         )
     if settings.core_graph is None and settings.update_file is None:
         raise StreamGraphError("there is nothing to read: give -core_graph=FILE, -update_file=FILE or both.")
-    if len(piped := [flag for flag, path in settings.inputs.items() if path == "-"]) > 1:
-        raise StreamGraphError(f"{piped[0]} and {piped[1]} cannot both read standard input: give one a file.")
+    check_standard_input(settings)
+    if "route" in settings.analytics and settings.packages * _BYTES_PER_PACKAGE > (memory := memory_bytes()):
+        raise StreamGraphError(
+            f"--packages {settings.packages} needs more than the {memory / 1e9:,.1f} GB of memory here: route fewer."
+        )
     if settings.resume and settings.checkpoint is None:
         raise StreamGraphError("--resume needs --checkpoint DIR, the folder to continue from.")
     if settings.replay_from and (not settings.resume or settings.sort_by_time):
         raise StreamGraphError("--replay-from needs --resume, and cannot go with --sort-by-time.")
+
+
+def check_standard_input(settings: Settings) -> None:
+    if len(piped := [flag for flag, path in settings.inputs.items() if path in _STANDARD_INPUT]) > 1:
+        raise StreamGraphError(f"{piped[0]} and {piped[1]} cannot both read standard input: give one a file.")
 
 
 def _idle_options(settings: Settings, given: dict[str, Any]) -> list[str]:

@@ -1,5 +1,6 @@
 """The list of commands, and the way to those other than `apply`."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -44,11 +45,14 @@ def _options(
 
 
 def dispatch(arguments: list[str]) -> int:
+    if arguments and re.match("--?(core.graph|update.file|threads|size|insert|delete|p+csr)", arguments[0]):
+        raise StreamGraphError(f"the command is missing: write streamgraph apply {arguments[0]} ...")
     try:
         return typer.main.get_command(app).main(arguments, "streamgraph", standalone_mode=False) or DONE
     except _UsageError as error:
         if type(error).__name__ == "NoArgsIsHelpError":
             print(error.format_message())
             return BAD_INPUT
+        message = re.sub(r"(?<![.?)])$", ".", error.format_message())
         command = error.ctx.command_path if error.ctx else "streamgraph"
-        raise StreamGraphError(f"{error.format_message()} See {command} --help.") from None
+        raise StreamGraphError(f"{message} See {command} --help.") from None

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 from ingest.errors import InputError, StreamGraphError, printable
+from ingest.wording import counted
 from stream_graph.report.atomic import atomic_path, is_stream
+from stream_graph.report.printing import say
 
 if TYPE_CHECKING:
     from stream_graph.generate.sampling import Edges
@@ -42,7 +44,7 @@ Weighted = Annotated[bool, typer.Option("--weighted", help="Give each edge a who
 MaxWeight = Annotated[int | None, typer.Option(metavar="N", help="Give each edge a whole weight from 1 to N.")]
 
 
-@app.command()
+@app.command(short_help="A skewed graph, like a social network.")
 def rmat(
     output: Output,
     scale: Annotated[int, typer.Option(metavar="N", help="The graph has 2^N vertex ids.")] = 16,
@@ -72,10 +74,10 @@ def rmat(
         for index, graph in enumerate(graphs):
             _write_graph(files[index], names[index], graph, weighted, max_weight, seed + index)
     for name, graph in zip(names, graphs, strict=True):
-        _announce(name, len(graph.sources), "edges", "--undirected" if undirected else "")
+        _announce(name, counted(len(graph.sources), "edge"), "--undirected" if undirected else "")
 
 
-@app.command()
+@app.command(short_help="An undirected grid, like a road network.")
 def grid(
     output: Output,
     rows: Annotated[int, typer.Option(metavar="N", help="Vertices from top to bottom.")] = 100,
@@ -87,10 +89,12 @@ def grid(
     """An undirected grid, like a road network: low degrees and long paths."""
     from stream_graph.generate.graphs import grid_graph
 
+    if seed > 0 and not weighted and max_weight is None:
+        say("note: --seed has no effect on a grid without weights", sys.stderr)
     with _created([output]) as (file,):
         graph = grid_graph(rows, rows if columns is None else columns)
         _write_graph(file, output, graph, weighted, max_weight, seed)
-    _announce(output, len(graph.sources), "edges", "--undirected")
+    _announce(output, counted(len(graph.sources), "edge"), "--undirected")
 
 
 @app.command()
@@ -109,10 +113,10 @@ def random(
     with _created([output]) as (file,):
         graph = random_graph(vertices, 10 * vertices if edges is None else edges, seed=seed, directed=not undirected)
         _write_graph(file, output, graph, weighted, max_weight, seed)
-    _announce(output, len(graph.sources), "edges", "--undirected" if undirected else "")
+    _announce(output, counted(len(graph.sources), "edge"), "--undirected" if undirected else "")
 
 
-@app.command()
+@app.command(short_help="A stream of updates to a given graph.")
 def updates(
     graph: Annotated[str, typer.Argument(metavar="GRAPH", help="The graph to update, in any format that apply reads.")],
     output: Output,
@@ -190,10 +194,10 @@ def updates(
         needs.append(f"--update-columns {','.join(column_roles(layout, stream))}")
     if layout == "plain" and Op.DELETE in stream.ops:
         needs.append("-delete")
-    _announce(output, count, f"updates in the {layout} layout", " ".join(needs))
+    _announce(output, f"{counted(count, 'update')} in the {layout} layout", " ".join(needs))
 
 
-@app.command()
+@app.command(short_help="A hard routing problem: a graph and its packages.")
 def scenario(
     name: Annotated[
         str,
@@ -216,8 +220,8 @@ def scenario(
         made = routing_scenario(name, packages, shrink=shrink, seed=seed)
         _write_graph(graph_file, output, made.edges)
         _write_graph(pairs_file, pairs, made.pairs)
-    _announce(output, len(made.edges.sources), "edges", "--undirected")
-    _announce(pairs, packages, "packages", f"--pairs {pairs}")
+    _announce(output, counted(len(made.edges.sources), "edge"), "--undirected")
+    _announce(pairs, counted(packages, "package"), f"--pairs {pairs}")
 
 
 @contextmanager
@@ -261,6 +265,6 @@ def _write_graph(
     write_edges(file, name, Batch(graph.sources, graph.targets, weights=weights))
 
 
-def _announce(name: str, count: int, what: str, options: str) -> None:
+def _announce(name: str, what: str, options: str) -> None:
     place = "standard output" if name == "-" else name
-    print(printable(f"{place}: {count:,} {what}{f'; apply with {options}' if options else ''}"), file=sys.stderr)
+    say(printable(f"{place}: {what}{f'; apply with {options}' if options else ''}"), sys.stderr)

@@ -7,7 +7,8 @@ import sys
 from typing import Any
 
 from ingest.errors import StreamGraphError, printable, quoted
-from stream_graph.cli.checks import checked_value
+from ingest.wording import counted
+from stream_graph.cli.checks import check_standard_input, checked_value
 from stream_graph.cli.exits import DONE, announcing_compiles, guarded, run_process
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
 from stream_graph.report.printing import say
@@ -46,13 +47,14 @@ def parse(arguments: list[str]) -> Settings:
             given.update([_SWITCHES[argument]])
         elif equals and flag in _NUMBERS + _FILES:
             given[flag[1:]] = checked_value(flag[1:], value)
+        elif argument in _NUMBERS + _FILES:
+            raise StreamGraphError(f"{flag} takes its value after an equals sign, as in {flag}=VALUE.")
         else:
             raise StreamGraphError(f"there is no option {quoted(argument)}. See streamgraph-ppcsr --help.")
     if missing := [flag for flag in _FILES if flag[1:] not in given]:
         raise StreamGraphError(f"{missing[0]}=FILE is missing. See streamgraph-ppcsr --help.")
-    if given["core_graph"] == given["update_file"] == "-":
-        raise StreamGraphError("only one of the two files can be standard input.")
-    return Settings(**given)
+    check_standard_input(settings := Settings(**given))
+    return settings
 
 
 def _note(text: str) -> None:
@@ -83,7 +85,8 @@ def _measure(settings: Any) -> int:
     say(f"Core graph size: {core.rows}", sys.stdout)
     for seconds in core.store_seconds, graph._store_seconds:
         say(f"Elapsed wall clock time: {round(1000 * seconds)}", sys.stdout)
-    say(f"{changes.inserted:,} inserted, {changes.deleted:,} deleted, {graph.num_edges:,} edges now", sys.stderr)
+    edges = counted(graph.num_edges, "edge")
+    say(f"{changes.inserted:,} inserted, {changes.deleted:,} deleted, {edges} now", sys.stderr)
     return DONE
 
 

@@ -4,8 +4,6 @@ Arrow formats a million rows at a time, so no Python code runs for a row and mem
 """
 
 import os
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -17,24 +15,22 @@ from ingest.errors import InputError
 from ingest.formula_names import escape_names
 from stream_graph.generate.layouts import LAYOUTS, choose_layout, column_roles
 from stream_graph.generate.sampling import require
+from stream_graph.report.file_kinds import is_unwritten, kind_and_codec, write_parquet
 
 _ROWS_AT_ONCE = 1 << 20
-_CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 _TABLES = (".csv", ".parquet")
-_OTHER_FORMATS = (".mtx", ".gr", ".graph", ".metis", ".adj", ".arrow", ".feather", ".npz", ".xz", ".zip", ".lz4")
 
 
 def check_name(name: str | os.PathLike[str]) -> None:
     """Refuse a name that promises a format which is not written here."""
-    kind, codec = _kind_and_codec(name)
-    if kind in _OTHER_FORMATS or (kind == ".parquet" and codec):
+    if is_unwritten(name):
         remedy = "name it .txt or .csv, optionally with .gz, .bz2 or .zst after that, or .parquet"
         raise InputError("this kind of file cannot be generated", name, remedy=remedy)
 
 
 def write_edges(file: BinaryIO, name: str | os.PathLike[str], edges: Batch) -> None:
     """Write `source target [weight]` rows to `file`, in the format that its `name` stands for."""
-    layout = "table" if _kind_and_codec(name)[0] in _TABLES else "plain"
+    layout = "table" if kind_and_codec(name)[0] in _TABLES else "plain"
     roles = ["source", "target"] if edges.weights is None else ["source", "target", "weight"]
     _write(file, name, edges, layout, roles)
 
@@ -50,7 +46,7 @@ def write_updates(
 ) -> str:
     """Write `updates` to `file` and return the layout used. Times are "seconds", "milliseconds" or "iso"."""
     require(time_format in ("seconds", "milliseconds", "iso"), f"there is no time format {time_format!r}.")
-    if (kind := _kind_and_codec(name)[0]) in _TABLES:
+    if (kind := kind_and_codec(name)[0]) in _TABLES:
         require(layout in ("auto", "table"), f"a {kind} file has the table layout. For {layout}, name the file .txt.")
         layout = "table"
     layout = choose_layout(layout, updates)
@@ -63,12 +59,6 @@ def write_updates(
     return layout
 
 
-def _kind_and_codec(name: str | os.PathLike[str]) -> tuple[str, str | None]:
-    path = Path(os.fspath(name).lower())
-    codec = _CODECS.get(path.suffix)
-    return (Path(path.stem) if codec else path).suffix, codec
-
-
 def _write(
     file: BinaryIO,
     name: str | os.PathLike[str],
@@ -79,29 +69,19 @@ def _write(
     first_line: str = "",
 ) -> None:
     check_name(name)
-    kind, codec = _kind_and_codec(name)
+    kind, codec = kind_and_codec(name)
     parts = (rows[start : start + _ROWS_AT_ONCE] for start in range(0, max(len(rows), 1), _ROWS_AT_ONCE))
     tables = (
         pa.Table.from_arrays([_column(part, role, layout, time_format, kind) for role in roles], roles)
         for part in parts
     )
     if kind == ".parquet":
-        _write_parquet(file, tables)
+        write_parquet(file, tables)
         return
     pending = (",".join(roles) + "\n" if layout == "table" else first_line).encode()
     for table in tables:
         file.write(_compressed(pending + _text(table, layout, "\t" if kind == ".tsv" else " "), codec))
         pending = b""
-
-
-def _write_parquet(file: BinaryIO, tables: Iterator[Any]) -> None:
-    import pyarrow.parquet as pq
-
-    first = next(tables)
-    with pq.ParquetWriter(file, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(table)
 
 
 def _text(table: Any, layout: str, blank: str) -> bytes:

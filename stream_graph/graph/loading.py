@@ -19,6 +19,7 @@ class LoadedFile(NamedTuple):
     topology: Topology
     summary: ReadSummary
     rows: int
+    repeats: int  # of edges, in a file that only inserts
     self_loops: int  # rows, repeats included
     read_seconds: float
     store_seconds: float
@@ -43,13 +44,15 @@ def load_file(
         numbered = topology.number(edges, vertices)
         del edges  # the names take twice the memory of the ids
         self_loops = int(np.count_nonzero(numbered.sources == numbered.targets))
+        repeats = len(numbered.sources)
         topology.load(numbered)
+        repeats -= topology.num_edges
     else:  # a dynamic graph's file: its rows count in order
         topology.load(topology.number(edges[:0], vertices))
         topology.accept_names(edges.sources)
         apply_batch(topology, edges)
-        self_loops = int(np.count_nonzero(_are_loops(edges) & (edges.ops == 1)))
-    return LoadedFile(topology, summary, rows, self_loops, read - began, work_clock() - read, timed)
+        repeats, self_loops = 0, int(np.count_nonzero(_are_loops(edges) & (edges.ops == 1)))
+    return LoadedFile(topology, summary, rows, repeats, self_loops, read - began, work_clock() - read, timed)
 
 
 def _are_loops(edges: Batch) -> Any:

@@ -1,11 +1,12 @@
 """Make the analytics that a run asks for. Each is imported only then, since its kernels take time to load."""
 
-import re
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import stream_graph
 from ingest.errors import StreamGraphError, quoted
 from ingest.graph_reader import read_pairs
+from ingest.values import is_integer_name
 from stream_graph.graph.graph import Graph
 from stream_graph.pipeline.settings import Settings
 
@@ -21,9 +22,9 @@ def source_name(settings: Settings, text_names: bool) -> int | str | None:
     """--source as a name of the graph's kind."""
     if settings.source is None or text_names:
         return settings.source
-    if not re.fullmatch(r"[-+]?[0-9]{1,19}", settings.source) or not -(1 << 63) <= int(settings.source) < 1 << 63:
+    if not is_integer_name(settings.source):
         raise StreamGraphError(f"--source {quoted(settings.source)} is no vertex: this graph's names are integers.")
-    return int(settings.source)
+    return int(Decimal(settings.source))
 
 
 def given_choices(settings: Settings, graph: Graph, text_names: bool) -> Choices:

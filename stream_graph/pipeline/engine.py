@@ -21,6 +21,9 @@ class Core(NamedTuple):
     weighted: bool | None = None  # likewise
     newest: int | None = None  # the latest time among its edges, where times matter
     summary: ReadSummary | None = None
+    directed: bool | None = None  # None where the engine does not say
+    repeats: int = 0  # edges that were listed again
+    self_loops: int = 0
 
 
 @dataclass

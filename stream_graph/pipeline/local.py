@@ -17,6 +17,7 @@ from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.catalogue import Choices, given_choices, make_analytic
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
+from stream_graph.pipeline.updates import starts_directed
 from stream_graph.store.layout import Layout
 
 if TYPE_CHECKING:
@@ -35,14 +36,14 @@ class LocalEngine:
         self._analytics: dict[str, Any] = {}
         self._window: Window | None = None
         self._restored: Choices | None = None
-        self._core_rows = 0
+        self._core_rows = self._stranded = 0
         self._read_seconds = self._store_seconds = 0.0
 
     def load(self) -> Core:
         settings = self._settings
         if settings.core_graph is None:
-            self._adopt(Topology(self._layout, settings.directed is not False))
-            return Core()
+            self._adopt(Topology(self._layout, starts_directed(settings)))
+            return Core(directed=self._topology.directed)
         file = load_file(
             settings.core_graph, settings.core_options(), settings.directed, self._layout, bool(settings.window)
         )
@@ -53,8 +54,9 @@ class LocalEngine:
             self._window.take_core(timed)
         newest = None if self._window is None else self._window.newest
         if not topology.num_vertices:
-            return Core(summary=file.summary)
-        return Core(topology.names.is_text, topology.weighted if file.rows else None, newest, file.summary)
+            return Core(summary=file.summary, directed=topology.directed)
+        text_names, weighted = topology.names.is_text, topology.weighted if file.rows else None
+        return Core(text_names, weighted, newest, file.summary, topology.directed, file.repeats, file.self_loops)
 
     def _adopt(self, topology: Topology) -> None:
         self._topology, self._graph = topology, Graph._of(topology)
@@ -66,6 +68,9 @@ class LocalEngine:
     def start(self, text_names: bool) -> Row:
         graph, topology = self._graph, self._topology
         choices = self._restored or given_choices(self._settings, graph, text_names)
+        if choices.pairs and graph.num_vertices and not self._restored:
+            ends = [topology.find_all(names) for names in (choices.pairs.sources, choices.pairs.targets)]
+            self._stranded = int(np.count_nonzero(np.minimum(*ends) < 0))
         # A search insists on a source that exists, and that of a resumed run may have been removed since.
         source_is_gone = choices.source is not None and graph.num_vertices and choices.source not in graph
         if source_is_gone:
@@ -85,12 +90,8 @@ class LocalEngine:
         checked = checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True)
         changes = graph._apply(checked, None if window is None else partial(window.with_expiries, batch.times))
         expired, window_seconds = (0, 0.0) if window is None else (window.expired, window.seconds)
-        effect = (
-            changes.inserted,
-            changes.deleted,
-            changes.reweighted,
-            changes.ignored + expired,
-        )  # those are no updates
+        ignored = changes.ignored + expired  # an expiry is a change that no update made
+        effect = changes.inserted, changes.deleted, changes.reweighted, ignored
         return self._row(len(batch), effect, graph._store_seconds - window_seconds)
 
     def _row(self, updates: int, effect: tuple[int, ...], store_seconds: float) -> Row:
@@ -159,6 +160,9 @@ class LocalEngine:
         notes = layout_notes(self._settings, self._layout)
         if self._window is not None and self._window.newest is None and self._settings.update_file is None:
             notes.append("--window has no effect: the core graph has no times, and there is no -update_file")
+        if self._stranded:
+            packages = counted(self._stranded, "package")
+            notes.append(f"--pairs has {packages} with an end that is not in the core graph, and so with no route yet")
         return Account(describe_layout(self._layout), {"graph": f"{size}; {kind}", **results}, notes)
 
     def save(self, folder: str, run: dict[str, Any]) -> None:
@@ -184,7 +188,7 @@ class LocalEngine:
             pairs = Batch.concat([])
         self._restored = Choices(saved.run["source"], pairs)
         self._read_seconds, self._store_seconds = saved.read_seconds, work_clock() - began
-        core = Core(**saved.run["core"])
+        core = Core(**saved.run["core"], directed=self._topology.directed)
         if self._settings.replay_from and self._topology.num_vertices:  # the stream's first lines are not there to tell
             return core._replace(text_names=self._topology.names.is_text)
         return core

@@ -1,5 +1,7 @@
 """The update file as a run sees it: cut to -size, in time order if asked, and in batches by count or by time."""
 
+import contextlib
+import os
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
@@ -16,6 +18,16 @@ _ENDLESS = 1 << 62
 _CHUNK = 1 << 16
 
 
+def starts_directed(settings: Settings) -> bool:
+    """The direction of a run with no core graph: as asked, or as its update file declares. A pipe is not waited for."""
+    path = settings.update_file or "-"
+    if settings.directed is None and path != "-" and os.path.isfile(path):
+        options = settings.read_options(columns=settings.update_columns)
+        with contextlib.suppress(InputError), UpdateReader(path, options) as reader:  # the stream will meet it again
+            return reader.directed is not False
+    return settings.directed is not False
+
+
 class UpdateStream:
     """Opens its file on first use, so that a fault in the first lines comes up where one in later lines would."""
 
@@ -28,6 +40,7 @@ class UpdateStream:
             implicit_op=Op.INSERT if settings.insert else Op.DELETE,
             core_weighted=core.weighted,
         )
+        self._directed_unasked = core.directed and settings.directed is None
         self._opened: UpdateReader | None = None
         self._interrupted = False
         self._sorted: Batch | None = None
@@ -95,6 +108,11 @@ class UpdateStream:
         return batch
 
     def _checked(self, batch: Batch | None) -> Batch | None:
+        if batch is not None and self._directed_unasked and self._reader.directed is False:
+            self._reader.summary.note(
+                "it declares undirected edges, but the graph is directed, so each line goes one way; "
+                "--undirected takes the graph as undirected"
+            )
         if batch is not None and batch.times is None and self._settings.uses_time:
             cause = "there is no time column, which --window, --batch-span and --sort-by-time go by"
             remedy = "if one holds times, name it, as in --update-columns source,target,time"

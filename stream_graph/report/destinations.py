@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -10,8 +11,9 @@ from collections.abc import Iterator
 from ingest.errors import InputError, StreamGraphError
 from stream_graph.pipeline.settings import Settings
 from stream_graph.report.atomic import is_stream
+from stream_graph.report.file_kinds import is_unwritten, kind_and_codec
 
-_UNWRITTEN = (".xz", ".zip", ".lz4", ".mtx", ".gr", ".metis", ".arrow", ".feather", ".parquet.gz")
+_JOURNALS = ("--report", "--changes")  # these grow in place, as plain CSV
 
 
 def is_standard_output(path: str | None) -> bool:
@@ -66,9 +68,8 @@ def check_destinations(settings: Settings) -> None:
         raise StreamGraphError(f"{piped[0]} and {piped[1]} cannot both go to standard output: give one a file.")
     if piped and sys.stdout is None:
         raise StreamGraphError(f"standard output is closed, so {piped[0]} cannot go there: give it a file.")
-    if settings.save_graph is not None and settings.save_graph.lower().endswith(_UNWRITTEN):
-        remedy = "name it .csv, optionally with .gz, .bz2 or .zst after that, or .parquet"
-        raise InputError("a graph is not saved in this format", settings.save_graph, remedy=remedy)
+    for flag, path in files:
+        _check_name(flag, path)
     folders = [(flag, path) for flag, path in (("--out", settings.out), ("--checkpoint", settings.checkpoint)) if path]
     if settings.out is not None:
         files += [("--out", result_path(settings, stem)) for stem in _result_stems(settings)]
@@ -76,9 +77,14 @@ def check_destinations(settings: Settings) -> None:
         files.append(("--checkpoint", os.path.join(settings.checkpoint, "manifest.json")))
     made = [os.path.realpath(path) for _, path in folders]
     taken = {_identity(path): f"the input {flag}" for flag, path in settings.inputs.items()}
+    if (redirected := _redirected_output()) is not None:
+        if redirected in taken:
+            raise StreamGraphError(f"standard output is redirected to {taken[redirected]}: send it to another file.")
+        taken[redirected] = "the file that standard output is redirected to"
     taken |= {_identity(path): f"the folder of {flag}" for flag, path in folders}
     for _, path in folders:
         with writing(path):
+            _check_length(path)
             _try_folder(_nearest_existing(path))
     for flag, path in files:
         if is_standard_output(path) or (is_stream(path) and not os.path.exists(path)):
@@ -87,7 +93,26 @@ def check_destinations(settings: Settings) -> None:
             raise InputError(f"{flag} would overwrite {owner}", path, remedy="give it another name")
         taken[_identity(path)] = f"the output of {flag}"
         with writing(path):
-            _try_file(path, made, in_place=flag in ("--report", "--changes"))
+            _try_file(path, made, in_place=flag in _JOURNALS)
+
+
+def _check_name(flag: str, path: str) -> None:
+    """Refuse a name that promises other content than the file would get."""
+    kind, codec = kind_and_codec(path)
+    if flag == "--save-graph" and is_unwritten(path):
+        remedy = "name it .csv or .tsv, optionally with .gz, .bz2 or .zst after that, or .parquet"
+        raise InputError("a graph is not saved in this format", path, remedy=remedy)
+    if flag in _JOURNALS and (codec or kind in (".parquet", ".tsv") or is_unwritten(path)):
+        raise InputError(f"{flag} is always plain CSV, written as each batch ends", path, remedy="name it .csv")
+
+
+def _redirected_output() -> object:
+    """The identity of the file that standard output goes to; None if that is no regular file."""
+    try:
+        status = os.fstat(sys.stdout.fileno())
+    except (OSError, ValueError, AttributeError):
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
 def _identity(path: str) -> object:
@@ -106,12 +131,22 @@ def _nearest_existing(path: str) -> str:
     return path
 
 
+def _check_length(path: str) -> None:
+    limit = os.pathconf(_nearest_existing(os.path.dirname(path)), "PC_NAME_MAX")
+    if any(0 < limit < len(os.fsencode(part)) for part in path.split(os.sep)):
+        raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
+
+
 def _try_folder(folder: str) -> None:
     tempfile.TemporaryFile(dir=folder).close()
 
 
 def _try_file(path: str, folders_to_come: list[str], in_place: bool) -> None:
-    if os.path.isdir(path) or path.endswith(os.sep):
+    def is_coming(folder: str) -> bool:
+        return any(os.path.commonpath([folder, coming]) == folder for coming in folders_to_come)
+
+    _check_length(path)
+    if os.path.isdir(path) or path.endswith(os.sep) or is_coming(os.path.realpath(path)):
         raise InputError("this is a folder", path, remedy="give the name of a file")
     if os.path.exists(path):
         if not os.access(path, os.W_OK):
@@ -121,5 +156,5 @@ def _try_file(path: str, folders_to_come: list[str], in_place: bool) -> None:
     folder = os.path.dirname(os.path.realpath(path))
     if os.path.lexists(folder):
         _try_folder(folder)
-    elif not any(os.path.commonpath([folder, coming]) == folder for coming in folders_to_come):
+    elif not is_coming(folder):
         raise InputError("its folder does not exist", path, remedy="create the folder first")

@@ -44,7 +44,9 @@ class Outputs:
 
     def loaded(self, core: Core, resumed: Position | None) -> None:
         if core.summary is not None:
-            self._describe("core graph", self._settings.core_graph, core.summary)
+            counts = (core.repeats, "repeated edge"), (core.self_loops, "self-loop")
+            oddities = "".join(f"; {counted(count, noun)}" for count, noun in counts if count)
+            self._describe("core graph", self._settings.core_graph, core.summary, oddities)
         if resumed is not None:
             self._resumed = Position(**vars(resumed))
             where = f"after batch {resumed.batch:,} and {counted(resumed.updates, 'update')}"
@@ -145,9 +147,9 @@ class Outputs:
 
         draw(self._before, self._scene(), path)
 
-    def _describe(self, label: str, path: str | None, summary: ReadSummary) -> None:
+    def _describe(self, label: str, path: str | None, summary: ReadSummary, more: str = "") -> None:
         name = "standard input" if path == "-" else path
-        self.terminal.field(label, f"{name}: {summary.describe()}")
+        self.terminal.field(label, f"{name}: {summary.describe()}{more}")
         for note in summary.notes:
             self.terminal.note(f"{name}: {note}")
 

@@ -4,7 +4,6 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -13,8 +12,8 @@ from ingest.formula_names import escape_names
 from stream_graph.pipeline.engine import Blocks
 from stream_graph.report.atomic import atomic_path
 from stream_graph.report.destinations import is_standard_output, writing
+from stream_graph.report.file_kinds import kind_and_codec, write_parquet
 
-_CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -27,17 +26,18 @@ class TableWriter:
 
     def write(self, path: str, blocks: Blocks) -> None:
         """A whole file or none, in the format that its name stands for."""
-        suffix = Path(path).suffix.lower()
+        kind, codec = kind_and_codec(path)
+        delimiter = "\t" if kind == ".tsv" else ","
         with writing(path), _created(path) as file:
-            if suffix == ".parquet":
-                _write_parquet(file, blocks)
-            elif suffix in _CODECS:
-                with pa.CompressedOutputStream(file, _CODECS[suffix]) as compressed:
-                    self._write_csv(compressed, blocks)
+            if kind == ".parquet":
+                write_parquet(file, blocks)
+            elif codec:
+                with pa.CompressedOutputStream(file, codec) as compressed:
+                    self._write_csv(compressed, blocks, delimiter)
             else:
-                self._write_csv(file, blocks)
+                self._write_csv(file, blocks, delimiter)
 
-    def csv_rows(self, table: pa.Table) -> bytes:
+    def csv_rows(self, table: pa.Table, delimiter: str = ",") -> bytes:
         """The rows, without a header. Text is always quoted, so a name like 007 stays text."""
         from pyarrow import csv
 
@@ -47,15 +47,15 @@ class TableWriter:
                 table = table.set_column(index, field.name, names)
                 self.escaped += count
         sink = pa.BufferOutputStream()
-        csv.write_csv(table, sink, csv.WriteOptions(include_header=False, batch_size=8192))
+        csv.write_csv(table, sink, csv.WriteOptions(include_header=False, batch_size=8192, delimiter=delimiter))
         return sink.getvalue().to_pybytes()
 
-    def _write_csv(self, file: Any, blocks: Blocks) -> None:
+    def _write_csv(self, file: Any, blocks: Blocks, delimiter: str) -> None:
         for index, block in enumerate(blocks):
             if not index:
-                file.write(f"{','.join(block.column_names)}\n".encode())
+                file.write(f"{delimiter.join(block.column_names)}\n".encode())
             for first in range(0, len(block), _ROWS_AT_ONCE):
-                file.write(self.csv_rows(block.slice(first, _ROWS_AT_ONCE)))
+                file.write(self.csv_rows(block.slice(first, _ROWS_AT_ONCE), delimiter))
 
 
 @contextlib.contextmanager
@@ -66,13 +66,3 @@ def _created(path: str) -> Iterator[Any]:
     else:
         with atomic_path(path) as temporary, open(temporary, "wb") as file:
             yield file
-
-
-def _write_parquet(file: Any, blocks: Blocks) -> None:
-    from pyarrow import parquet
-
-    with contextlib.ExitStack() as stack:
-        writer = None
-        for block in blocks:
-            writer = writer or stack.enter_context(parquet.ParquetWriter(file, block.schema))
-            writer.write_table(block)

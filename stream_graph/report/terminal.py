@@ -16,6 +16,7 @@ from stream_graph.report.history import History
 from stream_graph.report.printing import say
 
 _LABEL_WIDTH = 12
+_LEAST_WIDTH = 30  # a narrower terminal folds the lines itself
 
 
 class Terminal:
@@ -66,7 +67,7 @@ class Terminal:
     def _wrapped(label: str, text: str, stream: TextIO) -> str:
         if stream is None or not stream.isatty():  # a script wants one line
             return label + printable(text)
-        width, indent = shutil.get_terminal_size().columns, " " * len(label)
+        width, indent = max(shutil.get_terminal_size().columns, _LEAST_WIDTH), " " * len(label)
         return textwrap.fill(
             printable(text), width, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
         )
