@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.batch import Batch
+from ingest.batch import Batch, Op
 from ingest.graph_reader import GraphReader, read_retrying
 from ingest.jit import work_clock
 from ingest.limits import check_claim
@@ -30,6 +30,8 @@ _BLOCK_ROWS = 1 << 16
 class SpreadFile(NamedTuple):
     summary: ReadSummary
     rows: int
+    listings: int  # the edges that its rows give, repeats included; 0 if it deletes too
+    self_loops: int
     read_seconds: float
 
 
@@ -41,13 +43,15 @@ def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool 
         check_claim(path, *reader._stream.declared[:2])
         leader.begin(reader.directed is not False if directed is None else directed, reader.weighted)
         directory, degrees, kept = leader.directory, np.empty(0, np.int64), list[Updates]()
-        rows, in_order = 0, False
+        rows, listings, loops, in_order = 0, 0, 0, False
         for turn, block in enumerate(_blocks(reader)):
             rows, in_order = rows + len(block), in_order or block.ops is not None
             block = as_directed(block, reader.summary) if directed and reader.directed is False else block
             edges = leader.number(checked_batch(block.sources, block.targets, block.ops, block.weights, gaps=True))
             parts = [NOTHING] * leader.ranks
-            parts[turn % leader.ranks] = pack_rows(edges, leader.weighted)
+            parts[turn % leader.ranks] = packed = pack_rows(edges, leader.weighted)
+            listings += len(packed)
+            loops += int(np.count_nonzero((edges.sources == edges.targets) & (packed["op"] == int(Op.INSERT))))
             leader.call(Member.hold, parts=parts)
             if partitioner == "metis":
                 kept.append(edges._replace(weights=NO_WEIGHTS))
@@ -62,7 +66,7 @@ def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool 
         data = np.concatenate([leader.owners.view(np.uint8), declared.view(np.uint8) if in_order else NOTHING])
         vertices = leader.call(Member.load, len(leader.owners), in_order, parts=[data] * leader.ranks).records
         directory.alive[vertices.view(np.int64)], directory.num_vertices = True, len(vertices.view(np.int64))
-        return SpreadFile(reader.summary, rows, read - began)
+        return SpreadFile(reader.summary, rows, 0 if in_order else listings, loops, read - began)
 
     return read_retrying(GraphReader, path, options, spread)
 

@@ -20,6 +20,7 @@ from stream_graph.pipeline.catalogue import given_choices
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
 from stream_graph.pipeline.local import _EDGES_AT_ONCE, describe_layout, layout_notes
 from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.updates import starts_directed
 
 
 class ClusterEngine:
@@ -31,24 +32,25 @@ class ClusterEngine:
         self._core_rows, self._read_seconds = 0, 0.0
 
     def load(self) -> Core:
-        settings, leader, summary = self._settings, self._leader, None
+        settings, leader, file = self._settings, self._leader, None
         began, self._rounds = work_clock(), self._network.rounds
         if settings.core_graph is None:
-            leader.begin(settings.directed is not False)
+            leader.begin(starts_directed(settings))
         else:
             options = replace(settings.core_options(), threads=self._layout.threads)
-            summary, self._core_rows, self._read_seconds = spread_file(
-                leader, settings.core_graph, options, settings.directed, settings.partitioner
-            )
-        self._cut, directory = leader.measure(), leader.directory
-        directory.num_edges = self._cut.edges
+            file = spread_file(leader, settings.core_graph, options, settings.directed, settings.partitioner)
+            self._core_rows, self._read_seconds = file.rows, file.read_seconds
+        directory = leader.directory
+        directory.num_edges = leader.measure().edges
         self._store_seconds = work_clock() - began - self._read_seconds
-        if not directory.num_vertices:
-            return Core(summary=summary)
-        return Core(directory.names.is_text, leader.weighted if self._core_rows else None, None, summary)
+        core = Core(summary=None if file is None else file.summary, directed=directory.directed)
+        if file is None or not directory.num_vertices:
+            return core
+        core = core._replace(text_names=directory.names.is_text, weighted=leader.weighted if file.rows else None)
+        return core._replace(repeats=max(file.listings - directory.num_edges, 0), self_loops=file.self_loops)
 
     def start(self, text_names: bool) -> Row:
-        leader, rows, edges = self._leader, self._core_rows, self._cut.edges
+        leader, rows, edges = self._leader, self._core_rows, self._leader.directory.num_edges
         if "sssp" in self._settings.analytics:
             leader.choose_source(given_choices(self._settings, Graph._of(leader.directory), text_names).source)
         shares = leader.start()
