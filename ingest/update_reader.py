@@ -20,7 +20,6 @@ from ingest.reading import EdgeStream, Reading
 from ingest.source import Interrupted, Source
 
 _DEFAULTS = ReadOptions()
-_SKIP_STEP = 1 << 18
 
 
 class UpdateReader:
@@ -29,7 +28,7 @@ class UpdateReader:
     A file's columns are detected when it is opened. A pipe's are detected on first use, which waits for lines.
 
     Attributes:
-        position: How many updates have been delivered or skipped.
+        position: How many updates have been delivered.
         is_pipe: Whether the input is a pipe or a terminal, rather than a file.
         summary: How the input is being read.
     """
@@ -53,16 +52,6 @@ class UpdateReader:
             except BaseException:
                 self.close()
                 raise
-
-    @property
-    def has_times(self) -> bool:
-        """Whether the updates have a time column."""
-        return self._open().has_times
-
-    @property
-    def weighted(self) -> bool:
-        """Whether the updates have a weight column."""
-        return self._open().weighted
 
     @property
     def directed(self) -> bool | None:
@@ -114,13 +103,6 @@ class UpdateReader:
                 if not self._offset:
                     self._blocks.popleft()
             return parts[0] if len(parts) == 1 else Batch.concat(parts)
-
-    def skip(self, count: int) -> int:
-        """Pass over `count` updates, waiting for them if need be. Returns how many there were."""
-        left = count
-        while left > 0 and (batch := self.read(min(left, _SKIP_STEP))) is not None:
-            left -= len(batch)
-        return count - left
 
     def interrupt(self) -> None:
         """Treat a pipe as ended, so that a waiting read returns what it has. Safe in any thread or signal handler."""

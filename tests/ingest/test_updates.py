@@ -87,8 +87,7 @@ def test_doubtful_weights_get_a_note(write, text, columns):
 @pytest.mark.parametrize("bad", [b"3 x\n", b"3\n", b"3 4 7\n", b'"3 4\n', b"\x81 3\n"])
 def test_a_bad_line_spoils_only_its_own_batch(write, good, bad):
     with UpdateReader(write(b"10 20\n" * good + bad + b"1 2\n"), ReadOptions(core_weighted=False)) as reader:
-        assert reader.skip(good - 25) == good - 25
-        assert [len(reader.read(10)) for _ in range(2)] == [10, 10]
+        assert [len(reader.read(count)) for count in (good - 15, 10)] == [good - 15, 10]
         for _ in range(2):
             with pytest.raises(InputError) as caught:
                 reader.read(10)
