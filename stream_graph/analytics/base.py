@@ -13,10 +13,11 @@ import pyarrow as pa
 from ingest.batch import Batch
 from ingest.jit import work_clock
 from stream_graph.errors import ArgumentError
+from stream_graph.graph.columns import flag
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView
+from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.runtime.arrays import grown
 
 
@@ -27,10 +28,11 @@ class Analytic:
 
     def __init__(self, graph: GraphView, recompute: bool = False) -> None:
         self._graph = checked_graph(graph)
-        self._always_recompute = bool(recompute)
+        self._always_recompute = flag(recompute, "recompute")
         self._seconds = 0.0  # of the last batch, or of the first computation
         self._recomputed = True  # whether the last batch was met from scratch
         self._stale = False
+        self._added = self._removed = NO_VERTICES  # by the last batch; the graph sets them, even if it is interrupted
         with graph._lock:
             began = work_clock()
             graph._topology.layout.start_threads()
@@ -135,7 +137,6 @@ class VertexAnalytic(Analytic):
 
     def __init__(self, graph: GraphView, recompute: bool = False) -> None:
         self._moved: tuple[np.ndarray, np.ndarray] = (NO_VERTICES, np.empty(0))  # distinct ids, and their old values
-        self._delta = Delta()
         super().__init__(graph, recompute)
         self._moved = (NO_VERTICES, self._values[:0].copy())
 
@@ -155,7 +156,7 @@ class VertexAnalytic(Analytic):
             return self._values[topology.id_of(vertex)].item()
 
     def _changed_ids(self) -> np.ndarray:
-        ids, (added, removed) = self._moved[0], self._delta[1:3]
+        ids, added, removed = self._moved[0], self._added, self._removed
         if not len(added) and not len(removed):
             return ids
         entered_or_left = np.concatenate([added, removed])
@@ -164,7 +165,7 @@ class VertexAnalytic(Analytic):
     def _change_table(self, topology: Topology) -> pa.Table:
         """vertex, old and new for the last batch, sorted; null where the vertex did or does not exist."""
         ids, (moved, moved_from) = self._changed_ids(), self._moved
-        if not len(self._delta.added) + len(self._delta.removed):
+        if not len(self._added) + len(self._removed):
             order = topology.names.argsort(ids)
             ids = ids[order]
             return table_of(vertex=topology.names.to_arrow(ids), old=moved_from[order], new=self._values[ids])
@@ -176,22 +177,12 @@ class VertexAnalytic(Analytic):
         ids, old = ids[order], old[order]
         return table_of(
             vertex=topology.names.to_arrow(ids),
-            old=with_nulls(old, ~np.isin(ids, self._delta.added, kind="sort")),
+            old=with_nulls(old, ~np.isin(ids, self._added, kind="sort")),
             new=with_nulls(self._values[ids], topology.alive[ids]),
         )
-
-    def _follow(self, delta: Delta) -> None:
-        self._delta = Delta(added=delta.added, removed=delta.removed)
-        super()._follow(delta)
 
     def _start_over(self, topology: Topology) -> None:
         old = grown(self._values.copy(), topology.ids, self._blank)
         self._compute(topology)
         ids = np.flatnonzero(self._values[: topology.ids] != old[: topology.ids])
         self._moved = (ids.astype(NO_VERTICES.dtype), old[ids])
-
-
-def checked_graph(graph: Any) -> GraphView:
-    if not isinstance(graph, GraphView):
-        raise ArgumentError(f"expected a Graph or a Snapshot, not {type(graph).__name__}")
-    return graph

@@ -16,7 +16,6 @@ import pyarrow as pa
 from ingest.batch import Batch
 from ingest.jit import inline, kernel
 from ingest.wording import counted
-from stream_graph.analytics.base import checked_graph
 from stream_graph.analytics.bfs_repair import GAVE_UP, find_seeds, unreach_orphans
 from stream_graph.analytics.plain import plain_levels
 from stream_graph.analytics.source import Source
@@ -27,7 +26,7 @@ from stream_graph.frontier.workspace import Workspace, edges_of
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView, Name
+from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.machine import copy_items, non_negative
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots

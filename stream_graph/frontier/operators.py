@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_graph.frontier.loading import load_bits, load_list
 from stream_graph.frontier.sets import ARCS, LISTED, SIZE
-from stream_graph.frontier.subset import VertexSubset, checked_subset, checked_view
+from stream_graph.frontier.subset import VertexSubset, checked_subset
 from stream_graph.frontier.traversal import crew_of
 from stream_graph.frontier.user_code import FunctionError, recipe_of
 from stream_graph.frontier.user_rules import (
@@ -25,7 +25,7 @@ from stream_graph.frontier.user_state import state_type
 from stream_graph.frontier.workspace import DIRECTIONS, edges_of, pull_threshold, workspace_for
 from stream_graph.graph.columns import one_of
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView
+from stream_graph.graph.view import GraphView, checked_graph
 
 
 def edge_map(
@@ -56,7 +56,7 @@ def edge_map(
     >>> edge_map(graph, VertexSubset(graph, [0]), None, lambda source, target, weight, limit: weight < limit, 5.0)
     <VertexSubset: 1>
     """
-    checked_subset(subset, checked_view(graph))
+    checked_subset(subset, checked_graph(graph))
     one_of(direction, "direction", DIRECTIONS)
     one_of(follow, "follow", ("out", "in", "both"))
     recipes = None if cond is None else recipe_of(cond, "cond"), recipe_of(update, "update")

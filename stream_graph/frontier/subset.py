@@ -11,7 +11,7 @@ import numpy as np
 from stream_graph.errors import ArgumentError, NotFoundError
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView
+from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.store.adjacency import VERTEX
 
 _DENSE_SHARE = 32  # with more than one id in so many, a bitmap is the smaller form
@@ -30,7 +30,7 @@ class VertexSubset:
     """
 
     def __init__(self, graph: GraphView, vertices: Any = None) -> None:
-        with checked_view(graph)._lock:
+        with checked_graph(graph)._lock:
             topology = graph._topology
             ids = np.flatnonzero(topology.alive) if vertices is None else np.unique(_ids_of(topology, vertices))
             self._hold(graph, ids.astype(VERTEX))
@@ -135,7 +135,7 @@ class VertexIndex:
     """
 
     def __init__(self, graph: GraphView) -> None:
-        self._graph = checked_view(graph)
+        self._graph = checked_graph(graph)
 
     def array(self, fill: Any, dtype: Any = None) -> np.ndarray:
         """A state array of `fill`, with an item for each index that the graph has given out so far."""
@@ -189,9 +189,3 @@ def checked_subset(subset: Any, graph: GraphView | None = None) -> VertexSubset:
     if graph is not None and not _related(subset._graph, graph):
         raise ArgumentError("the subset is of another graph; use VertexSubset(graph, list(subset))")
     return subset
-
-
-def checked_view(graph: Any) -> GraphView:
-    if not isinstance(graph, GraphView):
-        raise ArgumentError(f"the first argument must be a Graph or a Snapshot, not {type(graph).__name__}")
-    return graph

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ def finite_number(value: Any, what: str) -> float:
     raise ArgumentError(f"{what} must be a finite number, not {value!r}")
 
 
+def flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ArgumentError(f"{what} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def one_of(value: Any, what: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ArgumentError(f"{what} must be one of {', '.join(choices)}, not {value!r}")
@@ -45,20 +52,25 @@ def _contiguous(values: np.ndarray, dtype: Any) -> np.ndarray:
 
 def _as_array(values: Any, what: str) -> Any:
     """An Arrow array, a one-dimensional numpy array, or a list."""
+    if getattr(values, "ndim", 1) != 1 and hasattr(values, "__len__"):
+        raise ArgumentError(f"{what} must have one dimension, not the shape {tuple(values.shape)}")
+    if isinstance(values, np.ndarray) and values.dtype.kind in "mM":  # `tolist` makes integers of some
+        raise ArgumentError(f"{what} cannot hold times ({values.dtype}); convert it with astype(int)")
     if isinstance(values, np.ndarray) and hasattr(values, "mask"):
         return values.tolist()  # a masked item becomes None
     if not isinstance(values, np.ndarray | pa.Array | pa.ChunkedArray) and hasattr(values, "__arrow_c_stream__"):
         try:
             values = pa.chunked_array(values)
-        except (pa.ArrowException, OverflowError):
+        except (pa.ArrowException, OverflowError, UnicodeError):
             values = list(values)  # mixed types: say which below
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
+    if isinstance(values, pa.DictionaryArray):
+        words = values.dictionary  # Polars' are string views, from which Arrow cannot take
+        return (words.cast(pa.large_string()) if words.type == pa.string_view() else words).take(values.indices)
     if isinstance(values, pa.Array):
-        return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+        return values
     if isinstance(values, np.ndarray):
-        if values.ndim != 1:
-            raise ArgumentError(f"{what} must have one dimension, not the shape {values.shape}")
         return values if values.dtype.kind in "iuf" else values.tolist()
     if isinstance(values, str | bytes) or not hasattr(values, "__iter__"):
         raise ArgumentError(f"{what} must be a list, a numpy array or an Arrow array, not {type(values).__name__}")
@@ -108,6 +120,8 @@ def _listed_names(values: list[Any], what: str) -> Any:
 
 def number_column(values: Any, what: str, gaps: bool = False) -> np.ndarray:
     """Finite numbers as a float64 array. With `gaps`, NaN and None are allowed too, and both become NaN."""
+    if type(values) is not np.ndarray and isinstance(values, Mapping | set | frozenset):
+        raise ArgumentError(f"{what} must be numbers in a row, such as a list, not a {type(values).__name__}")
     values = _as_array(values, what)
     if isinstance(values, pa.Array):
         if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
@@ -141,6 +155,8 @@ def _op_column(values: Any) -> np.ndarray:
 
 def checked_batch(sources: Any, targets: Any, ops: Any = None, weights: Any = None, gaps: bool = False) -> Batch:
     """A batch in the form that the readers give. `gaps` lets NaN stand for "no weight given"."""
+    if isinstance(sources, (set, frozenset)) or isinstance(targets, (set, frozenset)):
+        raise ArgumentError("sources and targets are paired by position, and a set has no order; pass lists")
     batch = Batch(
         name_column(sources, "sources"),
         name_column(targets, "targets"),

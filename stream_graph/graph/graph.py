@@ -11,7 +11,7 @@ from ingest.jit import work_clock
 from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
 from stream_graph.graph import interop
-from stream_graph.graph.columns import checked_batch, finite_number, name_column, one_of, whole_number
+from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
 from stream_graph.graph.delta import Changes
 from stream_graph.graph.single_edge import delete_edge, insert_edge
 from stream_graph.graph.topology import Topology
@@ -38,14 +38,8 @@ def _layout(options: StoreOptions) -> Layout:
         one_of(options.get("mode", "numa"), "mode", MODES),
         None if threads is None else whole_number(threads, "threads", 1),
         partitions,
-        bool(options.get("lock_free", False)),
+        flag(options.get("lock_free", False), "lock_free"),
     )
-
-
-def _flag(directed: Any) -> bool:
-    if not isinstance(directed, bool | np.bool_):
-        raise ArgumentError(f"directed must be True or False, not {directed!r}")
-    return bool(directed)
 
 
 class Graph(GraphView):
@@ -67,7 +61,7 @@ class Graph(GraphView):
     """
 
     def __init__(self, *, directed: bool = True, **store: Unpack[StoreOptions]) -> None:
-        self._begin(Topology(_layout(store), _flag(directed)))
+        self._begin(Topology(_layout(store), flag(directed, "directed")))
 
     def _begin(self, topology: Topology) -> None:
         super().__init__(topology)
@@ -83,7 +77,7 @@ class Graph(GraphView):
 
     @classmethod
     def _built(cls, edges: Batch, vertices: Any, directed: bool, store: StoreOptions) -> Self:
-        topology = Topology(_layout(store), _flag(directed))
+        topology = Topology(_layout(store), flag(directed, "directed"))
         topology.load(topology.number(edges, vertices))
         return cls._of(topology)
 
@@ -116,7 +110,7 @@ class Graph(GraphView):
 
         if not isinstance(path, str | os.PathLike) or not isinstance(options, ReadOptions | None):
             raise ArgumentError("Graph.read takes a path, and then optionally an ingest.ReadOptions")
-        directed = None if directed is None else _flag(directed)
+        directed = None if directed is None else flag(directed, "directed")
         return cls._of(load_file(path, options or ReadOptions(), directed, _layout(store)).topology)
 
     @classmethod
@@ -228,19 +222,22 @@ class Graph(GraphView):
             analytics = [analytic for held in self._analytics if (analytic := held()) is not None]
             if len(analytics) < len(self._analytics):
                 self._detach(None)
+            self._topology.check_names(batch.sources)
             for analytic in analytics:
-                analytic._admit(batch)
                 analytic._catch_up()
+                analytic._admit(batch)
             if self._snapshot is not None:
                 if self._snapshot() is not None:
                     self._topology = self._topology.copy()
                 self._snapshot = None
             topology = self._topology
             topology.accept_names(batch.sources)
-            for analytic in analytics:
-                analytic._stale = True  # until it has followed: one that an interrupt cuts off will recompute
             with DeferredInterrupt():
+                for analytic in analytics:
+                    analytic._stale = True  # until it has followed: one that an interrupt cuts off will recompute
                 delta = apply_batch(topology, batch, amend)
+                for analytic in analytics:
+                    analytic._added, analytic._removed = delta.added, delta.removed
             self._store_seconds = work_clock() - began
             for analytic in analytics:
                 analytic._follow(delta)

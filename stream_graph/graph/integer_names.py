@@ -184,6 +184,8 @@ class IntegerNames:
         """By id, int64 numbers that sort as the names do."""
         return self._index.names[: self.count]
 
+    known_sort_keys = sort_keys
+
     def argsort(self, ids: np.ndarray) -> np.ndarray:
         """The order that sorts distinct `ids` by name."""
         return np.argsort(self.take(ids))

@@ -1,5 +1,6 @@
 """Convert to and from networkx, SciPy and Arrow. The first two are imported only here, when used."""
 
+from collections.abc import Hashable
 from importlib import import_module
 from typing import Any
 
@@ -46,6 +47,8 @@ def networkx_edges(graph: Any, weight: str | None) -> tuple[Batch, Any]:
     """The edges and vertices of a networkx graph. An edge without the attribute `weight` weighs 1."""
     if not isinstance(graph, _needed("networkx").Graph):
         raise ArgumentError(f"expected a networkx graph, not {type(graph).__name__}")
+    if not isinstance(weight, Hashable):
+        raise ArgumentError(f"weight must name an edge attribute, not be a {type(weight).__name__}")
     vertices = name_column(list(graph), "the networkx graph's nodes")
     rows = list(graph.edges(data=True))
     weighted = weight is not None and any(weight in data for _, _, data in rows)
@@ -69,6 +72,8 @@ def scipy_edges(matrix: Any) -> tuple[Batch, np.ndarray]:
 
 def table_edges(table: Any, source: str, target: str, weight: str | None) -> Batch:
     """Columns of anything that Arrow can take as a table. Only the default weight column may be missing."""
+    if not (isinstance(source, str) and isinstance(target, str) and isinstance(weight, str | None)):
+        raise ArgumentError("source, target and weight must be names of columns, as strings")
     try:
         table = pa.table(table)
     except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:

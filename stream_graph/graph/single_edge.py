@@ -1,4 +1,8 @@
-"""Change one edge from Python, at a fraction of a batch's fixed cost."""
+"""Change one edge from Python, at a fraction of a batch's fixed cost.
+
+Holding off Ctrl-C would cost more than the change itself. Instead a change can be repeated to no further effect, and
+one that is interrupted is made again before the exception goes on.
+"""
 
 from typing import Any
 
@@ -17,12 +21,27 @@ def _id_for(topology: Topology, name: Any) -> int:
     return vertex
 
 
-def _set(topology: Topology, source: int, target: int, weight: float | None) -> None:
-    topology.store.set_arc(source, target, weight)
-    if topology.reverse is not None:
-        topology.reverse.set_arc(target, source, weight)
-    elif not topology.directed and source != target:
-        topology.store.set_arc(target, source, weight)
+def _set(topology: Topology, source: int, target: int, weight: float | None, edges: int, added: Any = ()) -> None:
+    """Set or delete an edge, which makes `edges` more of them and vertices of the ids `added`."""
+    store = topology.store
+    back = topology.reverse if topology.directed else store if source != target else None
+    num_edges, num_vertices = topology.num_edges + edges, topology.num_vertices + len(added)
+    interruption = None
+    for last_try in (False, True):
+        try:
+            store.set_arc(source, target, weight)
+            if back is not None:
+                back.set_arc(target, source, weight)
+            topology.num_edges, topology.num_vertices = num_edges, num_vertices
+            for vertex in added:
+                topology.alive[vertex] = True
+            break
+        except BaseException as error:
+            if last_try:
+                raise
+            interruption = error
+    if interruption is not None:
+        raise interruption
 
 
 def insert_edge(topology: Topology, source_name: Any, target_name: Any, weight: float | None) -> Delta | None:
@@ -37,7 +56,7 @@ def insert_edge(topology: Topology, source_name: Any, target_name: Any, weight: 
         old = store.weight_in(slot)
         if weight is None or weight == old:
             return _IGNORED
-        _set(topology, source, target, weight)
+        _set(topology, source, target, weight, 0)
         arc = (source, target, REWEIGHTED, old, weight)
         return Delta(arc, reweighted=1)
     back = topology.reverse if topology.directed else store
@@ -47,13 +66,10 @@ def insert_edge(topology: Topology, source_name: Any, target_name: Any, weight: 
     if back is not None and not (back.open_gap(target) and store.has_gap(source)):
         return None
     weight = 1.0 if weight is None else weight
-    _set(topology, source, target, weight)
-    topology.num_edges += 1
-    added: Any = NO_VERTICES
+    added: Any = ()
     if not (alive[source] and alive[target]):
         added = [vertex for vertex in {source, target} if not alive[vertex]]
-        alive[source] = alive[target] = True
-        topology.num_vertices += len(added)
+    _set(topology, source, target, weight, 1, added)
     arc = (source, target, INSERTED, weight, weight)
     return Delta(arc, added, NO_VERTICES, 1)
 
@@ -67,7 +83,6 @@ def delete_edge(topology: Topology, source_name: Any, target_name: Any) -> Delta
     if not present:
         return _IGNORED
     old = topology.store.weight_in(slot)
-    _set(topology, source, target, None)
-    topology.num_edges -= 1
+    _set(topology, source, target, None, -1)
     arc: Any = (source, target, DELETED, old, old)
     return Delta(arc, NO_VERTICES, NO_VERTICES, 0, 1)

@@ -140,6 +140,10 @@ class TextNames:
     def to_list(self, ids: np.ndarray) -> list[Any]:
         return self.take(ids).to_pylist()
 
+    def known_sort_keys(self) -> np.ndarray:
+        """`sort_keys` without a new sort: it may lack the newest ids."""
+        return self._ranks
+
     def sort_keys(self) -> np.ndarray:
         if len(self._ranks) != self.count:
             ranks = np.empty(self.count, np.int64)

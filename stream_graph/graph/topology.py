@@ -134,12 +134,16 @@ class Topology:
         ends = {"source": self.names.to_arrow(edges.sources), "target": self.names.to_arrow(edges.targets)}
         return table_of(**ends, **({"weight": edges.weights} if self.weighted else {}))
 
+    def check_names(self, names: Any) -> None:
+        """Refuse a column of the wrong kind of names."""
+        if self.names.count and len(names) and isinstance(names, np.ndarray) == self.names.is_text:
+            have, given = ("strings", "integers") if self.names.is_text else ("integers", "strings")
+            raise ArgumentError(f"this graph's vertices are {have}, and these are {given}")
+
     def accept_names(self, names: Any) -> None:
-        """Refuse a column of the wrong kind of names. The first names that a graph is given settle the kind."""
+        """`check_names`, and let the first names that a graph is given settle the kind."""
         if len(names) and isinstance(names, np.ndarray) == self.names.is_text:
-            if self.names.count:
-                have, given = ("strings", "integers") if self.names.is_text else ("integers", "strings")
-                raise ArgumentError(f"this graph's vertices are {have}, and these are {given}")
+            self.check_names(names)
             self.names = IntegerNames() if self.names.is_text else TextNames()
 
     def add_names(self, *columns: Any) -> None:

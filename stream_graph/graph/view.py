@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from stream_graph.errors import NotFoundError
+from stream_graph.errors import ArgumentError, NotFoundError
 from stream_graph.graph import interop
 from stream_graph.graph.integer_names import UNKNOWN
 from stream_graph.graph.topology import Topology
@@ -21,6 +21,8 @@ class GraphView:
     """The queries. Each holds the graph's lock, and so sees the state between two updates."""
 
     def __init__(self, topology: Topology) -> None:
+        if not isinstance(topology, Topology):
+            raise ArgumentError("a Snapshot is made by graph.snapshot()")
         self._topology = topology
         self._lock = threading.RLock()
 
@@ -78,15 +80,14 @@ class GraphView:
     def neighbors(self, vertex: Name) -> list[Any]:
         """The vertices that `vertex` has an edge to, sorted."""
         with self._lock:
-            return self._run_of(vertex, self._topology.outgoing)
+            return self._run_of(self._topology.id_of(vertex), self._topology.outgoing)
 
     def predecessors(self, vertex: Name) -> list[Any]:
         """The vertices that have an edge to `vertex`, sorted. A directed graph stores its in-edges from then on."""
         with self._lock:
-            return self._run_of(vertex, self._topology.incoming)
+            return self._run_of(self._topology.id_of(vertex), self._topology.incoming)
 
-    def _run_of(self, name: Name, runs: Adjacency) -> list[Any]:
-        vertex = self._topology.id_of(name)
+    def _run_of(self, vertex: int, runs: Adjacency) -> list[Any]:
         start = runs.start[vertex]
         return sorted(self._topology.names.to_list(runs.targets[start : start + runs.degree[vertex]]))
 
@@ -165,3 +166,9 @@ class Snapshot(GraphView):
 
     def snapshot(self) -> "Snapshot":
         return self
+
+
+def checked_graph(graph: Any) -> GraphView:
+    if not isinstance(graph, GraphView):
+        raise ArgumentError(f"expected a Graph or a Snapshot, not {type(graph).__name__}")
+    return graph

@@ -6,7 +6,7 @@ from ingest.jit import kernel
 from stream_graph.errors import VerificationError
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency
-from stream_graph.store.packed_array import LOWEST_DENSITY, SPARE_SLOTS, PackedArray
+from stream_graph.store.packed_array import PackedArray
 
 
 @kernel
@@ -56,7 +56,7 @@ def check_store(store: PackedArray, alive: np.ndarray, edges: int) -> None:
     _require(bounds[0] == 0 and bounds[-1] == len(degree) and (np.diff(bounds) >= 0).all(), "partitions overlap")
     _require(not (store.regions.versions & 1).any(), "a lock is still held")
     _require(degree.sum(dtype=np.int64) == store.arcs, "the count of arcs is wrong")
-    _require(store.arcs >= LOWEST_DENSITY * (len(targets) - 2 * SPARE_SLOTS), "the array is too sparse")
+    _require(not store.is_too_sparse, "the array is too sparse")
     faulty, loops = _scan(store.runs, alive)
     _require(faulty < 0, f"run {faulty} is unsorted, has a bad weight or names a removed vertex")
     _require(store.arcs == (2 * edges - loops if store.mirrored else edges), "the count of edges is wrong")

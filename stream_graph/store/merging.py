@@ -20,7 +20,7 @@ from stream_graph.store.rebalancing import make_room, move_slots
 from stream_graph.store.sorting import DELETE, SET, SUPERSEDED, Arcs, first_arc_of, group_start, source_of, target_of
 
 SPREAD, POSTPONE, FINISH = range(3)  # a group without room: spreads a window; waits; or, after a resize, has it
-_PENDING = 0x80  # set in the kind of a group's first arc
+PENDING = 0x80  # set in the kind of a group's first arc
 _LOOKAHEAD = 6
 
 
@@ -139,8 +139,8 @@ def _merge_range(
         segment = source >> SEGMENT_BITS
         held, fits = (segment, segment + 1), True
         if mode == FINISH:
-            fits = outcome.kinds[first] >= _PENDING
-            outcome.kinds[first] &= _PENDING - 1
+            fits = outcome.kinds[first] >= PENDING
+            outcome.kinds[first] &= PENDING - 1
         else:
             while True:
                 version = free_version(versions, segment) if len(versions) else 0
@@ -154,7 +154,7 @@ def _merge_range(
                 if mode == SPREAD and not resizing:
                     fits, held = make_room(runs, versions, partition, source, growth)
                 if not fits:
-                    outcome.kinds[first] |= _PENDING
+                    outcome.kinds[first] |= PENDING
                     if not resizing:
                         atomic_store(regions.overflowed, 0, 1)
         if fits:
@@ -196,8 +196,8 @@ def add_pending_growth(arcs: Arcs, outcome: Outcome, room: np.ndarray) -> None:
     """Add to each vertex's room what its pending group will add to its run."""
     pending = -1
     for i, key in enumerate(arcs.keys):
-        if outcome.kinds[i] >= _PENDING:
+        if outcome.kinds[i] >= PENDING:
             pending = source_of(key)
         if source_of(key) == pending:
-            kind = outcome.kinds[i] & (_PENDING - 1)
+            kind = outcome.kinds[i] & (PENDING - 1)
             room[pending] += np.int32(kind == INSERTED) - np.int32(kind == DELETED)

@@ -13,15 +13,17 @@ from stream_graph.store.filling import fill_runs
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.locks import SEGMENT_BITS
-from stream_graph.store.merging import FINISH, POSTPONE, SPREAD, Regions, add_pending_growth, merge_arcs
+from stream_graph.store.merging import FINISH, PENDING, POSTPONE, SPREAD, Regions, add_pending_growth, merge_arcs
 from stream_graph.store.rebalancing import copy_runs, open_one_gap, plan_runs
 from stream_graph.store.sorting import Arcs, Updates, sort_arcs
 
 FRESH_DENSITY = 0.78  # of a new array
 _KEPT_DENSITY = 0.87  # a rebuild up to this density keeps the array's size
-LOWEST_DENSITY = 0.3  # below it the array shrinks
-SPARE_SLOTS = 64  # so that a tiny graph does not resize at every edge
-_REBUILD_SHARE = 8  # insertions of more than an eighth of the arcs rebuild the array and spread no window
+_LOWEST_DENSITY = 0.3  # below it the array shrinks
+_SPARE_SLOTS = 64  # so that a tiny graph does not resize at every edge
+_IDS_PER_GAP = 2  # at most, in a new array: with few arcs among many ids, the nearest gap would be far away
+_REBUILD_SHARE = 8  # insertions of more than an eighth of the arcs and of the ids rebuild, and spread no window
+_BORROWING_SHARE = 32  # likewise for the arcs that their partitions have no room for
 _ARCS_PER_WORKER = 96  # with fewer, waking the workers costs more than they save
 
 
@@ -45,15 +47,24 @@ class PackedArray:
     def nbytes(self) -> int:
         return sum(array.nbytes for array in (*self.runs, self.regions.versions))
 
+    @property
+    def is_too_sparse(self) -> bool:
+        return self.arcs < _LOWEST_DENSITY * (
+            len(self.runs.targets) - 2 * _SPARE_SLOTS - len(self.runs.degree) // _IDS_PER_GAP
+        )
+
     def apply(self, updates: Updates) -> tuple[ArcChanges, Tally]:
         """Apply updates in order, and return their net effect."""
         arcs, workers = self._sorted(updates, lightest=False)
-        count = len(arcs.keys)
-        outcome = Outcome(np.empty(count, np.uint8), np.empty(count, np.int32), np.empty(len(arcs.weights)))
+        outcome = _outcome_for(arcs)
         insertions = np.count_nonzero(updates.inserts) if len(updates.inserts) else len(updates.sources)
-        mode = POSTPONE if insertions * (1 + self.mirrored) * _REBUILD_SHARE > self.arcs else SPREAD
+        insertions *= 1 + self.mirrored
+        mode = POSTPONE if insertions * _REBUILD_SHARE > max(self.arcs, self.ids) else SPREAD
         with self.layout.caller_on_its_node():
-            if merge_arcs(self.runs, self.regions, arcs, outcome, mode, workers):
+            pending = merge_arcs(self.runs, self.regions, arcs, outcome, mode, workers)
+            if pending and mode == SPREAD and self.arcs + insertions < _KEPT_DENSITY * len(self.runs.targets):
+                pending = self._borrow_room(arcs, outcome)
+            if pending:
                 room = self.runs.degree.copy()
                 add_pending_growth(arcs, outcome, room)
                 self._rebuild(room)
@@ -146,13 +157,17 @@ class PackedArray:
         return self.has_gap(source) or open_one_gap(*self.runs, self.regions.bounds, source)
 
     def set_arc(self, source: int, target: int, weight: float | None) -> None:
-        """Set one arc's weight, or with None delete it, without a batch's fixed cost. A new arc needs a gap."""
+        """Set one arc's weight, or with None delete it, without a batch's fixed cost. A new arc needs a gap.
+
+        Python runs signal handlers only at calls and loops, and there is none between the first write and the last.
+        """
         start, degree, targets, weights = self._views
         slot, present = self.seek(source, target)
         if growth := (weight is not None) - present:
-            tail = slice(slot + present, start[source] + degree[source])
-            for column in (targets, weights) if self.weighted else (targets,):
-                column[tail.start + growth : tail.stop + growth] = column[tail]
+            first, end = slot + present, start[source] + degree[source]
+            targets[first + growth : end + growth] = targets[first:end]
+            if self.weighted:
+                weights[first + growth : end + growth] = weights[first:end]
             degree[source] += growth
             self.arcs += growth
         if weight is not None:
@@ -171,15 +186,33 @@ class PackedArray:
         arcs = sort_arcs(updates, self.ids, threads, weighted=self.weighted, mirror=self.mirrored, lightest=lightest)
         return arcs, threads if len(arcs.keys) >= _ARCS_PER_WORKER * threads else 1
 
+    def _borrow_room(self, arcs: Arcs, outcome: Outcome) -> bool:
+        """Merge the pending groups on one thread, with windows as wide as a node. Returns whether some still wait.
+
+        Growth at one spot fills its partition long before the array, and would else cause rebuild after rebuild.
+        """
+        per_node = self.layout.partitions // len(self.layout.nodes)
+        sources = arcs.keys >> 32
+        rows = np.flatnonzero(np.isin(sources, sources[outcome.kinds >= PENDING]))
+        if per_node <= 1 or len(rows) * _BORROWING_SHARE > max(self.arcs, self.ids):
+            return True
+        waiting = Arcs(*[column[rows] if len(column) else column for column in arcs])
+        nodes, result = self.regions._replace(bounds=self.regions.bounds[::per_node].copy()), _outcome_for(waiting)
+        pending = merge_arcs(self.runs, nodes, waiting, result, SPREAD, 1)
+        for column, values in zip(outcome, result, strict=True):
+            column[rows[: len(values)]] = values
+        return pending
+
     def _shrink_if_sparse(self) -> None:
-        if self.arcs < LOWEST_DENSITY * (len(self.runs.targets) - 2 * SPARE_SLOTS):
+        if self.is_too_sparse:
             self._rebuild(self.runs.degree)
 
     def _rebuild(self, room: np.ndarray) -> None:
         """Move to a new array, evenly spread and partitioned, in which vertex v has at least `room[v]` slots."""
         needed = int(room.sum(dtype=np.int64))
-        slots = int(needed / FRESH_DENSITY) + SPARE_SLOTS
-        if needed / _KEPT_DENSITY + SPARE_SLOTS <= len(self.runs.targets) <= slots:
+        least = needed + len(room) // _IDS_PER_GAP
+        slots = max(least, int(needed / FRESH_DENSITY)) + _SPARE_SLOTS
+        if max(least, needed / _KEPT_DENSITY) + _SPARE_SLOTS <= len(self.runs.targets) <= slots:
             slots = len(self.runs.targets)
         start = aligned(len(room) + 1, np.int64)
         plan_runs(room, needed, slots, start)
@@ -200,8 +233,12 @@ class PackedArray:
         self._adopt(new)
 
     def _adopt(self, runs: Adjacency) -> None:
-        self.runs = runs
         self._views: tuple = tuple(array.data for array in runs)  # memoryviews index faster than numpy does
+        self.runs = runs
+
+
+def _outcome_for(arcs: Arcs) -> Outcome:
+    return Outcome(np.empty(len(arcs.keys), np.uint8), np.empty(len(arcs.keys), np.int32), np.empty(len(arcs.weights)))
 
 
 def _with_spare_ids(count: int) -> int:

@@ -122,6 +122,12 @@ BAD_CALLS = [
     lambda graph: graph.add_edges(pa.array([7, None]), [9, 9]),
     lambda graph: graph.add_edges(pd.Series([7, "a"]), [9, 9]),
     lambda graph: graph.add_edges(pd.DataFrame({"a": [7]}), [9]),
+    lambda graph: graph.add_edges(pd.DataFrame({7: [7, "a"]}), [9]),
+    lambda graph: graph.add_edges(pd.Series(["\ud800"], dtype=object), ["b"]),
+    lambda graph: graph.add_edges(np.array([7], "M8[ns]"), [9]),
+    lambda graph: graph.add_edges([7], [9], np.array([7], "m8[ns]")),
+    lambda graph: graph.add_edges([7, 8], {9, 10}),
+    lambda graph: graph.add_edges([7], [9], {0: 2.5}),
     lambda graph: graph.add_edges(7, 9),
     lambda graph: graph.add_edges("ab", "cd"),
     lambda graph: graph.add_edge(7, None),
@@ -144,6 +150,12 @@ BAD_CALLS = [
     lambda graph: Graph(threads=0),
     lambda graph: Graph(mode="ppcsr"),
     lambda graph: Graph(directed="no"),
+    lambda graph: Graph(lock_free="no"),
+    lambda graph: ShortestPaths(graph, recompute=np.ones(2)),
+    lambda graph: CoreNumbers(graph, recompute="no"),
+    lambda graph: stream_graph.Snapshot(graph),
+    lambda graph: Graph.from_table(graph.to_table(), weight=np.ones(3)),
+    lambda graph: Graph.from_networkx(nx.path_graph(2), weight=[1]),
     lambda graph: Graph(thread=2),
     lambda graph: Graph.read(3),
     lambda graph: Graph.from_edges([0], [1], vertices=["a"]),
@@ -172,6 +184,23 @@ def test_a_refused_single_edge_leaves_no_trace():
         graph.add_edge(2, "a", 3.0)
     assert (graph.vertices(), graph.weighted, 2 in graph) == ([0, 1], False, False)
     assert graph.add_edges([2], [3]).added_vertices == [2, 3]
+
+
+def test_a_refused_call_neither_copies_the_graph_nor_builds_its_in_edges():
+    graph = Graph.from_edges([0], [1])
+    snapshot = graph.snapshot()
+    with pytest.raises(ArgumentError):
+        graph.add_edge("a", "b")
+    with pytest.raises(NotFoundError):
+        graph.predecessors(9)
+    assert graph.snapshot() is snapshot
+    assert graph._topology.reverse is None
+
+
+@pytest.mark.parametrize("kind", [pl.Categorical, pl.Enum(["c", "b", "a"])])
+def test_categories_from_polars(kind):
+    frame = pl.DataFrame({"source": ["b", "a"], "target": ["c", "b"]}).cast(kind)
+    assert list(Graph.from_table(frame).edges()) == [("a", "b"), ("b", "c")]
 
 
 def test_changes_list_each_edge_once():

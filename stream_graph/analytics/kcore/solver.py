@@ -84,8 +84,9 @@ class Solver:
             grown(self.order.first, ids, END),
             grown(self.order.last, ids, END),
         )
-        self.order = Order(core=core, first=first, last=last, **{name: records[name] for name in Order._fields[1:-2]})
         marks, counts, moved = filled(ids, 0, np.uint8), np.zeros(ids, np.int32), new_worklist(ids, self.threads)
         self._journal = Journal(marks, records["old_core"], moved, np.empty(ids, np.uint32), counts)
         lists = np.empty(ids, np.uint32), np.empty(ids, np.uint32)
         self._sweep = Sweep(np.empty((0, 3), np.int32), records["first_in"], aligned(ids, np.int32), *lists)
+        # Last, so that a call that is interrupted is made again.
+        self.order = Order(core=core, first=first, last=last, **{name: records[name] for name in Order._fields[1:-2]})

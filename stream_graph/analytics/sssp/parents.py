@@ -57,7 +57,10 @@ def choose_parents(outgoing: Adjacency, distance: np.ndarray, keys: np.ndarray, 
 
 @kernel
 def climb(incoming: Adjacency, distance: np.ndarray, keys: np.ndarray, vertex: int, path: np.ndarray) -> int:
-    """Write a reached vertex and its ancestors to `path`, as far as they are strictly nearer, and return how many."""
+    """Write a reached vertex and its ancestors to `path`, as far as they are strictly nearer, and return how many.
+
+    It also stops at a tie that `keys` is too short to settle.
+    """
     count = 0
     while vertex != NO_PARENT and count < len(path):
         path[count], count = vertex, count + 1
@@ -65,6 +68,8 @@ def climb(incoming: Adjacency, distance: np.ndarray, keys: np.ndarray, vertex: i
         for slot in out_slots(incoming, vertex):
             other = non_negative(incoming.targets[slot])
             tight = distance[other] < own and distance[other] + weight_at(incoming, slot) == own
+            if tight and parent != NO_PARENT and other >= len(keys):  # a run ascends, so `parent` is the lower id
+                return count
             if tight and (parent == NO_PARENT or keys[other] < keys[parent]):
                 parent = other
         vertex = parent

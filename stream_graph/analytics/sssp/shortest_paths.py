@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch, Op
-from stream_graph.analytics.base import VertexAnalytic, checked_graph
+from stream_graph.analytics.base import VertexAnalytic
 from stream_graph.analytics.source import Source
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.parents import choose_parents, climb
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Solver
 from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
 from stream_graph.errors import ArgumentError, VerificationError
-from stream_graph.graph.columns import one_of
+from stream_graph.graph.columns import flag, one_of
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView, Name, Snapshot
+from stream_graph.graph.view import GraphView, Name, Snapshot, checked_graph
 from stream_graph.store.listing import first_negative_arc
 
 
@@ -56,7 +56,7 @@ class ShortestPaths(VertexAnalytic):
             if topology.store.may_be_negative and (arc := first_negative_arc(topology.outgoing)):
                 ends = map(topology.names.name, arc)
                 raise ArgumentError("shortest paths need weights of 0 or more; {!r} to {!r} is negative".format(*ends))
-            self._repairs = not recompute and not isinstance(graph, Snapshot)
+            self._repairs = not flag(recompute, "recompute") and not isinstance(graph, Snapshot)
             super().__init__(graph, recompute)
 
     @property
@@ -87,9 +87,10 @@ class ShortestPaths(VertexAnalytic):
             return np.empty(0, np.uint32)
         if self._parents is None and (topology.reverse is not None or not topology.directed):
             path = np.empty(limit, np.uint32)
-            count = climb(topology.incoming, self._values, topology.names.sort_keys(), vertex, path)
-            if count == limit or path[count - 1] == self._root:
-                return path[:count]
+            for keys in (topology.names.known_sort_keys, topology.names.sort_keys):  # the second may sort all names
+                count = climb(topology.incoming, self._values, keys(), vertex, path)
+                if count == limit or path[count - 1] == self._root:
+                    return path[:count]
         parents, ancestry = self._all_parents(topology).data, [vertex]
         while len(ancestry) < limit and parents[ancestry[-1]] != NO_PARENT:
             ancestry.append(parents[ancestry[-1]])

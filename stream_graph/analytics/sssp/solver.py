@@ -36,10 +36,11 @@ class Solver:
         """Call between batches only: it drops the lists."""
         if ids > len(self.tree.distance):
             distance, parent = grown(self.tree.distance, ids, UNREACHED), grown(self.tree.parent, ids, NO_PARENT)
-            self.tree = Tree(distance, parent, filled(ids, 0, np.uint8), aligned(ids, np.float64))
             self.touched, self.shares = new_worklist(ids, self.threads), new_arc_shares(ids)
             self._heap, self._piles = new_heap(ids), new_piles(ids, self.threads)
             self._width = 0.0
+            # Last, so that a call that is interrupted is made again.
+            self.tree = Tree(distance, parent, filled(ids, 0, np.uint8), aligned(ids, np.float64))
 
     def compute(self, graph: Adjacency, arcs: int, source: int) -> None:
         """From scratch; `source` may be -1."""
