@@ -34,8 +34,8 @@ def check_moves(topology: Topology, ends: np.ndarray, arrivals: np.ndarray, move
     _require(arrivals == np.where(there, time, -1), numbers, "does not arrive when the plan says")
 
 
-def check_undeliverable(topology: Topology, ends: np.ndarray, packages: np.ndarray) -> None:
-    """Check that no path leads from these packages' sources to their targets."""
+def check_undeliverable(topology: Topology, ends: np.ndarray, packages: np.ndarray, farthest: int) -> None:
+    """Check that no path of at most `farthest` arcs leads from these packages' sources to their targets."""
     inside = np.zeros(topology.ids, np.bool_)
     while len(packages):
         # A small closed set around the target is quicker to find than the large one around the source.
@@ -45,6 +45,12 @@ def check_undeliverable(topology: Topology, ends: np.ndarray, packages: np.ndarr
             inside[reached] = False
             near, far = far, near
             reached = flood(topology.outgoing, inside, near[:1])
-        _require(~inside[far[:1]], packages, "is undelivered, though it has a path")
-        packages = packages[~inside[near] | inside[far]]
+        rest, connected = packages[~inside[near] | inside[far]], inside[far[0]]
         inside[reached] = False
+        if connected:
+            reached = flood(topology.outgoing, inside, ends[0, packages[:1]], radius=farthest)
+            same_source = ends[0, rest] == ends[0, packages[0]]
+            _require(~(same_source & inside[ends[1, rest]]), rest, "is undelivered, though it has a path")
+            inside[reached] = False
+            rest = rest[~same_source]
+        packages = rest

@@ -61,7 +61,8 @@ def _best_prefix(topology: Topology, order: np.ndarray, ends: np.ndarray) -> Cut
 
 def likely_cuts(topology: Topology, plan: Plan, ends: np.ndarray, least_load: int) -> Iterator[Cut]:
     """A few cuts for the packages `ends`; none if no arc carries `least_load` packages, as no cut could say more."""
-    moves = plan.moves()
+    if not len(moves := plan.moves()):
+        return
     arcs, loads = np.unique(arc_keys(moves[:, TAIL], moves[:, HEAD]), return_counts=True)
     busiest = loads.argmax()
     for share in _BUSY_SHARES if loads[busiest] >= least_load else ():

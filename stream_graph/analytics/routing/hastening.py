@@ -1,4 +1,7 @@
-"""Shorten a plan by giving its last package the earliest route that the others leave open, again and again.
+"""Give packages, one at a time, the earliest route that the others leave open (prioritized planning, Silver 2005).
+
+`hasten` does so for a plan's last packages. `plan_in_turn` does so for all, which costs a search each, but spreads a
+crowd that shortest paths would send through a few shortcuts.
 
 Waiting is free, so it never helps to reach a vertex later: a search keeps one time for each vertex, not one copy of
 the graph for each step. Unlike the policy, it finds detours of any length. The last arc is looked for from the
@@ -10,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, kernel
-from stream_graph.analytics.routing.bookings import HEAD, STEP, TAIL, arc_key, is_booked
+from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL, Bookings, arc_key, is_booked
 from stream_graph.analytics.routing.plan import Plan
 from stream_graph.analytics.routing.search import Balls
 from stream_graph.graph.topology import Topology
@@ -19,6 +22,7 @@ from stream_graph.store.adjacency import Adjacency, out_slots
 _CALL_WORK = 20_000  # what the Python around one search costs, in arcs scanned
 _LOOKUP_WORK = 8
 _BOOKING_WORK = 32
+_TRIAL_SHARE = 16  # after this part of its budget, a plan that will not fit is given up
 
 
 class _Roads(NamedTuple):
@@ -110,4 +114,42 @@ def hasten(
             plan.add(old if row < 0 else route[row:])
             budget -= work + _CALL_WORK
             if row < 0:
+                plan.mark_overdue(package, makespan - 1)
                 return
+
+
+def plan_in_turn(
+    topology: Topology,
+    balls: Balls,
+    ends: np.ndarray,
+    distances: np.ndarray,
+    latest: int,
+    budget: int,
+    *,
+    all_or_none: bool,
+) -> tuple[Plan | None, int]:
+    """A plan for the packages with a positive distance, farthest first, that ends by step `latest`; and its work.
+
+    There is none if it would scan more than `budget` arcs, or with `all_or_none` if a package cannot be in time.
+    """
+    order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances > 0)]
+    to_go = np.cumsum(distances[order])
+    bookings, route = Bookings(np.empty((0, 4), np.int32), 3 * int(to_go[-1]) // 2), np.empty((latest, 4), np.int32)
+    routes, spent = [route[:0]], 0
+    for package, source, target, share in zip(order.tolist(), *ends[:, order].tolist(), to_go / to_go[-1], strict=True):
+        roads = _Roads(topology.outgoing, topology.incoming, bookings.cells)
+        row, work = _earliest_route(roads, balls, source, target, budget - spent, route)
+        spent += work + _CALL_WORK
+        if (row < 0 and all_or_none) or spent > budget * max(share, 1 / _TRIAL_SHARE):
+            return None, spent
+        if row >= 0:
+            route[row:, PACKAGE] = package
+            routes.append(route[row:].copy())
+            if bookings.has_room(latest - row):
+                bookings.book(routes[-1])
+            else:
+                bookings = Bookings(np.concatenate(routes))
+    plan = Plan(len(distances))
+    plan.add(np.concatenate(routes))
+    plan.mark_overdue(order, latest)
+    return plan, spent

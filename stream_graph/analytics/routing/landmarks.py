@@ -16,6 +16,7 @@ from stream_graph.analytics.routing.search import (
     PATHS_USED,
     SOURCE,
     TARGET,
+    TOO_FAR,
     UNANSWERED,
     WORK,
     Job,
@@ -143,20 +144,23 @@ def _find(
 
 @helper
 def _search_share(worker: int, workers: int, graph: Adjacency, landmarks: Landmarks, queues: _Queues, job: Job) -> None:
-    (queries, paths, counters), entries = job, queues.entries[worker]
+    (queries, paths, counters, farthest), entries = job, queues.entries[worker]
     while True:
         number = atomic_add(counters, NEXT_QUERY, 1)
         if number >= len(queries):
             return
         query = queries[number]
-        if query[LENGTH] == UNANSWERED and _is_covered(landmarks, query[SOURCE]) & _is_covered(
-            landmarks, query[TARGET]
-        ):
+        source, target = query[SOURCE], query[TARGET]
+        if query[LENGTH] != UNANSWERED or not _is_covered(landmarks, source) & _is_covered(landmarks, target):
+            continue
+        if _least_distance(landmarks, source, target) > farthest:
+            query[LENGTH] = TOO_FAR
+        else:
             entry = _find(graph, landmarks, query, entries, queues.tops[worker], queues.best[worker])
             length = entries[entry, _STEPS]
             end = atomic_add(counters, PATHS_USED, length + 1) + length if entry else len(paths)
             if end < len(paths):
-                query[LENGTH], query[END] = length, end
+                query[LENGTH], query[END] = length if length <= farthest else TOO_FAR, end
                 for place in range(end, end - length - 1, -1):
                     paths[place], entry = entries[entry, _VERTEX], entries[entry, _PARENT]
 
@@ -167,7 +171,7 @@ def _search(graph: Adjacency, landmarks: Landmarks, queues: _Queues, job: Job) -
 
 
 def search_by_landmarks(
-    graph: Adjacency, landmarks: Landmarks, queries: np.ndarray, room: int, workers: int
+    graph: Adjacency, landmarks: Landmarks, queries: np.ndarray, farthest: int, room: int, workers: int
 ) -> np.ndarray:
     """Answer the unanswered `queries` whose ends are joined both ways to the landmarks. Returns their paths."""
     ids = len(graph.degree)
@@ -175,7 +179,7 @@ def search_by_landmarks(
     queues = _Queues(entries, np.zeros((workers, ids), np.int32), np.zeros((workers, ids), np.int32))
     paths, counters = np.empty(room, VERTEX), np.zeros(2, np.int64)
     while True:
-        _search(graph, landmarks, queues, Job(queries, paths, counters))
+        _search(graph, landmarks, queues, Job(queries, paths, counters, farthest))
         if counters[PATHS_USED] <= len(paths):
             return paths[: counters[PATHS_USED]]
         paths, counters[NEXT_QUERY] = grown(paths, 2 * counters[PATHS_USED]), 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.analytics.routing.landmarks import Landmarks, search_by_landmarks
-from stream_graph.analytics.routing.reach import flood
+from stream_graph.analytics.routing.reach import NO_LIMIT, flood
 from stream_graph.analytics.routing.search import (
     COUNT,
     END,
@@ -89,9 +89,14 @@ class Pathfinder:
         return self._balls
 
     def find(
-        self, topology: Topology, sources: np.ndarray, targets: np.ndarray, landmarks: Landmarks | None = None
+        self,
+        topology: Topology,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        farthest: int = NO_LIMIT,
+        landmarks: Landmarks | None = None,
     ) -> Paths:
-        """A shortest path for each pair of distinct vertices; the same one at any thread count."""
+        """Shortest paths of at most `farthest` arcs between distinct vertices; the same at any thread count."""
         queries = np.zeros((len(sources), 5), np.int64)
         queries[:, SOURCE], queries[:, TARGET], queries[:, LENGTH] = sources, targets, UNANSWERED
         lengths, work = queries[:, LENGTH], queries[:, WORK]
@@ -101,18 +106,19 @@ class Pathfinder:
         for fence in self._fences:
             lengths[fence.crossed_by(sources, targets)] = SOURCE_SHUT_IN
         if landmarks is not None:
-            vertices = search_by_landmarks(topology.outgoing, landmarks, queries, len(vertices), workers)
+            vertices = search_by_landmarks(topology.outgoing, landmarks, queries, farthest, len(vertices), workers)
             used = len(vertices)
         while (unanswered := lengths == UNANSWERED).any():
             counters = np.array([0, used, 0])
-            costly = _ARCS_WORTH_A_FENCE if len(self._fences) < _MOST_FENCES else 1 << 62
+            costly = _ARCS_WORTH_A_FENCE if len(self._fences) < _MOST_FENCES else NO_LIMIT
             graphs = topology.outgoing, topology.incoming
-            search(*graphs, self.balls(topology), Job(queries, vertices, counters), costly, workers)
+            search(*graphs, self.balls(topology), Job(queries, vertices, counters, farthest), costly, workers)
             if (used := int(counters[PATHS_USED])) > len(vertices):
                 vertices = grown(vertices, 4 * used)
             if not counters[STOP]:
                 break
-            for failed in queries[unanswered & (lengths < 0) & (lengths != UNANSWERED) & (work > costly)][:1]:
+            shut = (lengths == SOURCE_SHUT_IN) | (lengths == TARGET_SHUT_OFF)
+            for failed in queries[unanswered & shut & (work > costly)][:1]:
                 lengths[self._new_fence(topology, failed).crossed_by(sources, targets)] = SOURCE_SHUT_IN
         found = lengths > 0
         total = int(work[found].sum())  # which failures were searched for depends on the threads' timing

@@ -20,7 +20,11 @@ def _bucket(tails: np.ndarray, heads: np.ndarray, buckets: int) -> np.ndarray:
 
 
 class Plan:
-    """Package p's moves are `hops[p]` rows from row `_first[p]`. Rows are never changed once written."""
+    """Package p's moves are `hops[p]` rows from row `_first[p]`. Rows are never changed once written.
+
+    A package that has a path short enough, but that queues hold up beyond the last step, is overdue: it has no moves,
+    and arrives in the step after the last. So a plan that leaves one out counts as longer than any that does not.
+    """
 
     def __init__(self, packages: int) -> None:
         self.arrivals = np.full(packages, UNDELIVERED)
@@ -40,6 +44,11 @@ class Plan:
         twin.arrivals, twin.hops, twin._first = self.arrivals.copy(), self.hops.copy(), self._first.copy()
         twin._rows = self._rows
         return twin
+
+    @property
+    def rating(self) -> tuple[int, int]:
+        """Lower is better: the most packages with a route first, then the makespan."""
+        return -int(np.count_nonzero(self.hops)), self.makespan
 
     def moves(self, packages: np.ndarray | slice = slice(None)) -> np.ndarray:
         return self._rows.take(spans(self._first[packages], self.hops[packages]), axis=0)
@@ -74,6 +83,10 @@ class Plan:
         self._first[packages], self.hops[packages] = self._used + firsts, ends - firsts
         self.arrivals[packages] = moves[ends - 1, STEP]
         self._used += len(moves)
+
+    def mark_overdue(self, packages: np.ndarray, last_step: int) -> None:
+        """Those of `packages` that have no moves."""
+        self.arrivals[packages[self.hops[packages] == 0]] = last_step + 1
 
     def _make_room(self, more: int) -> None:
         if self._used + more > len(self._rows):

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_graph.analytics.routing.bounds import queue_bound
 from stream_graph.analytics.routing.cuts import Cut, likely_cuts
-from stream_graph.analytics.routing.hastening import hasten
+from stream_graph.analytics.routing.hastening import hasten, plan_in_turn
 from stream_graph.analytics.routing.landmarks import LANDMARKS, place_landmarks
 from stream_graph.analytics.routing.pathfinder import Pathfinder, Paths
 from stream_graph.analytics.routing.plan import Plan
@@ -23,6 +23,7 @@ _GUIDED_ARC_WORK = 3
 _TABLE_BYTES = 256 << 20
 _SMALL_WORK = 1 << 20
 _CONGESTION_WORK = 30 << 20  # what a plan far from its bound is worth, beyond a multiple of its own cost
+_WORK_PER_EXCESS = 64  # in plans: what it is worth to shorten one that takes twice its bound, or more
 
 
 def travelling(ends: np.ndarray) -> np.ndarray:
@@ -34,6 +35,10 @@ def _arcs(topology: Topology) -> int:
     return topology.num_edges * (1 if topology.directed else 2)
 
 
+def _distances_in(guide: Table | Paths) -> np.ndarray:
+    return guide.distances if isinstance(guide, Table) else guide.lengths
+
+
 class Planner:
     """A plan for the packages `ends` (2 x n ids, -1 for no vertex), and what is known about how good it is."""
 
@@ -43,6 +48,7 @@ class Planner:
         self.least_distances = np.zeros(ends.shape[1], np.int64)  # exact at first
         self.cut: Cut | None = None
         self.bound = 0
+        self.crowded = False  # whether shortest paths are jammed, so that the packages were planned in turn
         self.work = self.search_work = 0  # of this plan, and of a search for one package
         pathfinder.forget()
         if len(numbers := np.flatnonzero(travelling(ends))):
@@ -72,19 +78,39 @@ class Planner:
 
     def _plan(self, topology: Topology, numbers: np.ndarray) -> None:
         guide = self._cheapest_guide(topology, numbers)
-        self.least_distances[numbers] = guide.distances if isinstance(guide, Table) else guide.lengths
+        self.least_distances[numbers] = _distances_in(guide)
         self.plan = self._run(topology, numbers, guide)
-        numbers = np.flatnonzero(self.plan.hops)
+        numbers = np.flatnonzero(self.plan.arrivals > 0)
         self.bound = self.bound_for(topology, numbers)
+        if not len(numbers) or self.bound > self.rules.last_step:
+            return  # nothing to deliver, or no plan delivers all
         if self.rules.adaptive and isinstance(guide, Paths) and self.plan.makespan > self.bound:
             work = self._table_work(topology, numbers, self.least_distances[numbers])
             if work < (_SMALL_WORK if self.is_close else 64 * self.work + _CONGESTION_WORK):
                 self.work += int(work)
                 other = self._run(topology, numbers, self._table(topology, numbers, self.least_distances))
-                self.plan = other if other.makespan < self.plan.makespan else self.plan
+                self.plan = other if other.rating < self.plan.rating else self.plan
         if not self.is_close:
             self._find_cut(topology, numbers)
         self.hasten(topology, self.bound, self.work // 16 + (_SMALL_WORK if self.is_close else _CONGESTION_WORK))
+        if self.rules.adaptive and self.bound <= self.rules.last_step:
+            self._spread(topology)
+
+    def _spread(self, topology: Topology) -> None:
+        """Plan all packages in turn, if the plan is far enough from its bound to be worth that."""
+        makespan, last_step = self.plan.makespan, self.rules.last_step
+        overdue = 1 + self.plan.rating[0] / max(1, int(np.count_nonzero(self.plan.arrivals > 0)))
+        if self.is_close and overdue < 0.1:
+            return
+        excess = min(1, makespan / self.bound - 1 + 2 * overdue)
+        budget, balls = int(_WORK_PER_EXCESS * excess * self.work) + _CONGESTION_WORK, self.pathfinder.balls(topology)
+        other, work = plan_in_turn(
+            topology, balls, self.ends, self.least_distances, makespan - 1, budget, all_or_none=makespan <= last_step
+        )
+        self.work += work
+        if other is not None and other.rating < self.plan.rating:
+            self.plan, self.crowded = other, True
+            self.hasten(topology, self.bound, work // 16 + _SMALL_WORK)
 
     def _find_cut(self, topology: Topology, numbers: np.ndarray) -> None:
         """Keep the best of a few cuts, if it says half as much as the other bounds, or more."""
@@ -98,6 +124,7 @@ class Planner:
     def _run(self, topology: Topology, numbers: np.ndarray, guide: Table | Paths) -> Plan:
         plan, moves = Plan(self.ends.shape[1]), simulate(topology, self.rules, numbers, self.ends[:, numbers], guide)
         plan.add(moves)
+        plan.mark_overdue(numbers[_distances_in(guide) > 0], self.rules.last_step)
         self.work += MOVE_WORK * len(moves)
         return plan
 
@@ -118,7 +145,7 @@ class Planner:
                 self.work += int(work)
                 source, target = sampled[:, sample.lengths.argmax()].tolist()
                 landmarks = place_landmarks(topology.outgoing, topology.incoming, topology.directed, source, target)
-        paths = self.pathfinder.find(topology, ends[0], ends[1], landmarks)
+        paths = self.pathfinder.find(topology, ends[0], ends[1], self.rules.last_step, landmarks)
         self.work += paths.work if landmarks is None else paths.work * _GUIDED_ARC_WORK
         if landmarks is None:
             self.search_work = paths.work // len(numbers)
@@ -126,9 +153,17 @@ class Planner:
 
     def _table(self, topology: Topology, numbers: np.ndarray, distances: np.ndarray) -> Table:
         sources, targets = self.ends[:, numbers]
-        contoured = self.rules.adaptive and distances.max() >= _LONG_WAY
+        contoured = self.rules.adaptive and min(distances.max(), self.rules.last_step) >= _LONG_WAY
         graphs = topology.outgoing, topology.incoming
-        return build_table(*graphs, sources, targets, topology.threads, directed=topology.directed, contoured=contoured)
+        return build_table(
+            *graphs,
+            sources,
+            targets,
+            topology.threads,
+            farthest=self.rules.last_step,
+            directed=topology.directed,
+            contoured=contoured,
+        )
 
     def _table_work(self, topology: Topology, numbers: np.ndarray, distances: np.ndarray) -> float:
         """An estimate from some packages' distances; infinite if the table would take too much memory."""

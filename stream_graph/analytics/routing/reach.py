@@ -6,6 +6,7 @@ from ingest.jit import kernel
 from stream_graph.analytics.routing.bookings import arc_key
 from stream_graph.store.adjacency import VERTEX, Adjacency, find_slot, lower_bound, out_slots
 
+NO_LIMIT = 1 << 62
 _NO_WALLS = np.empty(0, np.int64)
 
 
@@ -27,9 +28,15 @@ def arc_keys(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _flood(graph: Adjacency, inside: np.ndarray, queue: np.ndarray, count: int, most: int, walls: np.ndarray) -> int:
-    done = 0
+def _flood(
+    graph: Adjacency, inside: np.ndarray, queue: np.ndarray, count: int, most: int, radius: int, walls: np.ndarray
+) -> int:
+    done = level_end = 0
     while done < count < most:
+        if done == level_end:
+            if not radius:
+                break
+            level_end, radius = count, radius - 1
         vertex = queue[done]
         done += 1
         for slot in out_slots(graph, vertex):
@@ -45,14 +52,19 @@ def _flood(graph: Adjacency, inside: np.ndarray, queue: np.ndarray, count: int, 
 
 
 def flood(
-    graph: Adjacency, inside: np.ndarray, seeds: np.ndarray, most: int = 1 << 62, walls: np.ndarray = _NO_WALLS
+    graph: Adjacency,
+    inside: np.ndarray,
+    seeds: np.ndarray,
+    most: int = NO_LIMIT,
+    radius: int = NO_LIMIT,
+    walls: np.ndarray = _NO_WALLS,
 ) -> np.ndarray:
     """Mark `seeds` and all that they reach through unmarked vertices, and return the newly marked, nearest first.
 
-    It stops soon after `most` vertices, and does not use the arcs whose keys are in the sorted `walls`.
+    It stops soon after `most` vertices or at `radius` arcs, and avoids the arcs whose keys are in the sorted `walls`.
     """
     seeds = np.unique(seeds[~inside[seeds]])
     queue = np.empty(len(inside), VERTEX)
     queue[: len(seeds)] = seeds
     inside[seeds] = True
-    return queue[: _flood(graph, inside, queue, len(seeds), most, walls)]
+    return queue[: _flood(graph, inside, queue, len(seeds), most, radius, walls)]

@@ -17,6 +17,7 @@ from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 
 _SLACK = 32  # a bound may go stale by one part in so many, and a package be late by two
 _HOPS_PER_PATCH = 16  # a route with more gaps than one in so many hops is searched for again
+_PATCH_MARGINS = (0, 12)  # moves replaced on each side of a gap; one-way arcs often leave no way around the gap alone
 _FIXED_WORK = 100_000  # what the Python around a fresh plan costs, in arcs scanned
 _CHEAP_WORK = 2_000_000  # a plan that costs less is kept only while its bound vouches for it
 _CHANGE_WORK = 8  # to look at one changed arc
@@ -35,8 +36,8 @@ def _arcs_of_kind(arcs: ArcChanges, kind: int) -> tuple[np.ndarray, np.ndarray]:
 class Repairer:
     """Follows one fresh plan through batches. After `repair` has returned False, neither is of any more use."""
 
-    def __init__(self, planner: Planner, last_step: int) -> None:
-        self._planner, self._last_step = planner, last_step
+    def __init__(self, planner: Planner) -> None:
+        self._planner, self._last_step = planner, planner.rules.last_step
         self._fresh_makespan, self._fresh_bound = planner.plan.makespan, max(planner.bound, 1)
         self._distances = planner.least_distances.copy()  # when last searched for
         self._usual_hops = planner.plan.hops.copy()  # before any patch
@@ -80,6 +81,7 @@ class Repairer:
         if not self._afford(planner.search_work * int(np.count_nonzero(self._distances[lost] > 0))):
             return False
         if len(lost):
+            plan.drop(lost)  # the overdue ones may have lost their path
             self._route(topology, lost, self._search(topology, lost))
         return self._tighten(topology, lost) and self._is_trusted(topology, delta)
 
@@ -90,15 +92,16 @@ class Repairer:
 
     def _search(self, topology: Topology, packages: np.ndarray) -> Paths:
         planner = self._planner
-        paths = planner.pathfinder.find(topology, *planner.ends[:, packages])
+        paths = planner.pathfinder.find(topology, planner.ends[0, packages], planner.ends[1, packages], self._last_step)
         planner.least_distances[packages] = self._distances[packages] = self._usual_hops[packages] = paths.lengths
         return paths
 
     def _route(self, topology: Topology, packages: np.ndarray, paths: Paths) -> None:
         planner, plan = self._planner, self._planner.plan
-        if (paths.lengths > 0).any():
+        if len(going := packages[paths.lengths > 0]):
             moves = simulate(topology, planner.rules, packages, planner.ends[:, packages], paths, plan.bookings())
             plan.add(moves)
+            plan.mark_overdue(going, self._last_step)
             self._spent += MOVE_WORK * len(moves)
 
     def _patch(self, topology: Topology, broken: np.ndarray) -> np.ndarray:
@@ -107,12 +110,16 @@ class Repairer:
         if not len(broken):
             return broken.astype(np.int64)
         packages, gaps = np.unique(broken.astype(np.int64), return_counts=True)
-        long = packages[gaps * _HOPS_PER_PATCH <= plan.hops[packages]]
-        paths = patched_paths(topology, self._planner.pathfinder, plan, long) if len(long) else None
+        hops = plan.hops[packages]
+        before = plan.frozen() if hops.max() >= _HOPS_PER_PATCH else plan
         plan.drop(packages)
-        if paths is not None:
-            paths.lengths[paths.lengths * 10 > self._usual_hops[long] * 11] = -1  # patched too often
-            self._route(topology, long, paths)
+        for margin in _PATCH_MARGINS:
+            long = packages[(gaps * (_HOPS_PER_PATCH + 4 * margin) <= hops) & (plan.hops[packages] == 0)]
+            if len(long):
+                longest = self._usual_hops[long] * 11 // 10  # or it has been patched too often
+                paths = patched_paths(topology, self._planner.pathfinder, before, long, longest, margin)
+                self._route(topology, long, paths)
+        plan.drop(packages[plan.hops[packages] == 0])
         return packages[plan.hops[packages] == 0]
 
     def _lower_distances(self, topology: Topology) -> None:
@@ -133,7 +140,8 @@ class Repairer:
 
     def _due_step(self) -> int:
         """What a fresh plan would take if it were as far from the bound as the last one was, and a little more."""
-        return _with_slack(-(-self._planner.bound * max(self._fresh_makespan, self._fresh_bound) // self._fresh_bound))
+        steps = -(-self._planner.bound * max(self._fresh_makespan, self._fresh_bound) // self._fresh_bound)
+        return min(_with_slack(steps), self._last_step)
 
     def _tighten(self, topology: Topology, searched: np.ndarray) -> bool:
         """Bring the bound up to date, and plan the late packages again. Returns False if there are too many."""
@@ -142,11 +150,14 @@ class Repairer:
         planner.bound = planner.bound_for(topology, routed)
         if plan.makespan <= min(_with_slack(planner.bound), self._last_step):
             return True
-        late = plan.arrivals > min(self._due_step(), self._last_step)
-        late &= planner.least_distances <= self._last_step
+        late = plan.arrivals > self._due_step()
+        late &= not planner.crowded  # or shortest paths would lead them back into the jam
         longer = plan.hops > _with_slack(planner.bound)  # their distances may raise the bound
         late[searched] = longer[searched] = False
-        if planner.search_work * int(np.count_nonzero(longer)) > self._budget // 4 + _FIXED_WORK:
+        if (
+            planner.search_work * int(np.count_nonzero(longer))
+            > (0 if planner.crowded else self._budget // 4) + _FIXED_WORK
+        ):
             longer[:] = False
         if len(packages := np.flatnonzero(late | longer)):
             if not self._afford(planner.search_work * int(np.count_nonzero(late))):
@@ -156,7 +167,7 @@ class Repairer:
             promising = (paths.lengths < plan.arrivals[packages]) & (paths.lengths <= hops - hops // _SLACK)
             promising |= plan.arrivals[packages] > self._last_step
             paths.lengths[~(late[packages] & promising)] = -1
-            plan.drop(packages[paths.lengths > 0])
+            plan.drop(packages[(paths.lengths > 0) | (hops == 0)])
             self._route(topology, packages, paths)
             planner.bound = planner.bound_for(topology, routed)
         planner.hasten(topology, self._due_step(), (self._budget - self._spent) // 2)
@@ -171,7 +182,7 @@ class Repairer:
         self._unproved_edges += delta.inserted + delta.deleted
         return (
             not self._cheap
-            and makespan <= self._due_step()
+            and min(makespan, self._last_step) <= self._due_step()
             and self._unproved_batches < _UNPROVED_BATCHES
             and self._unproved_edges * _UNPROVED_EDGES < topology.num_edges
         )

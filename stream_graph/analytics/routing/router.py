@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
-from stream_graph.analytics.base import Analytic, checked_graph
+from stream_graph.analytics.base import Analytic
 from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL
 from stream_graph.analytics.routing.checking import check_moves, check_undeliverable
 from stream_graph.analytics.routing.pairs import MAX_PACKAGES, checked_pairs, random_pairs
 from stream_graph.analytics.routing.pathfinder import Pathfinder
 from stream_graph.analytics.routing.plan import UNDELIVERED, Plan
 from stream_graph.analytics.routing.planner import Planner, travelling
+from stream_graph.analytics.routing.reach import NO_LIMIT
 from stream_graph.analytics.routing.repair import Repairer
 from stream_graph.analytics.routing.simulation import POLICIES, SCHEMES, Rules
 from stream_graph.errors import NotFoundError, VerificationError
@@ -21,10 +22,9 @@ from stream_graph.graph.columns import one_of, whole_number
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView
+from stream_graph.graph.view import GraphView, checked_graph
 
 _NO_PAIRS = Batch(np.empty(0, np.int64), np.empty(0, np.int64))
-_NO_LIMIT = 1 << 62
 _RESTS_PER_WASTED_PLAN = 4  # batches without a repair, so that failed ones add at most a quarter to the cost
 
 
@@ -38,7 +38,7 @@ class Router(Analytic):
         packages: Without `pairs`, how many to draw at random, as soon as the graph has vertices.
         scheme: How threads settle who gets an arc: "auto", "central", "edge", "partition" or "partition-block".
         policy: "adaptive" goes around queues; "greedy" keeps to one shortest path and waits.
-        max_steps: Cut the plan after this step. Packages that have not arrived by then are undelivered.
+        max_steps: Stop the run after this step. Packages that have not arrived by then are undelivered.
         seed: Fixes the random pairs and the choices among equally good arcs.
         recompute: Plan afresh after every update, rather than repair.
 
@@ -67,8 +67,8 @@ class Router(Analytic):
         recompute: bool = False,
     ) -> None:
         adaptive = one_of(policy, "policy", POLICIES) == "adaptive"
-        self._rules = Rules(one_of(scheme, "scheme", SCHEMES), adaptive, whole_number(seed, "seed"))
-        self._last_step = _NO_LIMIT if max_steps is None else whole_number(max_steps, "max_steps")
+        self._last_step = NO_LIMIT if max_steps is None else min(whole_number(max_steps, "max_steps"), NO_LIMIT)
+        self._rules = Rules(one_of(scheme, "scheme", SCHEMES), adaptive, whole_number(seed, "seed"), self._last_step)
         packages = whole_number(packages, "packages", 0, MAX_PACKAGES)
         self._to_draw = packages if pairs is None else 0
         self._pairs = _NO_PAIRS if pairs is None else checked_pairs(checked_graph(graph)._topology, pairs)
@@ -114,7 +114,7 @@ class Router(Analytic):
     def route(self, package: int) -> list[tuple[int, Any, Any]]:
         """A package's moves as (step, from, to), with steps from 1. An undelivered package has none."""
         with self._current() as topology:
-            moves = self._moves(np.array([self._number(package)]))
+            moves = self._planner.plan.moves(np.array([self._number(package)]))
             tails, heads = (topology.names.to_list(moves[:, column]) for column in (TAIL, HEAD))
             return list(zip(moves[:, STEP].tolist(), tails, heads, strict=True))
 
@@ -138,10 +138,6 @@ class Router(Analytic):
     def _arrivals(self) -> np.ndarray:
         return self._planner.plan.arrivals_by(self._last_step)
 
-    def _moves(self, packages: np.ndarray) -> np.ndarray:
-        plan = self._planner.plan
-        return plan.moves(packages[plan.arrivals[packages] <= self._last_step])
-
     def _bound(self, topology: Topology) -> int:
         if self._planner.plan.makespan <= self._last_step:
             return self._planner.bound
@@ -154,7 +150,7 @@ class Router(Analytic):
         if self._to_draw and topology.num_vertices:
             self._pairs, self._to_draw = random_pairs(topology, self._to_draw, self._rules.seed), 0
         self._planner = Planner(topology, self._rules, self._pathfinder, self._find_ends(topology))
-        self._repairer = Repairer(self._planner, self._last_step)
+        self._repairer = Repairer(self._planner)
 
     def _follow(self, delta: Delta) -> None:
         self._before = self._planner.plan.frozen()
@@ -175,8 +171,9 @@ class Router(Analytic):
 
     def _verify(self, topology: Topology) -> None:
         plan, ends = self._planner.plan, self._find_ends(topology)
-        check_moves(topology, ends, plan.arrivals, plan.moves())
-        check_undeliverable(topology, ends, np.flatnonzero(travelling(ends) & (plan.arrivals == UNDELIVERED)))
+        check_moves(topology, ends, self._arrivals(), plan.moves())
+        stranded = np.flatnonzero(travelling(ends) & (plan.arrivals == UNDELIVERED))
+        check_undeliverable(topology, ends, stranded, self._last_step)
         if (bound := self._bound(topology)) > (makespan := self._arrivals().max(initial=0)):
             raise VerificationError(f"route: the plan takes {makespan} steps, fewer than its lower bound of {bound}")
 
@@ -190,7 +187,7 @@ class Router(Analytic):
         )
 
     def _routes_table(self, topology: Topology) -> pa.Table:
-        moves = self._moves(np.arange(len(self._pairs)))
+        moves = self._planner.plan.moves()
         ends = {"from": topology.names.to_arrow(moves[:, TAIL]), "to": topology.names.to_arrow(moves[:, HEAD])}
         return table_of(package=moves[:, PACKAGE].astype(np.int64), step=moves[:, STEP].astype(np.int64), **ends)
 

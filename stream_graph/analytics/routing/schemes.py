@@ -1,7 +1,7 @@
 """Three ways to settle, in parallel, which package gets an arc.
 
 Each goes by the packages' priority and never by which thread comes first, so none depends on the thread count.
-Each runs until all packages have arrived or the log is full, and is compiled only if it is used.
+Each runs until all have arrived, the last step is over or the log is full, and is compiled only if it is used.
 """
 
 import numpy as np

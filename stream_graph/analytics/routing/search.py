@@ -16,7 +16,7 @@ from stream_graph.store.adjacency import Adjacency, out_slots
 
 FORWARD, BACKWARD = range(2)
 SOURCE, TARGET, LENGTH, END, WORK = range(5)  # the columns of a query; its path ends at `paths[END]`
-SOURCE_SHUT_IN, TARGET_SHUT_OFF, UNANSWERED = -1, -2, -3  # in place of a length
+SOURCE_SHUT_IN, TARGET_SHUT_OFF, UNANSWERED, TOO_FAR = -1, -2, -3, -4  # in place of a length
 NEXT_QUERY, PATHS_USED, STOP = range(3)  # the counters that workers share
 FIRST, COUNT, RADIUS, ARCS = range(4)  # of one side: where its frontier starts and ends, how far out, and its arcs
 _AHEAD = 8
@@ -26,6 +26,7 @@ class Job(NamedTuple):
     queries: np.ndarray  # int64 [query, column]
     paths: np.ndarray  # uint32
     counters: np.ndarray
+    farthest: int  # a longer path is not looked for
 
 
 class Balls(NamedTuple):
@@ -70,7 +71,7 @@ def _expand(
 def _search_share(
     worker: int, workers: int, outgoing: Adjacency, incoming: Adjacency, balls: Balls, job: Job, costly: int
 ) -> None:
-    queries, paths, counters = job
+    queries, paths, counters, farthest = job
     sides, tallies = balls.sides[worker], balls.tallies[worker]
     queues, parents = balls.queues[worker], balls.parents[worker]
     while not atomic_load(counters, STOP):
@@ -88,13 +89,15 @@ def _search_share(
         side, place, met, work = FORWARD, -1, -1, 0
         while place < 0:
             side = BACKWARD if tallies[BACKWARD, ARCS] < tallies[FORWARD, ARCS] else FORWARD
-            if tallies[side, ARCS] == 0:
+            if tallies[side, ARCS] == 0 or tallies[FORWARD, RADIUS] + tallies[BACKWARD, RADIUS] == farthest:
                 break
             graph = incoming if side else outgoing
             place, met, scanned = _expand(graph, sides, side + 1, queues[side], parents[side], tallies[side])
             work += scanned
         query[WORK] = work
-        if place < 0:
+        if place < 0 and tallies[side, ARCS]:
+            query[LENGTH] = TOO_FAR
+        elif place < 0:
             query[LENGTH] = TARGET_SHUT_OFF if side else SOURCE_SHUT_IN
             if work > costly:
                 atomic_store(counters, STOP, 1)

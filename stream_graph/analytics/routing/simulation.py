@@ -26,6 +26,7 @@ class Rules(NamedTuple):
     scheme: str
     adaptive: bool
     seed: int
+    last_step: int
 
 
 @kernel
@@ -33,13 +34,14 @@ def _file_by_package(log: np.ndarray, next_row: np.ndarray, numbers: np.ndarray,
     for entry in range(len(log)):
         package = log[entry, PACKAGE]
         row = next_row[package]
-        next_row[package] += 1
-        for column in range(4):
-            moves[row, column] = numbers[package] if column == PACKAGE else log[entry, column]
+        if row >= 0:
+            next_row[package] += 1
+            for column in range(4):
+                moves[row, column] = numbers[package] if column == PACKAGE else log[entry, column]
 
 
-def _traffic(topology: Topology, scheme: str, packages: np.ndarray) -> Traffic:
-    count, senders = len(packages), topology.threads
+def _traffic(topology: Topology, rules: Rules, packages: np.ndarray) -> Traffic:
+    count, senders, scheme = len(packages), topology.threads, rules.scheme
     if scheme == "auto":
         senders = min(senders, count // _PACKAGES_PER_OWNER)
     owners = 1
@@ -58,7 +60,7 @@ def _traffic(topology: Topology, scheme: str, packages: np.ndarray) -> Traffic:
     lists = np.zeros((owners, 4, count + 257), np.int64)
     ranks = np.empty((senders, RANKED_ARCS), np.int32)
     log = np.empty((min(2 * int(packages[:, TO_GO].sum()), _MOVES_PER_CALL) + 2 * count, 4), np.int32)
-    return Traffic(packages, mail, calendars, tickets, lists, ranks, log, counters, block)
+    return Traffic(packages, mail, calendars, tickets, lists, ranks, log, counters, block, rules.last_step)
 
 
 def simulate(
@@ -69,7 +71,7 @@ def simulate(
     guide: Table | Paths,
     bookings: np.ndarray = NO_BOOKINGS,
 ) -> np.ndarray:
-    """The moves, by package and step, of those packages `numbers` that `guide` has a way for. `ends` is 2 x n."""
+    """The moves, by package and step, of those packages `numbers` that `guide` gets there in time. `ends` is 2 x n."""
     if isinstance(guide, Table):
         distances, places, ways = guide.distances, guide.columns, (guide.planes, guide.contours, _NO_PATHS)
     else:
@@ -81,10 +83,10 @@ def simulate(
     packages[:, AT], packages[:, GOAL] = ends[:, going]
     packages[:, TO_GO], packages[:, GUIDE], packages[:, WAKE] = distances[going], places[going], 1
     world = World(topology.outgoing, topology.incoming, *ways, bookings, rules.adaptive, rules.seed)
-    traffic, logs = _traffic(topology, rules.scheme, packages), []
+    traffic, logs = _traffic(topology, rules, packages), []
     proposals = np.empty((len(going), 4), np.int64)
     claims = np.zeros(len(world.outgoing.targets) if rules.scheme == "edge" else 0, np.int32)
-    while traffic.counters[UNDER_WAY]:
+    while traffic.counters[UNDER_WAY] and traffic.counters[NOW] <= rules.last_step:
         if rules.scheme == "central":
             run_central(world, traffic, proposals)
         elif rules.scheme == "edge":
@@ -94,8 +96,9 @@ def simulate(
         logs.append(traffic.log[: traffic.counters[LOGGED]])
         traffic = traffic._replace(log=np.empty_like(traffic.log))
         traffic.counters[LOGGED] = 0
-    hops = packages[:, HOPS]
-    moves, next_row = np.empty((hops.sum(), 4), np.int32), np.cumsum(hops) - hops
+    arrived = (packages[:, AT] == packages[:, GOAL]) & (packages[:, WAKE] - 1 <= rules.last_step)
+    hops = packages[:, HOPS] * arrived
+    moves, next_row = np.empty((hops.sum(), 4), np.int32), np.where(arrived, np.cumsum(hops) - hops, -1)
     for log in logs:
         _file_by_package(log, next_row, numbers[going], moves)
     return moves

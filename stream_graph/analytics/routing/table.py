@@ -27,7 +27,7 @@ class Table(NamedTuple):
     planes: np.ndarray  # int64 [plane, group, id]; a group is filled in as far out as its farthest source
     contours: np.ndarray  # uint8 [group, id], modulo 256; empty if all ways are short
     columns: np.ndarray  # by package: 64 * group + bit of its target
-    distances: np.ndarray  # by package; -1 if it has no path
+    distances: np.ndarray  # by package; -1 if it has no path, or none short enough
 
 
 class _Scratch(NamedTuple):
@@ -41,6 +41,7 @@ class _Wanted(NamedTuple):
     packages: np.ndarray  # by group, how many
     first_at: np.ndarray  # by id, a package that starts there, or -1
     next_at: np.ndarray  # by package, another with the same source, or -1
+    farthest: int  # no greater distance is written
 
 
 @inline
@@ -136,7 +137,7 @@ def _fill_share(
                         missing -= 1
                     package = wanted.next_at[package]
             found = 0
-            for vertex in frontier[: count if missing else 0]:
+            for vertex in frontier[: count if missing and distance < wanted.farthest else 0]:
                 bits, now[vertex] = now[vertex], 0
                 for slot in out_slots(incoming, vertex):
                     tail = incoming.targets[slot]
@@ -148,7 +149,7 @@ def _fill_share(
                         seen[tail] |= new
             frontier, reached, now, upcoming = reached, frontier, upcoming, now
             count, distance = found, distance + 1
-        if len(table.contours):
+        if len(table.contours) and missing < wanted.packages[group]:
             for vertex in range(len(seen)):
                 levels[vertex] = levels[vertex] if seen[vertex] else distance * _CONTOUR_STEP
             _draw_contour(outgoing, levels, seen, table.contours[group])
@@ -171,6 +172,7 @@ def build_table(
     targets: np.ndarray,
     threads: int,
     *,
+    farthest: int,
     directed: bool,
     contoured: bool,
 ) -> Table:
@@ -187,7 +189,8 @@ def build_table(
     repeats = np.diff(sources[by_source], prepend=-1) == 0
     first_at[sources[by_source[~repeats]]] = by_source[~repeats]
     next_at[by_source[:-1][repeats[1:]]] = by_source[repeats]
-    wanted = _Wanted(distinct[np.argsort(column_of[distinct])], np.bincount(columns // GROUP), first_at, next_at)
+    by_column = distinct[np.argsort(column_of[distinct])]
+    wanted = _Wanted(by_column, np.bincount(columns // GROUP), first_at, next_at, farthest)
 
     workers = min(threads, len(wanted.packages))
     planes = np.zeros((planes_for(ids, directed), len(wanted.packages), ids), np.int64)  # unused ones stay untouched

@@ -32,6 +32,7 @@ class Traffic(NamedTuple):
     log: np.ndarray  # moves; those of one package are in order
     counters: np.ndarray
     block: int  # how many consecutive ids have one owner
+    last_step: int
 
 
 @inline
@@ -47,7 +48,8 @@ def number_in(key: int) -> int:
 @inline
 def is_running(traffic: Traffic) -> bool:
     """Whether there is a step to make, and room in the log for it."""
-    return 0 < traffic.counters[UNDER_WAY] <= len(traffic.log) - traffic.counters[LOGGED]
+    room = len(traffic.log) - traffic.counters[LOGGED]
+    return traffic.counters[NOW] <= traffic.last_step and 0 < traffic.counters[UNDER_WAY] <= room
 
 
 @inline
