@@ -24,13 +24,13 @@ class _CompileClock(threading.local):
     seconds = 0.0
 
 
-_compiling = _CompileClock()
+compile_clock = _CompileClock()
 _listeners: list[Callable[[], None]] = []
 
 
 def work_clock() -> float:
     """Wall-clock seconds, less the time this thread has spent compiling or loading compiled code."""
-    return time.perf_counter() - _compiling.seconds
+    return time.perf_counter() - compile_clock.seconds
 
 
 def on_compile(listener: Callable[[], None]) -> None:
@@ -55,7 +55,7 @@ class _Kernel(_Compiled):
     def typeof_pyval(self, val: Any) -> Any:
         began = work_clock()  # numba asks once for each new type of argument, as part of loading a kernel
         found = super().typeof_pyval(val)
-        _compiling.seconds += work_clock() - began
+        compile_clock.seconds += work_clock() - began
         return found
 
     def compile(self, sig: Any) -> Any:
@@ -72,7 +72,7 @@ class _Kernel(_Compiled):
                 with self._cache.locked():
                     return super().compile(sig)
         finally:
-            _compiling.seconds += work_clock() - began
+            compile_clock.seconds += work_clock() - began
 
 
 def kernel(function: Function) -> Function:

@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ingest.errors import StreamGraphError
-from ingest.jit import _compiling, work_clock
+from ingest.jit import compile_clock, work_clock
 
 LEADER = 0
 NOTHING = np.empty(0, np.uint8)
@@ -56,13 +56,13 @@ class Network:
         self.rank, self.size = self._world.rank, self._world.size
         self.rounds = self.bytes = 0
         self.seconds = 0.0
-        self._compiled = _compiling.seconds
+        self._compiled = compile_clock.seconds
 
     def post(self, parts: Sequence[np.ndarray] | None, *tallies: int) -> Flight:
         """Begin a round, with a contiguous array for each rank or with none."""
         began = work_clock()
         buffers = [NOTHING] * self.size if parts is None else [part.view(np.uint8) for part in parts]
-        compiled = int(1e6 * (_compiling.seconds - self._compiled))
+        compiled = int(1e6 * (compile_clock.seconds - self._compiled))
         common = (compiled, *tallies, *[0] * (_TALLIES - len(tallies)))
         sent = np.array([(len(buffer), *common) for buffer in buffers], np.int64)
         received, sends = np.empty_like(sent), []
@@ -72,7 +72,7 @@ class Network:
                 self.bytes += len(buffer) + sent[rank].nbytes
                 if len(buffer):
                     sends.append(self._world.Isend(buffer, rank, _DATA))
-        self._compiled = _compiling.seconds
+        self._compiled = compile_clock.seconds
         self.rounds += 1
         self.seconds += work_clock() - began
         return Flight(buffers, sent, received, header, sends)
@@ -136,8 +136,8 @@ class Network:
 
     def _discount_compiling(self, microseconds: list[int], waited: float) -> None:
         """Time spent waiting for another rank to compile is no more work than compiling is."""
-        _compiling.seconds += min(waited, (max(microseconds) - microseconds[self.rank]) / 1e6)
-        self._compiled = _compiling.seconds
+        compile_clock.seconds += min(waited, (max(microseconds) - microseconds[self.rank]) / 1e6)
+        self._compiled = compile_clock.seconds
 
 
 def describe_failure(error: BaseException) -> str:

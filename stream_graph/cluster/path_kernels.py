@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, kernel
-from stream_graph.analytics.sssp.stepping import _lock
+from stream_graph.analytics.sssp.stepping import lock_marks
 from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree
 from stream_graph.runtime.atomics import atomic_store
 from stream_graph.runtime.crew import in_parallel
@@ -39,7 +39,7 @@ def _offer_share(
         for slot in range(first, end):
             target, through = non_negative(graph.targets[slot]), known[ghost] + weight_at(graph, slot)
             if through < tree.distance[target]:
-                marks = _lock(tree, target)
+                marks = lock_marks(tree, target)
                 if through < tree.distance[target]:
                     if not marks & TOUCHED:
                         tree.old_distance[target] = tree.distance[target]

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of, to_arrow
+from ingest.wording import counted
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges
@@ -82,8 +83,9 @@ class Changes:
         return any((self.inserted, self.deleted, self.reweighted, len(self._delta.added), len(self._delta.removed)))
 
     def __repr__(self) -> str:
-        parts = [(getattr(self, what), what) for what in ("inserted", "deleted", "reweighted", "ignored")]
+        counts = {what: getattr(self, what) for what in ("inserted", "deleted", "reweighted", "ignored")}
+        parts = [(count, f"{count:,} {what}") for what, count in counts.items()]
         for what in ("added", "removed"):
             count = len(getattr(self._delta, what))
-            parts.append((count, f"{'vertex' if count == 1 else 'vertices'} {what}"))
-        return f"<Changes: {', '.join(f'{count:,} {what}' for count, what in parts if count) or 'none'}>"
+            parts.append((count, f"{counted(count, 'vertex', 'vertices')} {what}"))
+        return f"<Changes: {', '.join(words for count, words in parts if count) or 'none'}>"

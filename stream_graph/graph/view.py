@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ingest.wording import counted
 from stream_graph.errors import ArgumentError, NotFoundError
 from stream_graph.graph import interop
 from stream_graph.graph.integer_names import UNKNOWN
@@ -157,7 +158,7 @@ class GraphView:
         with self._lock:
             kind = ("directed" if self.directed else "undirected") + (", weighted" if self.weighted else "")
             vertices, edges = self.num_vertices, self.num_edges
-        counts = f"{vertices:,} {'vertex' if vertices == 1 else 'vertices'}, {edges:,} edge{'s' * (edges != 1)}"
+        counts = f"{counted(vertices, 'vertex', 'vertices')}, {counted(edges, 'edge')}"
         return f"<{type(self).__name__}: {kind}, {counts}>"
 
 

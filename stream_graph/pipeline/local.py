@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from stream_graph.graph.saving import Saved
     from stream_graph.pipeline.window import Window
 
-_EDGES_AT_ONCE = 1 << 20
+EDGES_AT_ONCE = 1 << 20
 
 
 class LocalEngine:
@@ -124,8 +124,8 @@ class LocalEngine:
 
     def edges(self) -> Blocks:
         names, edges = self._topology.names, self._topology.edge_ids()
-        for first in range(0, max(len(edges.sources), 1), _EDGES_AT_ONCE):
-            sources, targets, _, weights = (column[first : first + _EDGES_AT_ONCE] for column in edges)
+        for first in range(0, max(len(edges.sources), 1), EDGES_AT_ONCE):
+            sources, targets, _, weights = (column[first : first + EDGES_AT_ONCE] for column in edges)
             extra = {"weight": weights} if self._topology.weighted else {}
             yield table_of(source=names.to_arrow(sources), target=names.to_arrow(targets), **extra)
 

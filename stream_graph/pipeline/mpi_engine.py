@@ -18,7 +18,7 @@ from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.graph import Graph
 from stream_graph.pipeline.catalogue import given_choices
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
-from stream_graph.pipeline.local import _EDGES_AT_ONCE, describe_layout, layout_notes
+from stream_graph.pipeline.local import EDGES_AT_ONCE, describe_layout, layout_notes
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.updates import starts_directed
 
@@ -92,7 +92,7 @@ class ClusterEngine:
             yield analytic, [results.vertex_table(self._leader, analytic)]
 
     def edges(self) -> Blocks:
-        return results.edge_tables(self._leader, _EDGES_AT_ONCE)
+        return results.edge_tables(self._leader, EDGES_AT_ONCE)
 
     def account(self) -> Account:
         settings, leader, directory = self._settings, self._leader, self._leader.directory

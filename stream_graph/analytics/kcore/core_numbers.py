@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.jit import work_clock
+from ingest.wording import counted
 from stream_graph.analytics.base import VertexAnalytic
 from stream_graph.analytics.kcore.checking import first_fault
 from stream_graph.analytics.kcore.components import leaders
@@ -116,4 +117,4 @@ class CoreNumbers(VertexAnalytic):
 
 
 def describe_cores(top: int, members: int) -> str:
-    return f"the largest core number is {top:,}, at {members:,} {'vertex' if members == 1 else 'vertices'}"
+    return f"the largest core number is {top:,}, at {counted(members, 'vertex', 'vertices')}"

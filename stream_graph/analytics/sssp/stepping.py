@@ -42,7 +42,7 @@ def new_piles(ids: int, threads: int) -> Piles:
 
 
 @inline
-def _lock(tree: Tree, vertex: int) -> int:
+def lock_marks(tree: Tree, vertex: int) -> int:
     """Returns the vertex's marks. Storing them unlocks it."""
     attempts, marks = 0, atomic_or(tree.marks, vertex, LOCKED)
     while marks & LOCKED:
@@ -83,7 +83,7 @@ def _relax_share(
             if end - first > _OWN_DEGREE:
                 push(piles.near, worker, vertex)
                 continue
-            marks = _lock(tree, vertex)
+            marks = lock_marks(tree, vertex)
             atomic_store(tree.marks, vertex, marks & ~NEAR | SCANNED)
             scanned, rescanned = scanned + end - first, rescanned + (end - first if marks & SCANNED else 0)
         distance = distances[non_negative(vertex)]
@@ -91,7 +91,7 @@ def _relax_share(
             target, through = non_negative(graph.targets[slot]), distance + weight_at(graph, slot)
             if not through < distances[target]:
                 continue
-            before = marks = _lock(tree, target)
+            before = marks = lock_marks(tree, target)
             if through < distances[target]:
                 if not marks & TOUCHED:
                     tree.old_distance[target] = distances[target]
