@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from stream_graph.analytics.routing.changes import excess_rise
 from stream_graph.analytics.routing.pathfinder import Pathfinder
 from stream_graph.analytics.routing.reach import arc_keys, has_arcs
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX, Adjacency
+from stream_graph.store.arc_changes import ArcChanges
 
 
 def queue_bound(graph: Adjacency, ends: np.ndarray, distances: np.ndarray) -> int:
@@ -44,9 +46,9 @@ class Heights:
         if self.distance > 0:
             self._set = pathfinder.survey(self._heights)
 
-    def follow(self, topology: Topology, tails: np.ndarray, heads: np.ndarray) -> None:
+    def follow(self, topology: Topology, arcs: ArcChanges) -> None:
         self._heights = grown(self._heights, topology.ids)
-        self.slip += int(np.maximum(self._heights.take(heads) - self._heights.take(tails) - 1, 0).sum())
+        self.slip += excess_rise(arcs, self._heights)
 
     def least_distances(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         return (self._heights[targets] - self._heights[sources]).astype(np.int64) - self.slip

@@ -1,7 +1,4 @@
-"""Give packages, one at a time, the earliest route that the others leave open (prioritized planning, Silver 2005).
-
-`hasten` does so for a plan's last packages. `plan_in_turn` does so for all, which costs a search each, but spreads a
-crowd that shortest paths would send through a few shortcuts.
+"""Shorten a plan by giving its last package the earliest route that the others leave open, again and again.
 
 Waiting is free, so it never helps to reach a vertex later: a search keeps one time for each vertex, not one copy of
 the graph for each step. Unlike the policy, it finds detours of any length. The last arc is looked for from the
@@ -13,26 +10,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.jit import helper, kernel
-from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL, Bookings, arc_key, is_booked
+from stream_graph.analytics.routing.bookings import HEAD, STEP, TAIL, arc_key, is_booked, scrambled
 from stream_graph.analytics.routing.plan import Plan
 from stream_graph.analytics.routing.search import Balls
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, out_slots
 
-_CALL_WORK = 20_000  # what the Python around one search costs, in arcs scanned
+CALL_WORK = 20_000  # what the Python around one search costs, in arcs scanned
 _LOOKUP_WORK = 8
 _BOOKING_WORK = 32
-_TRIAL_SHARE = 16  # after this part of its budget, a plan that will not fit is given up
+_GOLDEN = 0x9E3779B1  # 2^32 over the golden ratio, whose multiples spread evenly
 
 
-class _Roads(NamedTuple):
+class Roads(NamedTuple):
     outgoing: Adjacency
     incoming: Adjacency
     bookings: np.ndarray
+    thinning: int  # a search enters only one vertex in 2^thinning
 
 
 @helper
-def _way_in(roads: _Roads, seen: np.ndarray, target: int, step: int) -> int:
+def _way_in(roads: Roads, seen: np.ndarray, target: int, step: int) -> int:
     """A vertex already reached whose arc to `target` is free in `step`, or -1."""
     for slot in out_slots(roads.incoming, target):
         tail = roads.incoming.targets[slot]
@@ -42,15 +41,15 @@ def _way_in(roads: _Roads, seen: np.ndarray, target: int, step: int) -> int:
 
 
 @kernel
-def _earliest_route(
-    roads: _Roads, balls: Balls, source: int, target: int, budget: int, route: np.ndarray
+def earliest_route(
+    roads: Roads, balls: Balls, source: int, target: int, budget: int, route: np.ndarray
 ) -> tuple[int, int]:
     """Find moves that arrive within len(route) steps. Returns their first row in `route`, or -1; and the work."""
     graph, seen, vertices, parents = roads.outgoing, balls.sides[0], balls.queues[0, 0], balls.parents[0, 0]
     waiting, steps = balls.queues[0, 1], balls.parents[0, 1]  # the places that still have an arc to try
     seen[source], vertices[0], waiting[0] = 1, source, 0
     count = active = step = 1
-    work = 0
+    work, sieve, salt = 0, (1 << 32) - (1 << 32 - roads.thinning), scrambled(arc_key(source, target)) >> 32
     while True:
         before_target = _way_in(roads, seen, target, step)
         work += roads.incoming.degree[target]
@@ -62,7 +61,7 @@ def _earliest_route(
             work += graph.degree[tail]
             for slot in out_slots(graph, tail):
                 head = graph.targets[slot]
-                if not seen[head]:
+                if not seen[head] | non_negative(head) * _GOLDEN + salt & sieve:
                     work += _LOOKUP_WORK
                     if is_booked(roads.bookings, arc_key(tail, head), step):
                         blocked = True
@@ -103,53 +102,16 @@ def hasten(
         last = np.flatnonzero(plan.arrivals == makespan)
         if work is None:  # a guess: the ball that stops one arc short of the target
             work = int(min(degree ** min(int(distances[last].max()) - 1, 30), topology.num_edges))
-        if (work + _CALL_WORK) * len(last) > budget:
+        if (work + CALL_WORK) * len(last) > budget:
             return
         for package in last[:, None]:
-            roads, old = _Roads(topology.outgoing, topology.incoming, plan.bookings()), plan.moves(package)
+            roads, old = Roads(topology.outgoing, topology.incoming, plan.bookings(), 0), plan.moves(package)
             plan.drop(package)
             route = np.full((makespan - 1, 4), package[0], np.int32)
             source, target = ends[:, package[0]].tolist()
-            row, work = _earliest_route(roads, balls, source, target, budget, route)
+            row, work = earliest_route(roads, balls, source, target, budget, route)
             plan.add(old if row < 0 else route[row:])
-            budget -= work + _CALL_WORK
+            budget -= work + CALL_WORK
             if row < 0:
                 plan.mark_overdue(package, makespan - 1)
                 return
-
-
-def plan_in_turn(
-    topology: Topology,
-    balls: Balls,
-    ends: np.ndarray,
-    distances: np.ndarray,
-    latest: int,
-    budget: int,
-    *,
-    all_or_none: bool,
-) -> tuple[Plan | None, int]:
-    """A plan for the packages with a positive distance, farthest first, that ends by step `latest`; and its work.
-
-    There is none if it would scan more than `budget` arcs, or with `all_or_none` if a package cannot be in time.
-    """
-    order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances > 0)]
-    to_go = np.cumsum(distances[order])
-    bookings, route = Bookings(np.empty((0, 4), np.int32), 3 * int(to_go[-1]) // 2), np.empty((latest, 4), np.int32)
-    routes, spent = [route[:0]], 0
-    for package, source, target, share in zip(order.tolist(), *ends[:, order].tolist(), to_go / to_go[-1], strict=True):
-        roads = _Roads(topology.outgoing, topology.incoming, bookings.cells)
-        row, work = _earliest_route(roads, balls, source, target, budget - spent, route)
-        spent += work + _CALL_WORK
-        if (row < 0 and all_or_none) or spent > budget * max(share, 1 / _TRIAL_SHARE):
-            return None, spent
-        if row >= 0:
-            route[row:, PACKAGE] = package
-            routes.append(route[row:].copy())
-            if bookings.has_room(latest - row):
-                bookings.book(routes[-1])
-            else:
-                bookings = Bookings(np.concatenate(routes))
-    plan = Plan(len(distances))
-    plan.add(np.concatenate(routes))
-    plan.mark_overdue(order, latest)
-    return plan, spent

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_graph.analytics.routing.changes import touches
 from stream_graph.analytics.routing.landmarks import Landmarks, search_by_landmarks
 from stream_graph.analytics.routing.reach import NO_LIMIT, flood
 from stream_graph.analytics.routing.search import (
@@ -30,9 +31,11 @@ from stream_graph.analytics.routing.search import (
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX
+from stream_graph.store.arc_changes import INSERTED, ArcChanges
 
 _MOST_FENCES = 64
 _ARCS_WORTH_A_FENCE = 4096
+_POCKET_VERTICES = 1024
 _ARCS_WORTH_THREADS = 20_000
 
 
@@ -57,6 +60,23 @@ class _Fence(NamedTuple):
         flood(topology.incoming if self.backward else topology.outgoing, self.inside, seeds)
 
 
+class Pockets:
+    """The small closed sets around the ends of pairs without a path. None has one until a new arc touches them."""
+
+    def __init__(self, topology: Topology, sources: np.ndarray, targets: np.ndarray) -> None:
+        """`sources` are those that a search found shut in, and `targets` those that it found shut off."""
+        self._tails, self._heads = np.zeros(topology.ids, np.bool_), np.zeros(topology.ids, np.bool_)
+        sizes = (
+            len(flood(topology.outgoing, self._tails, sources, _POCKET_VERTICES)),
+            len(flood(topology.incoming, self._heads, targets, _POCKET_VERTICES)),
+        )
+        self._closed = max(sizes) < _POCKET_VERTICES
+
+    def hold(self, topology: Topology, arcs: ArcChanges) -> bool:
+        self._tails, self._heads = grown(self._tails, topology.ids), grown(self._heads, topology.ids)
+        return self._closed and not touches(arcs, self._tails, self._heads)
+
+
 def _empty_balls(workers: int, ids: int) -> Balls:
     places = (workers, 2, ids)
     tallies = np.zeros((workers, 2, 16), np.int64)  # padded, to keep workers off each other's cache lines
@@ -71,10 +91,18 @@ class Pathfinder:
         self._fences: list[_Fence] = []
         self._usual_work = self._usual_length = 0
 
+    @property
+    def has_fences(self) -> bool:
+        return bool(self._fences)
+
     def forget(self) -> None:
         self._fences = []
 
-    def follow(self, topology: Topology, tails: np.ndarray, heads: np.ndarray) -> None:
+    def follow(self, topology: Topology, arcs: ArcChanges) -> None:
+        if not self._fences:
+            return
+        rows = np.flatnonzero(arcs.kinds == INSERTED)
+        tails, heads = arcs.sources.take(rows), arcs.targets.take(rows)
         self._fences = [fence._replace(inside=grown(fence.inside, topology.ids)) for fence in self._fences]
         for fence in self._fences:
             if len(breaches := (tails if fence.backward else heads)[fence.crossed_by(tails, heads)]):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL, Bookings
-from stream_graph.analytics.routing.reach import has_arcs
+from stream_graph.analytics.routing.bookings import PACKAGE, STEP, Bookings
+from stream_graph.analytics.routing.changes import count_gaps
 from stream_graph.store.adjacency import Adjacency
+from stream_graph.store.arc_changes import ArcChanges
 
 UNDELIVERED = -1
 
@@ -13,10 +14,6 @@ def spans(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The ranges that start at `firsts` and have `counts` items, one after another."""
     ends = np.cumsum(counts)
     return np.repeat(firsts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
-
-
-def _bucket(tails: np.ndarray, heads: np.ndarray, buckets: int) -> np.ndarray:
-    return tails * 40503 + heads & buckets - 1
 
 
 class Plan:
@@ -95,19 +92,13 @@ class Plan:
             self._rows[: len(kept)] = kept
             self._first = np.cumsum(self.hops) - self.hops
 
-    def broken(self, graph: Adjacency, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-        """A package for each move along an arc that `graph` lacks, given all the arcs that it has lost."""
-        suspect = np.zeros(1 << min(20, len(tails).bit_length() + 7), np.bool_)
-        suspect[_bucket(tails, heads, len(suspect))] = True
-        used = self._rows[: self._used]
-        rows = np.flatnonzero(suspect.take(_bucket(used[:, TAIL], used[:, HEAD], len(suspect))))
-        if not len(rows):
-            return rows
-        moves = self._rows[rows]
-        packages = moves[:, PACKAGE]
-        hop = rows - self._first[packages]
-        current = (hop >= 0) & (hop < self.hops[packages])
-        return packages[current & ~has_arcs(graph, moves[:, TAIL], moves[:, HEAD])]
+    def gaps(self, graph: Adjacency, arcs: ArcChanges) -> np.ndarray | None:
+        """How many of each package's moves the batch `arcs` left without an arc in `graph`; None if there are none."""
+        suspect, gaps = (
+            np.zeros(1 << min(20, len(arcs.kinds).bit_length() + 5), np.bool_),
+            np.zeros(len(self.hops), np.int64),
+        )
+        return gaps if count_gaps(graph, arcs, self._rows, self._first, self.hops, suspect, gaps) else None
 
     def differences(self, other: "Plan", last_step: int) -> np.ndarray:
         """The packages whose route differs in `other`, taking those that arrive after `last_step` as undelivered."""

@@ -6,11 +6,12 @@ import numpy as np
 
 from stream_graph.analytics.routing.bounds import queue_bound
 from stream_graph.analytics.routing.cuts import Cut, likely_cuts
-from stream_graph.analytics.routing.hastening import hasten, plan_in_turn
+from stream_graph.analytics.routing.hastening import hasten
 from stream_graph.analytics.routing.landmarks import LANDMARKS, place_landmarks
 from stream_graph.analytics.routing.pathfinder import Pathfinder, Paths
 from stream_graph.analytics.routing.plan import Plan
 from stream_graph.analytics.routing.simulation import Rules, simulate
+from stream_graph.analytics.routing.spreading import Spreader
 from stream_graph.analytics.routing.table import GROUP, Table, build_table, planes_for
 from stream_graph.graph.topology import Topology
 
@@ -99,18 +100,18 @@ class Planner:
     def _spread(self, topology: Topology) -> None:
         """Plan all packages in turn, if the plan is far enough from its bound to be worth that."""
         makespan, last_step = self.plan.makespan, self.rules.last_step
-        overdue = 1 + self.plan.rating[0] / max(1, int(np.count_nonzero(self.plan.arrivals > 0)))
-        if self.is_close and overdue < 0.1:
+        roomy = (self.least_distances > 0) & (self.least_distances <= last_step - last_step // 10)
+        jammed = np.count_nonzero(roomy & (self.plan.arrivals > last_step)) / max(1, np.count_nonzero(roomy))
+        if self.is_close and not jammed:
             return
-        excess = min(1, makespan / self.bound - 1 + 2 * overdue)
-        budget, balls = int(_WORK_PER_EXCESS * excess * self.work) + _CONGESTION_WORK, self.pathfinder.balls(topology)
-        other, work = plan_in_turn(
-            topology, balls, self.ends, self.least_distances, makespan - 1, budget, all_or_none=makespan <= last_step
-        )
-        self.work += work
+        budget = int(_WORK_PER_EXCESS * min(1, makespan / self.bound - 1 + jammed) * self.work) + _CONGESTION_WORK
+        spreader = Spreader(topology, self.pathfinder.balls(topology), _arcs(topology) // topology.num_vertices, budget)
+        latest, all_or_none = makespan - 1, makespan <= last_step
+        other = spreader.plan(self.ends, self.least_distances, self.bound, latest, all_or_none=all_or_none)
+        self.work += spreader.work
         if other is not None and other.rating < self.plan.rating:
             self.plan, self.crowded = other, True
-            self.hasten(topology, self.bound, work // 16 + _SMALL_WORK)
+            self.hasten(topology, self.bound, spreader.work // 16 + _SMALL_WORK)
 
     def _find_cut(self, topology: Topology, numbers: np.ndarray) -> None:
         """Keep the best of a few cuts, if it says half as much as the other bounds, or more."""

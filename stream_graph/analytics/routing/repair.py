@@ -8,12 +8,13 @@ import numpy as np
 
 from stream_graph.analytics.routing.bounds import Heights
 from stream_graph.analytics.routing.patching import patched_paths
-from stream_graph.analytics.routing.pathfinder import Paths
+from stream_graph.analytics.routing.pathfinder import Paths, Pockets
+from stream_graph.analytics.routing.plan import UNDELIVERED
 from stream_graph.analytics.routing.planner import MOVE_WORK, Planner, travelling
+from stream_graph.analytics.routing.search import SOURCE_SHUT_IN, TARGET_SHUT_OFF
 from stream_graph.analytics.routing.simulation import simulate
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
-from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 
 _SLACK = 32  # a bound may go stale by one part in so many, and a package be late by two
 _HOPS_PER_PATCH = 16  # a route with more gaps than one in so many hops is searched for again
@@ -22,15 +23,11 @@ _FIXED_WORK = 100_000  # what the Python around a fresh plan costs, in arcs scan
 _CHEAP_WORK = 2_000_000  # a plan that costs less is kept only while its bound vouches for it
 _CHANGE_WORK = 8  # to look at one changed arc
 _UNPROVED_BATCHES, _UNPROVED_EDGES = 16, 100  # see `_is_trusted`
+_NOBODY = np.empty(0, np.int64)
 
 
 def _with_slack(steps: int) -> int:
     return steps + steps // _SLACK * 2
-
-
-def _arcs_of_kind(arcs: ArcChanges, kind: int) -> tuple[np.ndarray, np.ndarray]:
-    rows = (arcs.kinds == kind).nonzero()[0]
-    return arcs.sources.take(rows), arcs.targets.take(rows)
 
 
 class Repairer:
@@ -42,6 +39,8 @@ class Repairer:
         self._distances = planner.least_distances.copy()  # when last searched for
         self._usual_hops = planner.plan.hops.copy()  # before any patch
         self._heights = Heights()
+        self._lowered_for: int | None = None  # the slip for which `_lower_distances` has nothing left to do
+        self._pockets: Pockets | None = None  # around all packages without a route
         self._budget = self._spent = 0
         self._unproved_batches = self._unproved_edges = 0
         self._cheap = planner.work < _CHEAP_WORK
@@ -57,33 +56,46 @@ class Repairer:
         if (self._cheap and not planner.is_close) or not self._afford(_CHANGE_WORK * len(arcs.kinds)):
             return False
         self._spent += _FIXED_WORK // 2
-        tails, heads = _arcs_of_kind(arcs, INSERTED)
-        planner.pathfinder.follow(topology, tails, heads)
-        if _CHANGE_WORK * len(tails) < 2 * planner.search_work + _FIXED_WORK // 4:
-            self._heights.follow(topology, tails, heads)
+        planner.pathfinder.follow(topology, arcs)
+        if _CHANGE_WORK * delta.inserted < planner.search_work + _FIXED_WORK // 4:
+            self._heights.follow(topology, arcs)
         else:
             self._heights.package = -1  # a new survey is cheaper
         if planner.cut:
             planner.cut.follow(topology, arcs)
-        if ends is not planner.ends:
-            moved = np.flatnonzero((ends != planner.ends).any(axis=0))
+        if ends is not planner.ends and len(moved := np.flatnonzero((ends != planner.ends).any(axis=0))):
             plan.drop(moved)
             plan.arrivals[(ends[0] == ends[1]) & (ends[0] >= 0)] = 0
-            planner.ends = ends
+            planner.ends, self._pockets, self._lowered_for = ends, None, None
 
-        lost = np.zeros(0, np.int64)
-        if delta.deleted:
-            lost = self._patch(topology, plan.broken(topology.outgoing, *_arcs_of_kind(arcs, DELETED)))
+        lost = _NOBODY
+        if delta.deleted and (gaps := plan.gaps(topology.outgoing, arcs)) is not None:
+            lost = self._patch(topology, gaps)
         if delta.inserted:
-            lost = np.flatnonzero(travelling(ends) & (plan.hops == 0))
-            planner.pathfinder.keep_fences_between(*ends[:, lost])
             self._lower_distances(topology)
+            if not (self._pockets and self._pockets.hold(topology, arcs)):
+                self._pockets, lost = None, np.flatnonzero(travelling(ends) & (plan.hops == 0))
+                planner.pathfinder.keep_fences_between(*ends[:, lost])
+        every_stranded = delta.inserted > 0 and not self._pockets
+        if (len(lost) or every_stranded) and not self._route_anew(topology, lost, every_stranded=every_stranded):
+            return False
+        return self._tighten(topology, lost) and self._is_trusted(topology, delta)
+
+    def _route_anew(self, topology: Topology, lost: np.ndarray, *, every_stranded: bool) -> bool:
+        """Search for and plan packages without a route, if that is affordable."""
+        planner = self._planner
         if not self._afford(planner.search_work * int(np.count_nonzero(self._distances[lost] > 0))):
             return False
-        if len(lost):
-            plan.drop(lost)  # the overdue ones may have lost their path
-            self._route(topology, lost, self._search(topology, lost))
-        return self._tighten(topology, lost) and self._is_trusted(topology, delta)
+        planner.plan.arrivals[lost] = UNDELIVERED  # an overdue one may have lost its path
+        paths = self._search(topology, lost)
+        self._route(topology, lost, paths)
+        shut_in, shut_off = paths.lengths == SOURCE_SHUT_IN, paths.lengths == TARGET_SHUT_OFF
+        stranded = planner.plan.hops[lost] == 0
+        if every_stranded and not planner.pathfinder.has_fences and (stranded == shut_in | shut_off).all():
+            self._pockets = Pockets(topology, planner.ends[0, lost[shut_in]], planner.ends[1, lost[shut_off]])
+        elif stranded.any():
+            self._pockets = None
+        return True
 
     def _afford(self, work: int) -> bool:
         affordable = self._spent + work <= self._budget
@@ -94,6 +106,7 @@ class Repairer:
         planner = self._planner
         paths = planner.pathfinder.find(topology, planner.ends[0, packages], planner.ends[1, packages], self._last_step)
         planner.least_distances[packages] = self._distances[packages] = self._usual_hops[packages] = paths.lengths
+        self._lowered_for = None
         return paths
 
     def _route(self, topology: Topology, packages: np.ndarray, paths: Paths) -> None:
@@ -104,13 +117,11 @@ class Repairer:
             plan.mark_overdue(going, self._last_step)
             self._spent += MOVE_WORK * len(moves)
 
-    def _patch(self, topology: Topology, broken: np.ndarray) -> np.ndarray:
-        """Mend or drop the routes that `broken` lists, once for each gap. Returns the packages left without one."""
+    def _patch(self, topology: Topology, gaps: np.ndarray) -> np.ndarray:
+        """Mend or drop the routes that have `gaps`. Returns the packages left without one."""
         plan = self._planner.plan
-        if not len(broken):
-            return broken.astype(np.int64)
-        packages, gaps = np.unique(broken.astype(np.int64), return_counts=True)
-        hops = plan.hops[packages]
+        packages = np.flatnonzero(gaps)
+        gaps, hops = gaps[packages], plan.hops[packages]
         before = plan.frozen() if hops.max() >= _HOPS_PER_PATCH else plan
         plan.drop(packages)
         for margin in _PATCH_MARGINS:
@@ -119,19 +130,21 @@ class Repairer:
                 longest = self._usual_hops[long] * 11 // 10  # or it has been patched too often
                 paths = patched_paths(topology, self._planner.pathfinder, before, long, longest, margin)
                 self._route(topology, long, paths)
-        plan.drop(packages[plan.hops[packages] == 0])
         return packages[plan.hops[packages] == 0]
 
     def _lower_distances(self, topology: Topology) -> None:
         """New arcs may have shortened any path: keep of each distance only what the heights prove."""
         planner, heights = self._planner, self._heights
+        if heights.package >= 0 and heights.slip == self._lowered_for:
+            return
         known = np.where(travelling(planner.ends), self._distances, 0)
         planner.least_distances[:] = 1
         if (longest := int(known.max(initial=0))) <= 1:
             return
         stale = heights.package < 0 or known[heights.package] <= 0
+        self._lowered_for = heights.slip
         if stale or longest - (heights.distance - heights.slip) > longest // _SLACK:
-            farthest = int(known.argmax())
+            farthest, self._lowered_for = int(known.argmax()), None
             heights.survey(topology, planner.pathfinder, farthest, planner.ends)
             self._distances[farthest] = heights.distance if heights.package >= 0 else longest
             self._spent += planner.search_work
@@ -169,6 +182,7 @@ class Repairer:
             paths.lengths[~(late[packages] & promising)] = -1
             plan.drop(packages[(paths.lengths > 0) | (hops == 0)])
             self._route(topology, packages, paths)
+            self._pockets = self._pockets if plan.hops[packages].all() else None
             planner.bound = planner.bound_for(topology, routed)
         planner.hasten(topology, self._due_step(), (self._budget - self._spent) // 2)
         return True
