@@ -54,3 +54,14 @@ def test_a_jam_that_max_steps_hides_is_spread_too():
     router = Router(*chain(400)[:2], max_steps=70)
     router.verify()
     assert router.delivered == 1000
+
+
+def test_a_large_plan_with_overdue_packages_is_repaired():
+    graph, pairs, stream = chain(400)
+    router, repairs = Router(graph, pairs, max_steps=50), 0
+    for batch in range(6):
+        graph.apply(stream[20 * batch : 20 * batch + 20])
+        router.verify()
+        repairs += not router._recomputed
+    assert router._planner.plan.makespan == 51 and repairs >= 3
+    assert router.delivered >= 0.9 * Router(graph, pairs, max_steps=50).delivered

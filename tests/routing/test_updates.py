@@ -39,7 +39,8 @@ def test_the_plan_is_valid_after_every_batch(directed, options):
         after = list(zip(routes_of(router), router.to_numpy(), strict=True))
         assert router.changed == [package for package in range(40) if before[package] != after[package]]
         before, repairs = after, repairs + (not router._recomputed)
-    assert repairs == 0 if "recompute" in options else repairs > 30
+    least = 0 if "max_steps" in options else 30  # a small plan with overdue packages is made afresh
+    assert repairs == 0 if "recompute" in options else repairs > least
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -117,3 +118,11 @@ def test_an_update_far_from_every_route_changes_nothing():
     for update in (lambda: graph.add_edge(6, 7), lambda: graph.remove_vertex(5), lambda: graph.add_edge(0, 1, 9.0)):
         update()
         assert (router.changed, router._recomputed, router.route(0)) == ([], False, [(1, 0, 1), (2, 1, 2)])
+
+
+def test_a_stream_with_max_steps_delivers_about_as_many_as_a_fresh_plan():
+    rng = np.random.default_rng(4)
+    model, graph = started(rng, False, 20, 28)
+    router, fresh = (Router(graph, packages=200, max_steps=8, recompute=recompute) for recompute in (False, True))
+    for _ in stream(rng, model, graph, 60, [1, 2], 20, deletions=0.5):
+        assert router.delivered >= 0.95 * fresh.delivered

@@ -101,7 +101,7 @@ class Planner:
         """Plan all packages in turn, if the plan is far enough from its bound to be worth that."""
         makespan, last_step = self.plan.makespan, self.rules.last_step
         roomy = (self.least_distances > 0) & (self.least_distances <= last_step - last_step // 10)
-        jammed = np.count_nonzero(roomy & (self.plan.arrivals > last_step)) / max(1, np.count_nonzero(roomy))
+        jammed = float(np.mean(self.plan.arrivals[roomy] > last_step)) if roomy.any() else 0.0
         if self.is_close and not jammed:
             return
         budget = int(_WORK_PER_EXCESS * min(1, makespan / self.bound - 1 + jammed) * self.work) + _CONGESTION_WORK

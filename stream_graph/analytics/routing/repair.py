@@ -50,10 +50,15 @@ class Repairer:
         """What the last repair cost, as a share of a fresh plan."""
         return self._spent / (self._planner.work + _FIXED_WORK)
 
+    @property
+    def _is_proved(self) -> bool:
+        """The bound says nothing of how many overdue packages a fresh plan would deliver."""
+        return self._planner.is_close and self._planner.plan.makespan <= self._last_step
+
     def repair(self, topology: Topology, delta: Delta, ends: np.ndarray) -> bool:
         planner, plan, arcs = self._planner, self._planner.plan, delta.arcs
         self._budget, self._spent = (planner.work + _FIXED_WORK) * 3 // 4, 0
-        if (self._cheap and not planner.is_close) or not self._afford(_CHANGE_WORK * len(arcs.kinds)):
+        if (self._cheap and not self._is_proved) or not self._afford(_CHANGE_WORK * len(arcs.kinds)):
             return False
         self._spent += _FIXED_WORK // 2
         planner.pathfinder.follow(topology, arcs)
@@ -189,8 +194,8 @@ class Repairer:
 
     def _is_trusted(self, topology: Topology, delta: Delta) -> bool:
         """Whether to keep the plan. Where the bound cannot vouch for it, only until the graph has changed a little."""
-        planner, makespan = self._planner, self._planner.plan.makespan
-        if planner.is_close:
+        makespan = self._planner.plan.makespan
+        if self._is_proved:
             return True
         self._unproved_batches += 1
         self._unproved_edges += delta.inserted + delta.deleted

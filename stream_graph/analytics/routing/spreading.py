@@ -39,7 +39,8 @@ class Spreader:
         routes, makespan = [room[:0]], bound
         bookings = Bookings(routes[0], int(to_go[-1]))
         for package, share in zip(order.tolist(), to_go / to_go[-1], strict=True):
-            route = self._route(bookings, *ends[:, package].tolist(), room, makespan)
+            source, target = ends[:, package].tolist()
+            route = self._route(bookings, source, target, room, makespan)
             if (all_or_none and not len(route)) or self.work > self._budget * max(share, 1 / _TRIAL_SHARE):
                 return None
             route[:, PACKAGE] = package
