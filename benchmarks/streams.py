@@ -48,9 +48,12 @@ def attach(name: str, graph: Graph, workload: Workload, **options: Any) -> Any:
 
 
 def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, **options: Any) -> Followed:
-    """Run up to `count` batches on a fresh graph. The twin joins for a few, spread evenly up to the last."""
+    """Run up to `count` batches on a fresh graph. The twin joins for a few, spread evenly up to the last.
+
+    It has a copy of the graph to itself: of two analytics on one graph, the second finds the caches warm.
+    """
     config, graph = bench.config, workload.weighted_graph(threads=bench.threads)
-    analytic, twin = attach(name, graph, workload, **options), None
+    analytic = attach(name, graph, workload, **options)
     if last_time(analytic) > 1000 * config.patience / _COMPUTATIONS:
         bench.results.note(f"{name} on {workload.name} is slow to compute, so it gets one batch of each size")
         count = 1
@@ -59,11 +62,13 @@ def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, *
     same_work = {"pairs": pairs_of(analytic)} if name == "route" else {}
     repairs, recomputes, same, gave_up = [], [], True, 0
     for number, batch in enumerate(batches):
-        twin = (twin or attach(name, graph, workload, recompute=True, **same_work)) if number in sampled else None
+        copy = Graph._of(graph._topology.copy()) if number in sampled else None
         graph.apply(batch)
         repairs.append(last_time(analytic))
         gave_up += analytic._recomputed
-        if twin is not None:
+        if copy is not None:
+            twin = attach(name, copy, workload, recompute=True, **same_work)
+            copy.apply(batch)
             recomputes.append(last_time(twin))
             same &= _agree(name, analytic, twin)
     if name == "route":
