@@ -3,14 +3,13 @@
 from functools import partial
 from typing import Any
 
-import networkit
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.bench import MIXED_BATCH, OURS, Bench, last_time, timed
 from benchmarks.peers.gap import Gap
 from benchmarks.peers.libraries import (
-    networkit_distances,
+    dynamic_dijkstra,
     networkit_graph,
     same_by_vertex,
     scipy_matrix,
@@ -24,6 +23,7 @@ from stream_graph.analytics.sssp.solver import STRATEGIES
 
 _SIDES = {strategy: f"{OURS}, {strategy}" for strategy in STRATEGIES}
 _ROAD_BATCH = 100
+_PEER_BATCHES = 9
 
 
 def from_scratch(bench: Bench) -> None:
@@ -54,26 +54,27 @@ def _from_scratch(bench: Bench, workload: Workload) -> None:
 
 
 def against_networkit(bench: Bench) -> None:
-    """Both times leave out the update of the graph itself. The stream ends early if the sides disagree."""
+    """Both times leave out the update of the graph itself. Only the batches that the peer finishes count."""
     results, social, peer = bench.results, bench.social, "NetworKit DynDijkstra"
     graph, theirs = social.weighted_graph(threads=bench.threads), networkit_graph(social, bench.threads, weighted=True)
-    paths, search = ShortestPaths(graph, social.hub), networkit.distance.DynDijkstra(theirs, social.hub)
-    search.run()
-    repairs, updates = [], []
-    for batch in batches_of(social.stream, MIXED_BATCH, bench.config.batches):
+    paths, batches = ShortestPaths(graph, social.hub), list(batches_of(social.stream, MIXED_BATCH, _PEER_BATCHES))
+    repairs, updates, same, wrong = [], [], True, 0
+    for batch in batches:
         graph.apply(batch)
-        repairs.append(last_time(paths))
-        updates.append(timed(search.updateBatch, update_networkit(theirs, batch))[0])
-        if not (same := same_by_vertex(graph, paths, networkit_distances(search))):
-            break
-    answers = agreement(same)
-    if not same:
-        right = networkit_distances(networkit.distance.Dijkstra(theirs, social.hub, storePaths=False).run())
-        if same_by_vertex(graph, paths, right):
-            answers, wrong = PEER_WRONG, np.count_nonzero(right != networkit_distances(search))
-            results.note(f"after batch {len(updates)} {peer} has {wrong:,} distances wrong; its Dijkstra gives ours")
-    work = f"SSSP, {social.name}, 1,000 mixed"
-    results.compare(results.record(work, OURS, repairs), results.record(work, peer, updates), faster(100), answers)
+        if outcome := dynamic_dijkstra(theirs, social.hub, batch, bench.config.patience / _PEER_BATCHES):
+            milliseconds, repaired, from_scratch = outcome
+            repairs.append(last_time(paths))
+            updates.append(milliseconds)
+            same &= same_by_vertex(graph, paths, from_scratch)
+            wrong += not np.array_equal(repaired, from_scratch)
+        update_networkit(theirs, batch)
+    if len(updates) < len(batches):
+        results.note(f"{peer} ran out of time on {len(batches) - len(updates)} of {len(batches)} batches")
+    if wrong:
+        results.note(f"{peer} disagrees with NetworKit's own Dijkstra after {wrong} of {len(updates)} batches")
+    if updates:
+        work, answers = f"SSSP, {social.name}, 1,000 mixed", PEER_WRONG if same and wrong else agreement(same)
+        results.compare(results.record(work, OURS, repairs), results.record(work, peer, updates), faster(100), answers)
 
 
 def repair_strategies(bench: Bench) -> None:

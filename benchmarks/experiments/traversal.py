@@ -9,7 +9,7 @@ from benchmarks.bench import OURS, Bench, last_time, time_updates, timed
 from benchmarks.peers.gap import Gap
 from benchmarks.results import agreement, faster, within
 from benchmarks.scans import gather_neighbours, sum_neighbours
-from stream_graph import BreadthFirstSearch, PageRank
+from stream_graph import BreadthFirstSearch, Graph, PageRank, Snapshot
 from stream_graph.frontier.workspace import DIRECTIONS
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.listing import list_arcs
@@ -56,24 +56,37 @@ def pagerank(bench: Bench) -> None:
 
 
 def scan_after_updates(bench: Bench) -> None:
-    """The same serial loops over the packed array after the whole stream, and over a copy of it without gaps."""
+    """The same algorithms and plain loops over the packed array after the whole stream, and over a gapless copy."""
     social = bench.social
     graph = social.weighted_graph(threads=bench.threads)
     time_updates(graph, social.stream, bench.config.stream_batch_size // 10 or 1)
-    packed = graph._topology.outgoing
-    arcs = list_arcs(packed)
-    start = np.concatenate([[0], np.cumsum(packed.degree, dtype=np.int64)])
-    layouts = {"packed array": packed, "fresh CSR": Adjacency(start, packed.degree, arcs.targets, arcs.weights)}
-    values = np.arange(len(packed.degree))
+    layouts = {"packed array": graph, "fresh CSR": _without_gaps(graph)}
+    values = np.arange(graph._topology.ids)
+
+    def analysed(analytic: Any) -> tuple[float, bytes]:
+        return last_time(analytic), analytic.to_numpy().tobytes()
+
     scans: dict[str, Any] = {
-        "sum the targets": sum_neighbours,
-        "read a value at each": partial(gather_neighbours, values),
+        "PageRank": lambda layout: analysed(PageRank(layout, iterations=_ROUNDS)),
+        "BFS": lambda layout: analysed(BreadthFirstSearch(layout, social.hub)),
+        "a plain loop that sums the targets": lambda layout: timed(sum_neighbours, layout._topology.outgoing),
+        "a plain loop that reads a value at each": lambda layout: timed(
+            gather_neighbours, values, layout._topology.outgoing
+        ),
     }
     for name, scan in scans.items():
-        sides = {side: partial(timed, scan, layout) for side, layout in layouts.items()}
-        times, sums = bench.race(f"scan {social.name} after {len(social.stream):,} updates, {name}", sides)
-        answers = agreement(len(set(sums.values())) == 1)
+        sides = {side: partial(scan, layout) for side, layout in layouts.items()}
+        times, found = bench.race(f"scan {social.name} after {len(social.stream):,} updates, {name}", sides)
+        answers = agreement(len(set(found.values())) == 1)
         bench.results.compare(times["packed array"], times["fresh CSR"], within(1.2), answers)
+
+
+def _without_gaps(graph: Graph) -> Snapshot:
+    topology = graph._topology.copy()
+    arcs, degree = list_arcs(topology.outgoing), topology.outgoing.degree
+    start = np.concatenate([[0], np.cumsum(degree, dtype=np.int64)])
+    topology.store._adopt(Adjacency(start, degree, arcs.targets, arcs.weights))
+    return Graph._of(topology).snapshot()
 
 
 STEPS = [bfs, pagerank, scan_after_updates]

@@ -1,5 +1,7 @@
 """A workload as NetworKit, SciPy and igraph hold it: undirected, with every id below `workload.ids` a vertex."""
 
+import multiprocessing
+import time
 from typing import Any
 
 import igraph
@@ -34,9 +36,39 @@ def update_networkit(graph: Any, batch: Batch) -> list[Any]:
     return events
 
 
-def networkit_distances(search: Any) -> np.ndarray:
+def _distances(search: Any) -> np.ndarray:
     distances = np.array(search.getDistances())
     return np.where(distances == np.finfo(np.float64).max, np.inf, distances)
+
+
+def dynamic_dijkstra(
+    graph: Any, source: int, batch: Batch, seconds: float
+) -> tuple[float, np.ndarray, np.ndarray] | None:
+    """DynDijkstra's milliseconds for one batch, its distances, and those of a static Dijkstra; None after `seconds`.
+
+    On some batches it does not return, and cannot be interrupted, so it runs in a forked child. `graph` stays as it is.
+    """
+    receiving, sending = multiprocessing.Pipe(duplex=False)
+
+    def run() -> None:
+        networkit.setNumberOfThreads(1)  # it is serial anyway, and OpenMP's threads do not survive a fork
+        search = networkit.distance.DynDijkstra(graph, source)
+        search.run()
+        events = update_networkit(graph, batch)
+        sending.send(_distances(networkit.distance.Dijkstra(graph, source, storePaths=False).run()))
+        began = time.perf_counter()
+        search.updateBatch(events)
+        sending.send((1000 * (time.perf_counter() - began), _distances(search)))
+
+    child = multiprocessing.get_context("fork").Process(target=run, daemon=True)
+    child.start()
+    sending.close()
+    try:
+        from_scratch = receiving.recv()
+        return (*receiving.recv(), from_scratch) if receiving.poll(seconds) else None
+    finally:
+        child.kill()
+        child.join()
 
 
 def scipy_matrix(workload: Workload) -> Any:

@@ -14,13 +14,14 @@ from ingest.arrow_buffers import to_arrow
 from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.arrays import filled, grown
 from stream_graph.runtime.crew import in_parallel, share_of
-from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import VERTEX
 
 UNKNOWN = 0xFFFFFFFF
 _SLOTS_PER_NAME = 8  # a direct table may be this much larger than the names it could hold
 _SMALL_TABLE = 1 << 16
 _ROWS_PER_WORKER = 2048
+_LOOKAHEAD = 48
 
 
 class _Index(NamedTuple):
@@ -52,8 +53,11 @@ def _slot_of(index: _Index, name: int) -> int:
 @helper
 def _look_up_share(worker: int, workers: int, index: _Index, names: np.ndarray, ids: np.ndarray) -> None:
     first, end = share_of(len(names), worker, workers)
+    table, last = index.table, len(index.table) - 1
     for row in range(non_negative(first), end):
-        ids[row] = index.table[_slot_of(index, names[row])]
+        if row + _LOOKAHEAD < end:
+            prefetch(table, mix(names[row + _LOOKAHEAD]) & last if index.hashed else names[row + _LOOKAHEAD])
+        ids[row] = table[_slot_of(index, names[row])]
 
 
 @kernel
@@ -77,6 +81,20 @@ def _enter(index: _Index, count: int, names: np.ndarray) -> tuple[int, int]:
             index.table[slot], index.names[count] = count, name
             count += 1
     return len(names), count
+
+
+@kernel
+def _mark(names: np.ndarray, bits: np.ndarray) -> None:
+    for name in names:
+        bits[non_negative(name >> 3)] |= 1 << (name & 7)
+
+
+def _distinct(columns: tuple[np.ndarray, ...], highest: int) -> np.ndarray:
+    """The distinct names of columns within 0..highest, by a bitmap: unlike the table, it fits the cache."""
+    bits = filled(highest // 8 + 1, 0, np.uint8)
+    for column in columns:
+        _mark(_frozen(column), bits)
+    return np.flatnonzero(np.unpackbits(bits, bitorder="little")).astype(np.int64, copy=False)
 
 
 @kernel
@@ -154,6 +172,8 @@ class IntegerNames:
         low, high = min(int(column.min()) for column in columns), max(int(column.max()) for column in columns)
         if not self._index.hashed and (low < 0 or high >= self._direct):
             self._reindex(len(self._names), first + sum(map(len, columns)) // 4, low, high)
+        if not self._index.hashed and sum(map(len, columns)) > max(high, _SMALL_TABLE):
+            columns = (_distinct(columns, high),)
         for column in columns:
             while True:
                 done, self.count = _enter(self._index, self.count, _frozen(column))
