@@ -10,6 +10,7 @@ from stream_graph.runtime.crew import LINE
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import Adjacency, lower_bound
 
+LARGEST_CHUNK = 1 << 14
 _TAKEN, _TOTAL, _CHUNK = 0, LINE, LINE + 1
 _ARCS_PER_WORKER = 256  # with fewer, a fork costs more than it saves
 _LOOKAHEAD = 4
@@ -36,7 +37,7 @@ def deal_arcs(graph: Adjacency, frontier: np.ndarray, shares: ArcShares, threads
     shares.offsets[len(frontier)] = total
     workers = threads if total >= _ARCS_PER_WORKER * threads else 1
     shares.counters[_TAKEN], shares.counters[_TOTAL] = 0, total
-    shares.counters[_CHUNK] = min(1 << 14, total // (2 * workers) + _ARCS_PER_WORKER // 2)
+    shares.counters[_CHUNK] = min(LARGEST_CHUNK, total // (2 * workers) + _ARCS_PER_WORKER // 2)
     return total, workers
 
 

@@ -19,10 +19,11 @@ from stream_graph.runtime.crew import LINE, in_parallel
 from stream_graph.runtime.machine import back_off, copy_items, non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append, flush, new_worklist, push
 from stream_graph.store.adjacency import Adjacency, prefetch_bounds, weight_at
-from stream_graph.store.arc_shares import ArcShares, deal_arcs, next_slots
+from stream_graph.store.arc_shares import LARGEST_CHUNK, ArcShares, deal_arcs, next_slots
 
 _OWN_QUEUE = 1024  # a power of two
 _OWN_DEGREE = 512  # a larger vertex waits for the next round, where workers share it
+_SIFTED_DEGREE = 12  # longer runs are first sifted for improvements
 _ARCS_PER_BUCKET = 2048  # for each thread
 _SCANNED_ARCS, _RESCANNED_ARCS = range(2)
 
@@ -32,13 +33,14 @@ class Piles(NamedTuple):
     near: Worklist  # the next frontier
     far: Worklist
     queues: np.ndarray  # a ring of its own finds for each worker
+    hits: np.ndarray  # for each worker, the arcs of one vertex that look like improvements
     work: np.ndarray  # the arcs of this bucket
 
 
 def new_piles(ids: int, threads: int) -> Piles:
     near, far = new_worklist(ids, threads), new_worklist(ids, threads)
-    queues = np.zeros((threads, _OWN_QUEUE), np.uint32)
-    return Piles(np.empty(ids, np.uint32), near, far, queues, np.zeros(LINE, np.int64))
+    queues, hits = np.zeros((threads, _OWN_QUEUE), np.uint32), np.empty((threads, LARGEST_CHUNK + 1), np.int32)
+    return Piles(np.empty(ids, np.uint32), near, far, queues, hits, np.zeros(LINE, np.int64))
 
 
 @inline
@@ -48,6 +50,16 @@ def lock_marks(tree: Tree, vertex: int) -> int:
     while marks & LOCKED:
         attempts, marks = back_off(attempts), atomic_or(tree.marks, vertex, LOCKED)
     return non_negative(marks)
+
+
+@inline
+def _sift(graph: Adjacency, distances: np.ndarray, distance: float, first: int, end: int, hits: np.ndarray) -> int:
+    """List the arcs that improve, from `first`. With no branch to mispredict, the reads of distances overlap."""
+    count = 0
+    for slot in range(non_negative(first), end):
+        hits[non_negative(count)] = slot - first
+        count += distance + weight_at(graph, slot) < distances[graph.targets[slot]]
+    return count
 
 
 @helper
@@ -63,7 +75,7 @@ def _relax_share(
     limit: float,
     own_room: int,
 ) -> None:
-    queue, distances = piles.queues[worker], tree.distance
+    queue, hits, distances = piles.queues[worker], piles.hits[worker], tree.distance
     head = tail = scanned = rescanned = 0
     held, dealt = (0, 0, 0), True
     while True:
@@ -87,7 +99,13 @@ def _relax_share(
             atomic_store(tree.marks, vertex, marks & ~NEAR | SCANNED)
             scanned, rescanned = scanned + end - first, rescanned + (end - first if marks & SCANNED else 0)
         distance = distances[non_negative(vertex)]
-        for slot in range(non_negative(first), end):
+        sifted = end - first > _SIFTED_DEGREE
+        count = _sift(graph, distances, distance, first, end, hits) if sifted else end - first
+        for i in range(count):
+            slot = non_negative(first + (hits[i] if sifted else i))
+            if sifted and i + 8 < count:
+                prefetch(tree.marks, graph.targets[non_negative(first + hits[i + 8])])
+                prefetch(tree.parent, graph.targets[non_negative(first + hits[i + 8])])
             target, through = non_negative(graph.targets[slot]), distance + weight_at(graph, slot)
             if not through < distances[target]:
                 continue
