@@ -19,7 +19,7 @@ SMALL_GRAPH = 1 << 15  # arcs: up to here `auto` stays on one thread
 _HEAP_ARCS = 4096  # after this many, `auto` hands what is left in the heap to the buckets
 _HEAP_SEEDS = 512
 _REPAIR_SHARE = 0.18  # of the graph: cutting, seeding and relaxing more costs as much as starting over
-_CHANGE_COST = 2
+_CHANGE_COST = 4  # in arcs; it covers the search of a root for another parent
 
 
 class Solver:
