@@ -16,6 +16,7 @@ _REPAIR_SHARE = 0.25  # of a peeling's cost: the most that a repair which gives 
 _LEAST_BUDGET = 20_000  # in arcs scanned; about the fixed cost of any batch
 _PEELED_VERTEX_COST = 16
 _CHANGE_COST = 6
+_LIKELY_CHANGE_COST = 48  # with the moves that a changed arc leads to
 _PARALLEL_ARCS = 4096  # in a round
 _PARALLEL_THREADS = 4  # fewer do not make up for the atomic counts
 
@@ -52,7 +53,7 @@ class Solver:
         """The vertices that moved, and from where; or None, with the old core numbers back, if peeling is cheaper."""
         ids, known = len(graph.degree), len(self.order.core)
         budget = int(_REPAIR_SHARE * (arcs + _PEELED_VERTEX_COST * ids)) + _LEAST_BUDGET
-        if len(changes.kinds) * _CHANGE_COST * 2 > budget or not self._backoff.allows(len(changes.kinds)):
+        if len(changes.kinds) * _LIKELY_CHANGE_COST > budget or not self._backoff.allows(len(changes.kinds)):
             return None
         if ids > known:
             self._reserve(ids)
