@@ -15,6 +15,7 @@ BLOCK_BYTES = 1 << 20
 
 _BYTES_PER_VERTEX = 48  # a floor: the name, its index entry and the store's bookkeeping
 _BYTES_PER_EDGE = 16
+BYTES_PER_PACKAGE = 64  # a floor: its ends, its place in the plan and one move
 
 
 def check_claim(path: str, line: int | None, vertices: int, edges: int = 0) -> None:

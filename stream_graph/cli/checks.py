@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import Any
 
 from ingest.errors import StreamGraphError, quoted
-from ingest.limits import memory_bytes
+from ingest.limits import BYTES_PER_PACKAGE, memory_bytes
 from stream_graph.errors import MissingExtraError
 from stream_graph.pipeline.settings import ANALYTICS, DISTRIBUTED, Settings, flag_of
 
@@ -39,7 +39,6 @@ _REALS = {
 _UNITS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
 _PATHS = ("core_graph", "update_file", "pairs", "checkpoint", "report", "out", "save_graph", "changes", "draw")
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0")
-_BYTES_PER_PACKAGE = 64  # a floor: its ends, its place in the plan and one move
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
 _RANKS_ON_HOST = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WORLD_LOCAL_RANK", "SLURM_LOCALID")
@@ -148,7 +147,7 @@ def _check_together(settings: Settings) -> None:
     if settings.core_graph is None and settings.update_file is None:
         raise StreamGraphError("there is nothing to read: give -core_graph=FILE, -update_file=FILE or both.")
     check_standard_input(settings)
-    if "route" in settings.analytics and settings.packages * _BYTES_PER_PACKAGE > (memory := memory_bytes()):
+    if "route" in settings.analytics and settings.packages * BYTES_PER_PACKAGE > (memory := memory_bytes()):
         raise StreamGraphError(
             f"--packages {settings.packages} needs more than the {memory / 1e9:,.1f} GB of memory here: route fewer."
         )

@@ -45,7 +45,6 @@ class Share(NamedTuple):
     reweighted: int
     ignored: int
     added: int
-    store_time: int
     communication_time: int
     computation_time: int
     bytes: int
@@ -161,7 +160,7 @@ class Member:
         return results
 
     def _follow(self, delta: Delta | None, source: int, began: tuple[float, float]) -> np.ndarray:
-        network, stored, columns = self.network, work_clock(), {}
+        network, columns = self.network, {}
         if "sssp" in self._analytics:
             self._analytics["sssp"].source = source
         for name, analytic in self._analytics.items():
@@ -171,7 +170,7 @@ class Member:
         if "kcore" in self._analytics:
             columns["max_core"] = self._analytics["kcore"].max_core
         delta, talking = delta or Delta(), network.seconds - began[1]
-        times = [int(1e9 * seconds) for seconds in (stored - began[0], talking, work_clock() - began[0] - talking)]
+        times = [int(1e9 * seconds) for seconds in (talking, work_clock() - began[0] - talking)]
         share = Share._make([*delta[3:], len(delta.added), *times, network.bytes - self._bytes_before, *[0] * 7])
         vertices = self.shard.numbers(np.concatenate([delta.added, delta.removed]))
         return np.concatenate([np.array(share._replace(**columns), np.int64), vertices])

@@ -128,6 +128,12 @@ def test_bad_arguments(options, message):
         Router(line(), **options)
 
 
+def test_more_packages_than_memory_holds_are_refused(monkeypatch):
+    monkeypatch.setattr("stream_graph.analytics.routing.router.memory_bytes", lambda: 64_000)
+    with pytest.raises(ArgumentError, match="from 0 to 1000"):
+        Router(line(), packages=1001)
+
+
 @pytest.mark.parametrize("package", [-1, 1, 0.0, "0", None, False])
 def test_unknown_packages(package):
     router = Router(line(), [(1, 2)])

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
+from ingest.limits import BYTES_PER_PACKAGE, memory_bytes
 from stream_graph.analytics.base import Analytic
 from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL
 from stream_graph.analytics.routing.checking import check_moves, check_undeliverable
@@ -69,7 +70,7 @@ class Router(Analytic):
         adaptive = one_of(policy, "policy", POLICIES) == "adaptive"
         self._last_step = NO_LIMIT if max_steps is None else min(whole_number(max_steps, "max_steps"), NO_LIMIT)
         self._rules = Rules(one_of(scheme, "scheme", SCHEMES), adaptive, whole_number(seed, "seed"), self._last_step)
-        packages = whole_number(packages, "packages", 0, MAX_PACKAGES)
+        packages = whole_number(packages, "packages", 0, min(MAX_PACKAGES, memory_bytes() // BYTES_PER_PACKAGE))
         self._to_draw = packages if pairs is None else 0
         self._pairs = _NO_PAIRS if pairs is None else checked_pairs(checked_graph(graph)._topology, pairs)
         self._pathfinder = Pathfinder()
