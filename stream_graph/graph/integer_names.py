@@ -12,7 +12,7 @@ import numpy as np
 
 from ingest.arrow_buffers import to_arrow
 from ingest.jit import helper, inline, kernel
-from stream_graph.runtime.arrays import filled, grown
+from stream_graph.runtime.arrays import filled, grown, read_only
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import VERTEX
@@ -93,7 +93,7 @@ def _distinct(columns: tuple[np.ndarray, ...], highest: int) -> np.ndarray:
     """The distinct names of columns within 0..highest, by a bitmap: unlike the table, it fits the cache."""
     bits = filled(highest // 8 + 1, 0, np.uint8)
     for column in columns:
-        _mark(_frozen(column), bits)
+        _mark(read_only(column), bits)
     return np.flatnonzero(np.unpackbits(bits, bitorder="little")).astype(np.int64, copy=False)
 
 
@@ -103,13 +103,6 @@ def _renumber(index: _Index, first: int, ascending: np.ndarray, slots: np.ndarra
         slots[i] = _slot_of(index, name)
     for i, name in enumerate(ascending):
         index.table[slots[i]], index.names[first + i] = first + i, name
-
-
-def _frozen(names: np.ndarray) -> np.ndarray:
-    """Arrow's buffers are read-only, and a kernel has one signature."""
-    view = names.view()
-    view.flags.writeable = False
-    return view
 
 
 class IntegerNames:
@@ -161,7 +154,7 @@ class IntegerNames:
         """The ids of `names`, and whether some are UNKNOWN."""
         ids = np.empty(len(names), VERTEX)
         workers = threads if len(names) >= _ROWS_PER_WORKER * threads else 1
-        return ids, _look_up(self._index, _frozen(names), ids, workers)
+        return ids, _look_up(self._index, read_only(names), ids, workers)
 
     def add(self, *columns: np.ndarray) -> None:
         """Give ids to those names that have none."""
@@ -176,7 +169,7 @@ class IntegerNames:
             columns = (_distinct(columns, high),)
         for column in columns:
             while True:
-                done, self.count = _enter(self._index, self.count, _frozen(column))
+                done, self.count = _enter(self._index, self.count, read_only(column))
                 if not len(column := column[done:]):
                     break
                 self._make_room(low, high)
@@ -224,7 +217,7 @@ class IntegerNames:
         hashed = low < 0 or high >= max(_SMALL_TABLE, _SLOTS_PER_NAME * expected)
         size = 1 << (2 * room).bit_length() if hashed else high + high // 4 + 64
         index = _Index(filled(size, UNKNOWN, VERTEX), np.empty(room, np.int64), hashed)
-        _enter(index, 0, _frozen(known))
+        _enter(index, 0, read_only(known))
         self._adopt(index)
 
     def _adopt(self, index: _Index) -> None:

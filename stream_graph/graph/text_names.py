@@ -8,7 +8,7 @@ import numpy as np
 from ingest.arrow_buffers import string_buffers, strings_from, to_arrow, to_numpy
 from ingest.jit import helper, inline, kernel
 from stream_graph.graph.integer_names import UNKNOWN, mix
-from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.arrays import grown, read_only
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.machine import copy_items, non_negative
 from stream_graph.store.adjacency import VERTEX
@@ -79,10 +79,7 @@ def _enter(table: np.ndarray, known: _Strings, count: int, names: _Strings) -> t
 
 
 def _strings(names: Any) -> _Strings:
-    views = [buffer.view() for buffer in string_buffers(names)]
-    for view in views:
-        view.flags.writeable = False  # one signature a kernel
-    return _Strings(*views)
+    return _Strings(*map(read_only, string_buffers(names)))
 
 
 class TextNames:

@@ -36,3 +36,10 @@ def grown(array: np.ndarray, size: int, fill: Any = 0) -> np.ndarray:
     larger[: len(array)] = array
     larger[len(array) :] = fill
     return larger
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot be written: Arrow's buffers are read-only, and a kernel has one signature."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

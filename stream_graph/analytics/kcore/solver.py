@@ -12,7 +12,7 @@ from stream_graph.runtime.worklist import new_worklist
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import ArcChanges
 
-_REPAIR_SHARE = 0.25  # of a peeling's cost: the most that a repair which gives up can have wasted
+_REPAIR_SHARE = 0.25  # of the arcs that a peeling scans; in time it is more, as a repair's reads are scattered
 _LEAST_BUDGET = 20_000  # in arcs scanned; about the fixed cost of any batch
 _PEELED_VERTEX_COST = 16
 _CHANGE_COST = 6
