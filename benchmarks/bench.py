@@ -11,9 +11,9 @@ from benchmarks.processes import APPLY, MEGABYTE, Finished, run_process
 from benchmarks.results import Results, Series
 from benchmarks.workloads import Workload, batches_of
 from ingest import Batch
-from ingest.jit import work_clock
 from stream_graph import Graph
 from stream_graph.runtime.cores import choose_threads
+from stream_graph.runtime.jit import work_clock
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")

@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 from benchmarks.config import HOME, Config
-from stream_graph.runtime.cores import usable_cores
+from ingest.resources import usable_cores
 from stream_graph.runtime.numa import find_nodes
 
 _LIBRARIES = "streamgraph numpy numba llvmlite pyarrow networkit scipy igraph networkx mpi4py mpich pymetis"

@@ -1,10 +1,7 @@
 """The limits of the readers, and the check of what a header claims against them."""
 
-import contextlib
-import os
-from pathlib import Path
-
 from ingest.errors import InputError
+from ingest.resources import memory_bytes
 
 MAX_LINE_BYTES = 32 << 20
 MAX_QUOTED_BYTES = 1 << 20
@@ -28,14 +25,3 @@ def check_claim(path: str, line: int | None, vertices: int, edges: int = 0) -> N
         claim = f"{vertices:,} vertices" + (f" and {edges:,} edges" if edges else "")
         cause = f"the header declares {claim}, which need over {needed / 1e9:,.1f} GB of memory"
         raise InputError(f"{cause}, and there is {memory / 1e9:,.1f} GB", path, line, "check the header")
-
-
-def memory_bytes() -> int:
-    """The machine's memory, or the container's share of it."""
-    bounds = [1 << 46]
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            bounds.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(bounds)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ingest.batch import Batch, Op
     from ingest.errors import InputError, StreamGraphError
-    from stream_graph.analytics.bfs import BreadthFirstSearch
-    from stream_graph.analytics.components import Components
-    from stream_graph.analytics.decompose import Decomposition
+    from stream_graph.analytics.bfs.search import BreadthFirstSearch
+    from stream_graph.analytics.components.components import Components
+    from stream_graph.analytics.decompose.decomposition import Decomposition
     from stream_graph.analytics.kcore.core_numbers import CoreNumbers
     from stream_graph.analytics.pagerank import PageRank
     from stream_graph.analytics.radii import Radii
@@ -61,9 +61,9 @@ __all__ = [
 _HOMES = {
     "ingest.batch": ("Batch", "Op"),
     "ingest.errors": ("InputError", "StreamGraphError"),
-    "stream_graph.analytics.bfs": ("BreadthFirstSearch",),
-    "stream_graph.analytics.components": ("Components",),
-    "stream_graph.analytics.decompose": ("Decomposition",),
+    "stream_graph.analytics.bfs.search": ("BreadthFirstSearch",),
+    "stream_graph.analytics.components.components": ("Components",),
+    "stream_graph.analytics.decompose.decomposition": ("Decomposition",),
     "stream_graph.analytics.kcore.core_numbers": ("CoreNumbers",),
     "stream_graph.analytics.pagerank": ("PageRank",),
     "stream_graph.analytics.radii": ("Radii",),

@@ -13,7 +13,7 @@ from benchmarks.processes import Finished
 from benchmarks.results import agreement, faster, within
 from benchmarks.streams import RECOMPUTE
 from benchmarks.workloads import Workload, edge_file
-from stream_graph.runtime.cores import usable_cores
+from ingest.resources import usable_cores
 
 _MEMORY_RANKS = 4
 

@@ -6,8 +6,8 @@ from typing import Any
 from benchmarks.bench import Bench, time_updates
 from benchmarks.results import Series, agreement, faster
 from ingest import Op
+from ingest.resources import usable_cores
 from stream_graph.pipeline.settings import MODE_FLAGS
-from stream_graph.runtime.cores import usable_cores
 
 _LAYOUTS: dict[str, dict[str, Any]] = {flag: {"mode": mode} for mode, flag in MODE_FLAGS.items()}
 _LAYOUTS["-ppcsr -lock_free"] = {"mode": "shared", "lock_free": True}

@@ -5,7 +5,7 @@ The text always ends with a line end, which stops every scan, so the loops test 
 
 import numpy as np
 
-from ingest.jit import inline
+from stream_graph.runtime.jit import inline
 
 ORDINARY, BLANK, SEPARATOR, LINE_END, NUL = range(5)  # kinds of byte
 LF, CR, QUOTE, HASH, _MINUS, _POINT, _ZERO = b'\n\r"#-.0'

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.arrow_buffers import strings_from
-from ingest.jit import helper, inline, kernel
 from ingest.text.cells import Cells, Dialect
 from ingest.text.head import BLANKS
 from ingest.text.scan import (
@@ -37,6 +36,7 @@ from ingest.text.scan import (
     skip_line,
 )
 from ingest.values import Column
+from stream_graph.runtime.jit import helper, inline, kernel
 
 _INTEGER, _DECIMAL = -1, -2
 _DONE, _NOT_A_NUMBER, _OPEN_QUOTE, _STRAY_QUOTE, _BINARY = range(5)

@@ -7,7 +7,6 @@ Blocks are cut at line ends without regard to quotes. In the rare case that a qu
 block's result is thrown away and it is parsed again behind the unfinished row.
 """
 
-import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -19,6 +18,7 @@ from ingest.errors import InputError
 from ingest.layout import ENDS, Converter, Layout
 from ingest.limits import BLOCK_BYTES, MAX_QUOTED_BYTES
 from ingest.reading import Reading, RowError, WideIntegerError
+from ingest.resources import usable_cores
 from ingest.text.cells import Cells, Dialect
 from ingest.text.head import Head
 from ingest.values import WIDE_INTEGER
@@ -104,7 +104,7 @@ class TextTable:
     def _parsed_blocks(self) -> Iterator[tuple[bytes, _Parsed | None]]:
         """Each block, with its result if another thread has worked that out."""
         reading = self._reading
-        threads = min(reading.options.threads or _usable_cores(), _MAX_THREADS)
+        threads = min(reading.options.threads or usable_cores(), _MAX_THREADS)
         try:
             if threads == 1 or reading.purpose != "core" or not self._is_large:
                 yield from ((block, None) for block in self._blocks)
@@ -134,7 +134,3 @@ def _ahead(parse: Callable[[bytes], _Parsed], blocks: Iterator[bytes], threads: 
             yield block, future.result()
     if failure:
         raise failure
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

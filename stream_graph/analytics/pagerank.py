@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ingest.jit import inline, kernel
 from ingest.wording import counted
-from stream_graph.analytics.plain import plain_arcs, plain_rank_round
-from stream_graph.analytics.unweighted import UnweightedAnalytic, living_ids
+from stream_graph.analytics.shared.plain import plain_arcs, plain_rank_round
+from stream_graph.analytics.shared.unweighted import UnweightedAnalytic, living_ids
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.frontier.traversal import Crew, crew_of, vertex_map
 from stream_graph.graph.columns import finite_number, whole_number
@@ -24,6 +23,7 @@ from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
 from stream_graph.runtime.arrays import aligned
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import Adjacency
 

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ingest.jit import inline, kernel
 from ingest.wording import counted
-from stream_graph.analytics.draws import uniform_draws
-from stream_graph.analytics.plain import plain_levels
-from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic, living_ids
+from stream_graph.analytics.shared.draws import uniform_draws
+from stream_graph.analytics.shared.plain import plain_levels
+from stream_graph.analytics.shared.unweighted import NOTHING, UnweightedAnalytic, living_ids
 from stream_graph.frontier.sets import SIZE, bit_of, clear, list_members
 from stream_graph.frontier.traversal import Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
@@ -23,6 +22,7 @@ from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
 from stream_graph.runtime.atomics import atomic_or
+from stream_graph.runtime.jit import inline, kernel
 
 _SEARCHES = 64
 

@@ -10,7 +10,8 @@ from fractions import Fraction
 from typing import Any
 
 from ingest.errors import StreamGraphError, quoted
-from ingest.limits import BYTES_PER_PACKAGE, memory_bytes
+from ingest.limits import BYTES_PER_PACKAGE
+from ingest.resources import memory_bytes
 from stream_graph.errors import MissingExtraError
 from stream_graph.pipeline.settings import ANALYTICS, DISTRIBUTED, Settings, flag_of
 

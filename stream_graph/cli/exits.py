@@ -22,7 +22,7 @@ def complain(problem: object) -> None:
 @contextlib.contextmanager
 def announcing_compiles(note: Callable[[str], None]) -> Iterator[None]:
     """Say so, once, if anything has to be compiled."""
-    from ingest.jit import on_compile
+    from stream_graph.runtime.jit import on_compile
 
     pending = [note]
     on_compile(lambda: pending.pop()(COMPILING) if pending else None)

@@ -6,7 +6,7 @@ a hub's scan ends once all ranks are found.
 
 import numpy as np
 
-from ingest.jit import kernel
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.cluster.core_labels import CROWDED, NEEDY, TIME_BITS, TIME_MASK, UNSENT, Labels, fallen, lifted
 from stream_graph.runtime.atomics import atomic_add, atomic_or
 from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append, flush, push
 from stream_graph.store.adjacency import Adjacency, out_slots

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline
+from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, out_slots
 

@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from stream_graph.analytics.backoff import Backoff
 from stream_graph.analytics.kcore.simple_graph import follow_directed, simple_store
+from stream_graph.analytics.shared.backoff import Backoff
 from stream_graph.cluster.core_kernels import Lists, Scratch, count_changes, first_unproved, relabel, step
 from stream_graph.cluster.core_labels import CROWDED, MOST_PASSED, NEEDY, SHIFTED, TIME_BITS, TIME_MASK, UNSENT, Labels
 from stream_graph.cluster.shard import Shard

@@ -11,7 +11,7 @@ import numpy as np
 
 from ingest.batch import Batch, Op
 from ingest.errors import quoted
-from stream_graph.analytics.source import Source
+from stream_graph.analytics.shared.source import Source
 from stream_graph.cluster.directory import Directory
 from stream_graph.cluster.member import ORDERS, RESULT, Member, Share
 from stream_graph.cluster.network import Parcels, RankFailure, describe_failure

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingest.jit import work_clock
 from stream_graph.cluster.boundary import count_own_edges
 from stream_graph.cluster.checking import crossing_checksum, store_fault
 from stream_graph.cluster.cores import ShardedCores
@@ -20,6 +19,7 @@ from stream_graph.cluster.paths import ShardedPaths
 from stream_graph.cluster.rows import RANK, pack_rows, row_type
 from stream_graph.cluster.shard import Shard
 from stream_graph.graph.delta import Delta
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 

@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ingest.errors import StreamGraphError
-from ingest.jit import compile_clock, work_clock
+from stream_graph.runtime.jit import compile_clock, work_clock
 
 LEADER = 0
 NOTHING = np.empty(0, np.uint8)

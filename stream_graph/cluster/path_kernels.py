@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, kernel
 from stream_graph.analytics.sssp.stepping import lock_marks
 from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree
 from stream_graph.runtime.atomics import atomic_store
 from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.runtime.worklist import Worklist, flush, push
 from stream_graph.store.adjacency import Adjacency, out_slots, weight_at

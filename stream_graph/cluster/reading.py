@@ -10,7 +10,6 @@ import numpy as np
 
 from ingest.batch import Batch, Op
 from ingest.graph_reader import GraphReader, read_retrying
-from ingest.jit import work_clock
 from ingest.limits import check_claim
 from ingest.options import ReadOptions, ReadSummary
 from stream_graph.cluster.leader import Leader
@@ -21,6 +20,7 @@ from stream_graph.cluster.rows import pack_rows
 from stream_graph.graph.columns import checked_batch, name_column
 from stream_graph.graph.loading import as_directed
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import Updates
 

@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ingest.jit import work_clock
 from stream_graph.cluster.shard import Shard
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import VERTEX
 
 CHANGE = np.dtype([("vertex", np.uint32), ("old", np.float64), ("new", np.float64)])

@@ -13,8 +13,8 @@ from numba.core.errors import TypingError
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, overload
 
-from ingest.jit import inline
 from stream_graph.runtime import atomics
+from stream_graph.runtime.jit import inline
 
 
 def compare_and_swap(array: np.ndarray, index: int, expected: Any, value: Any) -> bool:

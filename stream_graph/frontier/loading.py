@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ingest.jit import kernel
 from stream_graph.frontier.sets import Frontier
 from stream_graph.frontier.traversal import Edges, add_vertex
+from stream_graph.runtime.jit import kernel
 from stream_graph.runtime.machine import lowest_bit, non_negative
 
 

@@ -16,11 +16,11 @@ from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
-from ingest.jit import helper, inline
 from stream_graph.frontier.traversal import Crew, Edges, edge_map, vertex_map
 from stream_graph.frontier.user_code import USER_OPTIONS, FunctionError, Recipe, check_compiles, compiled
 from stream_graph.frontier.workspace import Workspace
 from stream_graph.runtime.atomics import compare_and_swap
+from stream_graph.runtime.jit import helper, inline
 
 EXCEPTION, ROLE, SOURCE, TARGET = range(4)  # the words of a fault
 ROLES = _COND, _UPDATE, _F = "cond", "update", "f"

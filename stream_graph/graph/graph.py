@@ -7,7 +7,6 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 import numpy as np
 
 from ingest.batch import Batch, Op
-from ingest.jit import work_clock
 from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
 from stream_graph.graph import interop
@@ -18,6 +17,7 @@ from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import Amend, apply_batch
 from stream_graph.graph.view import GraphView, Name, Snapshot
 from stream_graph.runtime.interrupts import DeferredInterrupt
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import MAX_PARTITIONS_PER_DOMAIN, MODES, Layout
 
 

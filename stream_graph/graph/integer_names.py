@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.arrow_buffers import to_arrow
-from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.arrays import filled, grown, read_only
 from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import VERTEX
 

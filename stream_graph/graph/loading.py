@@ -7,11 +7,11 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.graph_reader import read_graph
-from ingest.jit import work_clock
 from ingest.options import ReadOptions, ReadSummary
 from stream_graph.graph.columns import checked_batch, name_column
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import apply_batch
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 
 

@@ -20,11 +20,11 @@ import pyarrow as pa
 from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch
 from ingest.errors import InputError
-from ingest.jit import work_clock
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column, number_column
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.graph.integer_names import mix
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 
 STRUCK = -(1 << 63)  # the time of an entry that no longer counts

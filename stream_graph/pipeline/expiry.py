@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.batch import Op
-from ingest.jit import helper, inline, kernel
 from stream_graph.graph.integer_names import UNKNOWN, mix
 from stream_graph.pipeline.edge_log import (
     AHEAD,
@@ -30,6 +29,7 @@ from stream_graph.pipeline.edge_log import (
     push,
     slot_of,
 )
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import Adjacency, find_slot
 from stream_graph.store.sorting import Updates

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ingest.batch import Batch
-from ingest.jit import work_clock
 from ingest.wording import counted
 from stream_graph.graph.columns import checked_batch, name_column
 from stream_graph.graph.graph import Graph
@@ -18,6 +17,7 @@ from stream_graph.pipeline.catalogue import Choices, given_choices, make_analyti
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
 from stream_graph.pipeline.updates import starts_directed
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 
 if TYPE_CHECKING:

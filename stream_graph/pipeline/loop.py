@@ -9,13 +9,13 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.errors import InputError, StreamGraphError
-from ingest.jit import work_clock
 from ingest.options import ReadSummary
 from stream_graph.errors import VerificationError
 from stream_graph.pipeline.engine import NO_TIME, Core, Engine, Position, Row
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.stopping import Stop
 from stream_graph.pipeline.updates import UpdateStream
+from stream_graph.runtime.jit import work_clock
 
 if TYPE_CHECKING:
     from stream_graph.pipeline.checkpoints import Checkpoints

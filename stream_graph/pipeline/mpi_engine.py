@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ingest.batch import Batch
-from ingest.jit import work_clock
 from ingest.wording import counted
 from stream_graph.analytics.kcore.core_numbers import describe_cores
 from stream_graph.analytics.sssp.shortest_paths import describe_distances
@@ -21,6 +20,7 @@ from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
 from stream_graph.pipeline.local import EDGES_AT_ONCE, describe_layout, layout_notes
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.updates import starts_directed
+from stream_graph.runtime.jit import work_clock
 
 
 class ClusterEngine:

@@ -71,9 +71,9 @@ def run(settings: Settings, drive: Callable[[Any], int]) -> int:
 
 
 def _join(settings: Settings, network: "Network") -> "Member":
+    from ingest.resources import usable_cores, usable_cpus
     from stream_graph.cluster.hosts import fair_nodes, fair_threads
     from stream_graph.cluster.member import Member, Plan
-    from stream_graph.runtime.cores import usable_cores, usable_cpus
     from stream_graph.runtime.numa import find_nodes
     from stream_graph.store.layout import Layout
 

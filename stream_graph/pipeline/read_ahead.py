@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from ingest.batch import Batch
-from ingest.jit import work_clock
+from stream_graph.runtime.jit import work_clock
 
 Timed = tuple[Batch, float]  # a batch, and the seconds by which reading it held up the run
 

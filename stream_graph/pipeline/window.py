@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch, Op
-from ingest.jit import work_clock
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
@@ -16,6 +15,7 @@ from stream_graph.graph.updating import apply_batch
 from stream_graph.pipeline.edge_log import LONG_AGO, LOW, NEWEST, SWEPT, USED, Log, build_index, gather
 from stream_graph.pipeline.expiry import Rules, advance, fill_filter
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 

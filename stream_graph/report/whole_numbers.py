@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import inline, kernel
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative
 
 LINE_BYTES = 64  # at most, after the prefix

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ingest.jit import inline
+from stream_graph.runtime.jit import inline
 
 
 def _holds(array: Any, index: Any, kinds: Any = (types.Integer, types.Float)) -> bool:

@@ -1,27 +1,8 @@
 """How many threads this process may use."""
 
-import contextlib
-import functools
-import math
 import os
-from pathlib import Path
 
-
-def usable_cpus() -> set[int]:
-    """The CPUs that this thread may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return os.sched_getaffinity(0)
-    return set(range(os.cpu_count() or 1))
-
-
-@functools.cache
-def usable_cores() -> int:
-    """The usable CPUs, or fewer if a container's quota allows fewer."""
-    cores = len(usable_cpus())
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
+from ingest.resources import usable_cores
 
 
 def thread_limit() -> int:

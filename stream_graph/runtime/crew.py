@@ -19,8 +19,8 @@ from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.atomics import atomic_add, atomic_exchange, atomic_load, atomic_store, compare_and_swap
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import back_off, call_symbol
 
 MAX_THREADS = 1024

@@ -9,7 +9,7 @@ from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ingest.jit import inline
+from stream_graph.runtime.jit import inline
 
 _I32 = ir.IntType(32)
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_graph.runtime.cores import usable_cpus
+from ingest.resources import usable_cpus
 
 _MBIND = {"x86_64": 237, "aarch64": 235, "riscv64": 235, "ppc64le": 259, "s390x": 268}.get(platform.machine())
 _PREFERRED = 1  # not MPOL_BIND: a full node should spill over, not kill the process

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import LINE
+from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import copy_items, non_negative
 
 _BUFFER = 256

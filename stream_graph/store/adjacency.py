@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import inline
+from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import non_negative, prefetch
 
 VERTEX = np.uint32

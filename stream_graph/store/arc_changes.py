@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import inline, kernel
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import Arcs, source_of, target_of
 

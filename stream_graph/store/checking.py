@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ingest.jit import kernel
 from stream_graph.errors import VerificationError
+from stream_graph.runtime.jit import kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.packed_array import PackedArray

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ingest.jit import helper, kernel
 from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.sorting import SUPERSEDED, Arcs, group_start, source_of, target_of

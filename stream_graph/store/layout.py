@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ingest.resources import usable_cpus
 from stream_graph.runtime import numa
-from stream_graph.runtime.cores import choose_threads, usable_cpus
+from stream_graph.runtime.cores import choose_threads
 from stream_graph.runtime.crew import MAX_THREADS, hire
 
 MODES = ("shared", "partitioned", "numa")

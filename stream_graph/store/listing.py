@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest.jit import kernel
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX, Adjacency, lower_bound
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 

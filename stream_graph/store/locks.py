@@ -7,8 +7,8 @@ An empty array of versions stands for a partition with one worker, which needs n
 
 import numpy as np
 
-from ingest.jit import inline
 from stream_graph.runtime.atomics import atomic_load, atomic_store, compare_and_swap, read_fence
+from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import back_off
 
 SEGMENT_BITS = 4

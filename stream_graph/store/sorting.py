@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import bit_length, copy_items, non_negative
 from stream_graph.store.adjacency import NO_WEIGHTS, lower_bound
 

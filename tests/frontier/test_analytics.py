@@ -224,6 +224,6 @@ for name in (int, str):
 
 
 def test_a_second_process_compiles_nothing():
-    watch = "from ingest.jit import on_compile\non_compile(lambda: print('compiling'))\n"
+    watch = "from stream_graph.runtime.jit import on_compile\non_compile(lambda: print('compiling'))\n"
     runs = (subprocess.run([sys.executable, "-c", watch + USE_EVERYTHING], capture_output=True) for _ in range(2))
     assert any((run.returncode, run.stdout, run.stderr) == (0, b"", b"") for run in runs)

@@ -100,7 +100,7 @@ def everything(graph):
 def test_no_bit_depends_on_threads_direction_or_arrival(directed, direction, monkeypatch):
     sources, targets = rmat_graph(14, 40_000, seed=1)[:2]
     expected = everything(Graph.from_edges(sources, targets, directed=directed, threads=1))
-    monkeypatch.setattr("stream_graph.analytics.unweighted.UnweightedAnalytic._direction", direction)
+    monkeypatch.setattr("stream_graph.analytics.shared.unweighted.UnweightedAnalytic._direction", direction)
     for threads in (2, 7):
         graph = Graph(directed=directed, threads=threads)
         for rows in np.array_split(np.random.default_rng(threads).permutation(len(sources)), 9):

@@ -6,7 +6,7 @@ never fall, each vertex has at most its core number of later neighbours, peeling
 
 import numpy as np
 
-from ingest.jit import kernel
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 
 

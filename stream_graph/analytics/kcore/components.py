@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest.jit import kernel
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 
 _OUTSIDE, _UNSEEN = -2, -1

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ingest.jit import work_clock
 from ingest.wording import counted
-from stream_graph.analytics.base import VertexAnalytic
 from stream_graph.analytics.kcore.checking import first_fault
 from stream_graph.analytics.kcore.components import leaders
 from stream_graph.analytics.kcore.simple_graph import follow_directed, simple_store
 from stream_graph.analytics.kcore.solver import Solver
+from stream_graph.analytics.shared.base import VertexAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.graph.columns import whole_number
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
+from stream_graph.runtime.jit import work_clock
 from stream_graph.store.packed_array import PackedArray
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 
 # What a move reads and writes at a vertex shares one cache line. Core numbers, which scans read, are kept apart.

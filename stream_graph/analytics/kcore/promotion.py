@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.analytics.kcore.demotion import CANDIDATE, VERTEX_COST, WAITING, Journal, note_move, prefetch_move
 from stream_graph.analytics.kcore.order import END, Order, link_after, precedes, unlink
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest.jit import kernel
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import NO_WEIGHTS, Adjacency, find_slot
 from stream_graph.store.arc_changes import DELETED, REWEIGHTED, ArcChanges
 from stream_graph.store.listing import list_arcs

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stream_graph.analytics.backoff import Backoff
 from stream_graph.analytics.kcore.demotion import Journal, close_batch, demote
 from stream_graph.analytics.kcore.order import END, RECORD, Order, link_all
 from stream_graph.analytics.kcore.peeling import Peeling, discount_loops, peel
 from stream_graph.analytics.kcore.promotion import Sweep, promote
+from stream_graph.analytics.shared.backoff import Backoff
 from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.worklist import new_worklist
 from stream_graph.store.adjacency import Adjacency

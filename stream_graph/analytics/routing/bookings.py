@@ -5,7 +5,7 @@ An entry is a 64-bit fingerprint. Two moves that share one can only make a free 
 
 import numpy as np
 
-from ingest.jit import inline, kernel
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative
 
 PACKAGE, STEP, TAIL, HEAD = range(4)  # the columns of an int32 array of moves

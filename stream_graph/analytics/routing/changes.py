@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ingest.jit import inline, kernel
 from stream_graph.analytics.routing.bookings import HEAD, TAIL
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, find_slot
 from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ingest.jit import kernel
 from stream_graph.analytics.routing.bookings import HEAD, TAIL
 from stream_graph.analytics.routing.plan import Plan
 from stream_graph.analytics.routing.reach import arc_keys, flood
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 

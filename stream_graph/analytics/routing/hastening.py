@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, kernel
 from stream_graph.analytics.routing.bookings import HEAD, STEP, TAIL, arc_key, is_booked, scrambled
 from stream_graph.analytics.routing.plan import Plan
 from stream_graph.analytics.routing.search import Balls
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, out_slots
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.analytics.routing.search import (
     END,
     LENGTH,
@@ -24,6 +23,7 @@ from stream_graph.analytics.routing.search import (
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline
 from stream_graph.analytics.routing.bookings import arc_key, is_booked, scrambled
 from stream_graph.analytics.routing.table import code_of, has_code
+from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, lower_bound
 

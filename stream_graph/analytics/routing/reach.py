@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ingest.jit import kernel
 from stream_graph.analytics.routing.bookings import arc_key
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import VERTEX, Adjacency, find_slot, lower_bound, out_slots
 
 NO_LIMIT = 1 << 62

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
-from ingest.limits import BYTES_PER_PACKAGE, memory_bytes
-from stream_graph.analytics.base import Analytic
+from ingest.limits import BYTES_PER_PACKAGE
+from ingest.resources import memory_bytes
 from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL
 from stream_graph.analytics.routing.checking import check_moves, check_undeliverable
 from stream_graph.analytics.routing.pairs import MAX_PACKAGES, checked_pairs, random_pairs
@@ -18,6 +18,7 @@ from stream_graph.analytics.routing.planner import Planner, travelling
 from stream_graph.analytics.routing.reach import NO_LIMIT
 from stream_graph.analytics.routing.repair import Repairer
 from stream_graph.analytics.routing.simulation import POLICIES, SCHEMES, Rules
+from stream_graph.analytics.shared.base import Analytic
 from stream_graph.errors import NotFoundError, VerificationError
 from stream_graph.graph.columns import one_of, whole_number
 from stream_graph.graph.delta import Delta

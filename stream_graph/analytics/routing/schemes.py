@@ -6,11 +6,11 @@ Each runs until all have arrived, the last step is over or the log is full, and 
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.analytics.routing.policy import AT, World, choose, next_departure
 from stream_graph.analytics.routing.traffic import AWAKE, NOW, Traffic, is_running, number_in, send, tickets_of, wake
 from stream_graph.runtime.atomics import atomic_load, atomic_min, atomic_store
 from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.store.adjacency import find_slot
 
 _HEAD, _LEAVES, _TO_GO, _SLOT = range(4)  # the columns of a proposal

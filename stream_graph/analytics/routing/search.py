@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.atomics import atomic_add, atomic_load, atomic_store
 from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import Adjacency, out_slots
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import kernel
 from stream_graph.analytics.routing.bookings import NO_BOOKINGS, PACKAGE
 from stream_graph.analytics.routing.pathfinder import Paths
 from stream_graph.analytics.routing.policy import AT, GOAL, GUIDE, HOPS, LINK, RANKED_ARCS, TO_GO, WAKE, World
@@ -12,6 +11,7 @@ from stream_graph.analytics.routing.schemes import run_central, run_edge, run_pa
 from stream_graph.analytics.routing.table import Table
 from stream_graph.analytics.routing.traffic import CALENDAR_STEPS, LOGGED, NOBODY, NOW, UNDER_WAY, Traffic
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import VERTEX
 
 SCHEMES = ("auto", "central", "edge", "partition", "partition-block")

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.crew import in_parallel
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 

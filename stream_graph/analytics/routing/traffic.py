@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline
 from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL, arc_key
 from stream_graph.analytics.routing.policy import AT, GOAL, HOPS, LINK, SIDESTEPS, TO_GO, WAKE, Tickets, ticket_cell
 from stream_graph.runtime.atomics import atomic_add, compare_and_swap
+from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import copy_items, non_negative
 
 NOBODY = -1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest.jit import kernel
+from stream_graph.runtime.jit import kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, out_slots, weight_at
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import inline, kernel
 from stream_graph.analytics.sssp.tree import NEAR, TOUCHED, UNREACHED, Tree
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds, weight_at

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import inline, kernel
 from stream_graph.analytics.sssp.tree import UNREACHED, Tree
 from stream_graph.frontier.sets import SIZE, clear
 from stream_graph.frontier.traversal import Edges, add_vertex, edge_map
 from stream_graph.frontier.workspace import Workspace, edges_of, workspace_for
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import inline, kernel
 
 
 class Reach(NamedTuple):

@@ -6,8 +6,8 @@ distance, it is the smallest-named of those that lie the fewest ties from a vert
 
 import numpy as np
 
-from ingest.jit import kernel
 from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
+from stream_graph.runtime.jit import kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, out_slots, weight_at
 

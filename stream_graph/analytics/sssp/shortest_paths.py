@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch, Op
-from stream_graph.analytics.base import VertexAnalytic
-from stream_graph.analytics.source import Source
+from stream_graph.analytics.shared.base import VertexAnalytic
+from stream_graph.analytics.shared.source import Source
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.parents import choose_parents, climb
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Solver

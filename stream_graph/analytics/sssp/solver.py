@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_graph.analytics.backoff import Backoff
+from stream_graph.analytics.shared.backoff import Backoff
 from stream_graph.analytics.sssp.dijkstra import dijkstra, new_heap
 from stream_graph.analytics.sssp.invalidation import VERTEX_COST, cut_roots, cut_subtrees, seed
 from stream_graph.analytics.sssp.stepping import new_piles, step_buckets

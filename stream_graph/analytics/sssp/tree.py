@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import kernel
+from stream_graph.runtime.jit import kernel
 
 UNREACHED = np.inf
 NO_PARENT = -1

@@ -17,7 +17,7 @@ from typing import Any
 from numba.core import config
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from ((?:stream_graph|ingest)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 

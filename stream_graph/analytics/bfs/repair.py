@@ -7,7 +7,7 @@ Ramalingam and Reps, "On the computational complexity of dynamic graph problems"
 
 import numpy as np
 
-from ingest.jit import inline, kernel
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 

@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ingest.jit import inline, kernel
 from ingest.wording import counted
-from stream_graph.analytics.components_pieces import GAVE_UP, find_pieces, room_for_pieces
-from stream_graph.analytics.components_relabel import relabel
-from stream_graph.analytics.plain import plain_components
-from stream_graph.analytics.union_find import Forest, root_of, unite
-from stream_graph.analytics.unweighted import NOTHING, Labelling, living_ids
+from stream_graph.analytics.components.pieces import GAVE_UP, find_pieces, room_for_pieces
+from stream_graph.analytics.components.relabel import relabel
+from stream_graph.analytics.shared.plain import plain_components
+from stream_graph.analytics.shared.union_find import Forest, root_of, unite
+from stream_graph.analytics.shared.unweighted import NOTHING, Labelling, living_ids
 from stream_graph.frontier.traversal import Crew, Edges, degree_of, push_from, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import DELETED, INSERTED
 

@@ -14,12 +14,11 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
-from ingest.jit import inline, kernel
 from ingest.wording import counted
-from stream_graph.analytics.bfs_repair import GAVE_UP, find_seeds, unreach_orphans
-from stream_graph.analytics.plain import plain_levels
-from stream_graph.analytics.source import Source
-from stream_graph.analytics.unweighted import NOTHING, UnweightedAnalytic
+from stream_graph.analytics.bfs.repair import GAVE_UP, find_seeds, unreach_orphans
+from stream_graph.analytics.shared.plain import plain_levels
+from stream_graph.analytics.shared.source import Source
+from stream_graph.analytics.shared.unweighted import NOTHING, UnweightedAnalytic
 from stream_graph.frontier.sets import SIZE, clear, contains, list_members
 from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
@@ -28,6 +27,7 @@ from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import copy_items, non_negative
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 

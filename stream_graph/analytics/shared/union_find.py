@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import inline
 from stream_graph.runtime.atomics import compare_and_swap
+from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import non_negative
 
 

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ingest.jit import inline, kernel
 from ingest.wording import counted
-from stream_graph.analytics.plain import rightly_claimed
-from stream_graph.analytics.shifts import Shifts
-from stream_graph.analytics.unweighted import NOTHING, Labelling, living_ids
+from stream_graph.analytics.decompose.shifts import Shifts
+from stream_graph.analytics.shared.plain import rightly_claimed
+from stream_graph.analytics.shared.unweighted import NOTHING, Labelling, living_ids
 from stream_graph.frontier.sets import SIZE, clear
 from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
@@ -23,6 +22,7 @@ from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.atomics import atomic_min
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
-from stream_graph.analytics.backoff import Backoff
-from stream_graph.analytics.base import VertexAnalytic
+from stream_graph.analytics.shared.backoff import Backoff
+from stream_graph.analytics.shared.base import VertexAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.frontier.workspace import Workspace, workspace_for
 from stream_graph.graph.delta import NO_VERTICES, Delta

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_graph.analytics.draws import uniform_draws
+from stream_graph.analytics.shared.draws import uniform_draws
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import finite_number, number_column, whole_number
 from stream_graph.graph.topology import Topology

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ingest.jit import kernel
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.listing import list_arcs
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ingest.jit import kernel
-from stream_graph.analytics.union_find import Forest, root_of, unite
-from stream_graph.analytics.unweighted import NOTHING
+from stream_graph.analytics.shared.union_find import Forest, root_of, unite
+from stream_graph.analytics.shared.unweighted import NOTHING
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import kernel
 
 
 @kernel

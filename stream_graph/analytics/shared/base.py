@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
-from ingest.jit import work_clock
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import flag
 from stream_graph.graph.delta import NO_VERTICES, Delta
@@ -19,6 +18,7 @@ from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.jit import work_clock
 
 
 class Analytic:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.jit import helper, inline, kernel
 from stream_graph.frontier.sets import SIZE, Frontier, clear, contains
 from stream_graph.frontier.traversal import Edges, add_vertex, degree_of
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import MAX_VERTICES, VERTEX
 

@@ -6,9 +6,9 @@ So a vertex's draw does not depend on when it arrived, on the other vertices, or
 import numpy as np
 
 from ingest.arrow_buffers import string_buffers
-from ingest.jit import kernel
 from stream_graph.graph.integer_names import mix
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import kernel
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The compile policy of both packages: how functions are compiled, and what compiling costs.
+"""The compile policy: how functions are compiled, and what compiling costs.
 
 Everything compiles without numba's runtime, so compiled code cannot allocate. In return arrays carry no
 atomic reference counts, which makes slices and tuples of arrays free, and compiling is faster.
@@ -13,7 +13,7 @@ from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from ingest.jit_cache import KernelCache
+from stream_graph.runtime.jit_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

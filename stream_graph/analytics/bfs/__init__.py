@@ -1,0 +1,1 @@
+"""Breadth-first levels from one source."""

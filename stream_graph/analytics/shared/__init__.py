@@ -1,0 +1,1 @@
+"""What several analytics use: their base classes, and small parts."""
