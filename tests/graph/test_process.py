@@ -49,7 +49,7 @@ except ValueError:
 
 def test_a_second_process_compiles_nothing():
     script = (
-        f"import stream_graph.runtime.jit; ingest.jit.on_compile(lambda: print('compiling'))\n{MAIN_JOB}\nprint('done')"
+        f"from stream_graph.runtime import jit; jit.on_compile(lambda: print('compiling'))\n{MAIN_JOB}\nprint('done')"
     )
     python("-c", script)
     assert python("-c", script).stdout == "done\n"
