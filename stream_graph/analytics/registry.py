@@ -1,0 +1,96 @@
+"""Every analytic that the command offers. The options, the pipeline, the outputs and the cluster know only this list.
+
+An entry names its classes as text, so reading it imports no kernels and `--help` stays quick.
+"""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from pkgutil import resolve_name
+from typing import Any, Literal, NamedTuple
+
+
+class File(NamedTuple):
+    """A file in --out, and the analytic's method that gives its table."""
+
+    stem: str
+    method: str = "to_table"
+    option: str | None = None  # if there is one, the file is written only when it is given, and the method takes it
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What the command needs to know of an analytic.
+
+    Attributes:
+        home: Its class, as "module:Class".
+        arguments: For each keyword of its constructor, the field of `Settings` that supplies it.
+        files: What it writes to --out. By default that is one file, named after it.
+        columns: Those of its `_metrics` that join the report, after NAME_ms.
+        in_feed: Whether --changes follows it. It must be a `VertexAnalytic`, with a column NAME_changed.
+        refuses_negative: Whether a negative weight is bad input while it runs.
+        drawn_as: What it adds to --draw: the tree of its `parent` column, or its values as the vertices' colours.
+        across_ranks: The class that runs it under --mpi, if there is one.
+    """
+
+    home: str
+    _: KW_ONLY
+    arguments: Mapping[str, str] = field(default_factory=dict)
+    files: tuple[File, ...] = ()
+    columns: tuple[str, ...] = ()
+    in_feed: bool = False
+    refuses_negative: bool = False
+    drawn_as: Literal["tree", "colours"] | None = None
+    across_ranks: str | None = None
+
+    def load(self) -> Any:
+        return resolve_name(self.home)
+
+    def takes(self, option: str) -> bool:
+        return option in self.arguments.values() or any(file.option == option for file in self.files)
+
+
+ANALYTICS = {
+    "sssp": Entry(
+        "stream_graph:ShortestPaths",
+        arguments={"source": "source", "strategy": "sssp_strategy"},
+        columns=("sssp_changed",),
+        in_feed=True,
+        refuses_negative=True,
+        drawn_as="tree",
+        across_ranks="stream_graph.cluster.paths:DistributedPaths",
+    ),
+    "kcore": Entry(
+        "stream_graph:CoreNumbers",
+        files=(File("kcore"), File("kcore_components", "k_core_table", option="kcore_k")),
+        columns=("kcore_changed", "max_core"),
+        in_feed=True,
+        drawn_as="colours",
+        across_ranks="stream_graph.cluster.cores:DistributedCores",
+    ),
+    "route": Entry(
+        "stream_graph:Router",
+        arguments={
+            "pairs": "pairs",
+            "packages": "packages",
+            "scheme": "route_scheme",
+            "policy": "route_policy",
+            "max_steps": "route_max_steps",
+            "seed": "seed",
+        },
+        files=(File("packages"), File("routes", "routes_table")),
+        columns=("delivered", "makespan", "makespan_bound"),
+    ),
+    "bfs": Entry("stream_graph:BreadthFirstSearch", arguments={"source": "source"}, drawn_as="tree"),
+    "pagerank": Entry(
+        "stream_graph:PageRank",
+        arguments={
+            "damping": "pagerank_damping",
+            "tolerance": "pagerank_tolerance",
+            "iterations": "pagerank_iterations",
+        },
+    ),
+    "radii": Entry("stream_graph:Radii", arguments={"seed": "seed"}),
+    "decompose": Entry("stream_graph:Decomposition", arguments={"beta": "decompose_beta", "seed": "seed"}),
+    "components": Entry("stream_graph:Components"),
+}
+DEFAULT_ANALYTICS = ("sssp", "kcore", "route")
