@@ -23,7 +23,8 @@ class Batch:
 
     From the readers, `sources` and `targets` are int64 arrays, or Arrow large_string arrays for text names; a
     vertex operation has its vertex in both. `ops` holds `Op` values as uint8, and None means all insertions.
-    `weights` is float64 with NaN where a line gives none. `times` is int64 milliseconds since 1970.
+    `weights` is float64 with NaN where a line gives none. `times` is int64 milliseconds since 1970. `keys` tells
+    parallel edges apart: an Arrow large_string array, with null where a row has no key.
 
     >>> batch = Batch([0, 1, 2], [1, 2, 0], ops=[Op.INSERT, Op.INSERT, Op.DELETE])
     >>> len(batch), batch[1:].sources
@@ -35,6 +36,7 @@ class Batch:
     ops: Any = None
     weights: Any = None
     times: Any = None
+    keys: Any = None
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -52,7 +54,7 @@ class Batch:
 
     @staticmethod
     def concat(batches: Sequence["Batch"]) -> "Batch":
-        """The batches one after another. Where only some have `ops` or `weights`, the rest get the defaults."""
+        """The batches one after another. Where only some have `ops`, `weights` or `keys`, the rest get defaults."""
         batches = [batch for batch in batches if len(batch)] or batches[:1]
         if not batches:
             return Batch(np.empty(0, np.int64), np.empty(0, np.int64))
@@ -68,12 +70,11 @@ class Batch:
             sized = zip(parts, map(len, batches), strict=True)
             return _join([np.full(size, default) if part is None else part for part, size in sized])
 
-        return Batch(
-            join("sources"), join("targets"), join("ops", np.uint8(Op.INSERT)), join("weights", np.nan), join("times")
-        )
+        ops, weights = join("ops", np.uint8(Op.INSERT)), join("weights", np.nan)
+        return Batch(join("sources"), join("targets"), ops, weights, join("times"), _join_keys(batches))
 
     def _columns(self) -> tuple[Any, ...]:
-        return self.sources, self.targets, self.ops, self.weights, self.times
+        return self.sources, self.targets, self.ops, self.weights, self.times, self.keys
 
 
 def _is_arrow(column: Any) -> bool:
@@ -88,6 +89,14 @@ def _take(column: Any, rows: np.ndarray) -> Any:
     if isinstance(column, list | tuple):
         return [column[row] for row in rows.tolist()]
     return np.asarray(column)[rows]
+
+
+def _join_keys(batches: Sequence[Batch]) -> Any:
+    if all(batch.keys is None for batch in batches):
+        return None
+    import pyarrow as pa
+
+    return _join([pa.nulls(len(batch), pa.large_string()) if batch.keys is None else batch.keys for batch in batches])
 
 
 def _join(parts: list[Any]) -> Any:

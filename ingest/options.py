@@ -1,13 +1,15 @@
 """How to read a file, and the account of how it was read."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ingest.batch import Op
 from ingest.errors import InputError, quoted
 from ingest.wording import counted
 
-ROLES = ("source", "target", "weight", "op", "time", "skip")
+ROLES = ("source", "target", "weight", "op", "time", "key", "skip")
 FORMATS = ("edgelist", "konect", "mtx", "dimacs", "pace", "metis", "ligra", "paragraph", "parquet", "arrow")
 _FORMAT_ALIASES = {
     **dict.fromkeys(("edges", "edge-list", "csv", "tsv", "txt", "text", "snap", "el"), "edgelist"),
@@ -23,7 +25,8 @@ class ReadOptions:
     """What to settle by hand rather than detect.
 
     Attributes:
-        columns: The role of each column, as "source,target,weight" or a sequence.
+        columns: The role of each column, as "source,target,weight" or a sequence; or some roles' columns by name,
+            as "weight=travel_time" or a dict, and the other roles are detected.
         format: The format of a graph file.
         header: Whether the first row is a header.
         comment: The characters that start a comment line; by default # and %.
@@ -36,9 +39,14 @@ class ReadOptions:
         core_weighted: Whether the graph being updated has weights; None if there was no core file.
         plain: The lines are `u v [1|0]`, and nothing is detected.
         threads: How many threads may parse a large graph file; by default one for each usable core.
+        time_format: A `strptime` pattern for the times.
+        core_columns: The `columns` of the core file. An update file that has the columns named there takes them too.
+        needs_times: True if a time that cannot be read is an error, False if times are not wanted. By default they
+            are given if they can be read.
+        hold_last_line: Keep back a last update line that lacks its line end, for `UpdateReader.last_line`.
     """
 
-    columns: str | Sequence[str] | None = None
+    columns: str | Sequence[str] | Mapping[str, Any] | None = None
     format: str | None = None
     header: bool | None = None
     comment: str | None = None
@@ -51,10 +59,17 @@ class ReadOptions:
     core_weighted: bool | None = None
     plain: bool = False
     threads: int | None = None
+    time_format: str | None = None
+    core_columns: str | Sequence[str] | Mapping[str, Any] | None = None
+    needs_times: bool | None = None
+    hold_last_line: bool = False
 
     def __post_init__(self) -> None:
-        if self.columns is not None:
-            object.__setattr__(self, "columns", _checked_columns(self.columns))
+        for name in ("columns", "core_columns"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _checked_columns(getattr(self, name)))
+        if self.time_format is not None:
+            _check_time_format(self.time_format)
         if self.format is not None:
             object.__setattr__(self, "format", _checked_format(self.format))
         if self.comment and not all(char.isascii() and char.isprintable() and char != " " for char in self.comment):
@@ -65,11 +80,51 @@ class ReadOptions:
             raise InputError("the implicit operation must be Op.INSERT or Op.DELETE")
 
 
-def _checked_columns(columns: str | Sequence[str]) -> tuple[str, ...]:
-    roles = tuple(role.strip().lower() for role in (columns.split(",") if isinstance(columns, str) else columns))
+def _checked_columns(columns: str | Sequence[str] | Mapping[str, Any]) -> tuple[str, ...] | dict[str, Any]:
+    if isinstance(columns, Mapping):
+        listed = ((role, names if isinstance(names, list | tuple) else [names]) for role, names in columns.items())
+        return _checked_names([(role, name) for role, names in listed for name in names])
+    text = columns if isinstance(columns, str) else ",".join(columns)
+    if "=" not in text:
+        return _checked_roles(text.split(","))
+    pairs = [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", text)]  # a name may hold a comma
+    if not pairs[0][1] or "," in pairs[0][0]:
+        remedy = "give either a list such as source,target,weight or names such as source=from,weight=cost"
+        raise InputError(f"{quoted(text)} mixes a list of roles with names", remedy=remedy)
+    return _checked_names([(role, name.strip()) for role, _, name in pairs])
+
+
+def _checked_role(role: str) -> str:
+    role = str(role).strip().lower()
+    if role not in ROLES:
+        raise InputError(f"{quoted(role)} is not a kind of column", remedy=f"choose from {','.join(ROLES)}")
+    return role
+
+
+def _checked_names(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Each role's column name. `skip` has a tuple of them."""
+    named: dict[str, Any] = {}
+    for given, name in pairs:
+        role = _checked_role(given)
+        if not isinstance(name, str) or not name:
+            raise InputError(f"the {role} needs the name of a column", remedy=f"for example {role}=NAME")
+        if sum(name == other for _, other in pairs) > 1:
+            raise InputError(f"the column {quoted(name)} is given two roles", remedy="give it one")
+        if role != "skip" and role in named:
+            raise InputError(f"the columns name '{role}' twice", remedy="give it one column")
+        named[role] = (*named.get(role, ()), name) if role == "skip" else name
+    return named
+
+
+def _check_time_format(pattern: str) -> None:
+    codes = re.findall("%(.?)", pattern)
+    if not codes or not all(code and code in "aAbBcdfGHIjmMpSuUVwWxXyYzZ%" for code in codes):
+        raise InputError(f"{quoted(pattern)} is not a strptime pattern", remedy="give one such as '%d/%m/%Y %H:%M'")
+
+
+def _checked_roles(columns: Sequence[str]) -> tuple[str, ...]:
+    roles = tuple(map(_checked_role, columns))
     for role in roles:
-        if role not in ROLES:
-            raise InputError(f"{quoted(role)} is not a kind of column", remedy=f"choose from {','.join(ROLES)}")
         if role != "skip" and roles.count(role) > 1:
             raise InputError(f"the columns name '{role}' twice", remedy="call the unused one 'skip'")
     if "source" not in roles or "target" not in roles:

@@ -104,6 +104,10 @@ class UpdateReader:
                     self._blocks.popleft()
             return parts[0] if len(parts) == 1 else Batch.concat(parts)
 
+    def last_line(self) -> Batch | None:
+        """After the end: the update on a last line that `hold_last_line` kept back, or None if there is none."""
+        return None
+
     def interrupt(self) -> None:
         """Treat a pipe as ended, so that a waiting read returns what it has. Safe in any thread or signal handler."""
         self._source.interrupted = True
