@@ -80,9 +80,9 @@ class Member:
         self._blocks.clear()
         return NOTHING
 
-    def hold(self, data: np.ndarray, *_: int) -> np.ndarray:
-        """Keep a block of the core file until the owners are known."""
-        if len(data):
+    def hold(self, data: np.ndarray, holder: int, *_: int) -> np.ndarray:
+        """Keep a block of the core file until the owners are known. An empty one too takes its turn."""
+        if holder == self.network.rank:
             self._blocks.append(data.view(row_type(self.shard.topology.weighted)))
         return NOTHING
 

@@ -52,7 +52,7 @@ def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool 
             parts[turn % leader.ranks] = packed = pack_rows(edges, leader.weighted)
             listings += len(packed)
             loops += int(np.count_nonzero((edges.sources == edges.targets) & (packed["op"] == int(Op.INSERT))))
-            leader.call(Member.hold, parts=parts)
+            leader.call(Member.hold, turn % leader.ranks, parts=parts)
             if partitioner == "metis":
                 kept.append(edges._replace(weights=NO_WEIGHTS))
             if partitioner != "hash":
