@@ -13,6 +13,7 @@ import numpy as np
 from ingest.arrow_buffers import to_arrow
 from stream_graph.runtime.arrays import filled, grown, read_only
 from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import VERTEX
@@ -28,14 +29,6 @@ class _Index(NamedTuple):
     table: np.ndarray  # uint32 ids, UNKNOWN where free
     names: np.ndarray  # int64, by id
     hashed: bool
-
-
-@inline
-def mix(value: Any) -> int:
-    """A well-spread non-negative hash of 64 bits."""
-    word = np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return non_negative(np.int64((word ^ (word >> np.uint64(32))) >> np.uint64(1)))
 
 
 @inline

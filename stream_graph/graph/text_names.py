@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.arrow_buffers import string_buffers, strings_from, to_arrow, to_numpy
-from stream_graph.graph.integer_names import UNKNOWN, mix
+from stream_graph.graph.integer_names import UNKNOWN
 from stream_graph.runtime.arrays import grown, read_only
 from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import copy_items, non_negative
 from stream_graph.store.adjacency import VERTEX

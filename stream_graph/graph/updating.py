@@ -9,10 +9,9 @@ from ingest.arrow_buffers import to_arrow
 from ingest.batch import Batch, Op
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.removals import count_ignored, plan_vertex_operations
 from stream_graph.graph.topology import Topology
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
-from stream_graph.store.arc_changes import DELETED
-from stream_graph.store.listing import list_arcs
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 _DELETE, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)  # numpy compares with an enum several times slower
@@ -40,7 +39,9 @@ def apply_batch(topology: Topology, batch: Batch, amend: Amend | None = None) ->
         if (given & (updates.inserts == _INSERT) if len(ops) else given).any():
             topology.add_weights()
     if on_vertices:
-        return _apply_with_vertex_operations(topology, updates, len(batch))
+        plan = plan_vertex_operations(topology, updates)
+        delta = _commit(topology, plan.edges, plan.added, plan.removed, len(batch))
+        return delta._replace(ignored=count_ignored(updates, plan, delta, topology.directed))
     added = np.arange(named, topology.names.count, dtype=VERTEX)
     if topology.num_vertices < named:  # an insertion may bring a removed vertex back
         inserted = updates.inserts != _DELETE if len(ops) else slice(None)
@@ -84,41 +85,3 @@ def _commit(topology: Topology, updates: Updates, added: np.ndarray, removed: np
         topology.num_vertices += len(added) - len(removed)
     topology.num_edges += tally.inserted - tally.deleted
     return Delta(arcs, added, removed, *tally[1:], rows - sum(tally[1:]))
-
-
-def _apply_with_vertex_operations(topology: Topology, updates: Updates, rows: int) -> Delta:
-    """A vertex's last removal deletes its stored edges, and turns all earlier rows on it into deletions."""
-    sources, targets, ops, weights = updates
-    removals = np.flatnonzero(ops == _REMOVE_VERTEX)[::-1]
-    doomed, latest = np.unique(sources[removals], return_index=True)
-    keys, last_rows = np.append(doomed, UNKNOWN), np.append(removals[latest], -1)
-
-    def after_last_removal(ends: np.ndarray) -> np.ndarray:
-        places = np.searchsorted(keys, ends)
-        return (keys[places] != ends) | (np.arange(len(ends)) > last_rows[places])
-
-    source_stays, target_stays = after_last_removal(sources), after_last_removal(targets)
-    creates = (ops == _INSERT) | (ops == _ADD_VERTEX)
-    created = np.union1d(sources[creates & source_stays], targets[creates & target_stays])
-    added = created[~topology.alive[created]]
-    removed = np.setdiff1d(doomed[topology.alive[doomed]], created)
-
-    outward = list_arcs(topology.outgoing, doomed)
-    inward = Updates(NO_VERTICES, NO_VERTICES, ALL_INSERTIONS, NO_WEIGHTS)
-    if topology.directed and len(doomed):
-        inward = list_arcs(topology.incoming, doomed)
-    implied, on_edges = len(outward.sources) + len(inward.sources), ops <= _INSERT
-    edges = Updates(
-        np.concatenate([outward.sources, inward.targets, sources[on_edges]]),
-        np.concatenate([outward.targets, inward.sources, targets[on_edges]]),
-        np.concatenate([np.zeros(implied, np.uint8), (creates & source_stays & target_stays)[on_edges]]),
-        np.concatenate([np.ones(implied), weights[on_edges]]) if len(weights) else NO_WEIGHTS,
-    )
-    delta = _commit(topology, edges, added, removed, rows)
-
-    # The edges that went with a vertex are the effect of its removal, and of no row of their own.
-    tails, heads = (ends[delta.arcs.kinds == DELETED] for ends in delta.arcs[:2])
-    swept = (np.isin(tails, doomed) | np.isin(heads, doomed)) & ((tails <= heads) | topology.directed)
-    effective = np.concatenate([np.intersect1d(added, sources[ops == _ADD_VERTEX]), removed])
-    effective = np.union1d(effective, np.intersect1d(doomed, np.concatenate([tails, heads])))
-    return delta._replace(ignored=delta.ignored + int(swept.sum()) - len(effective))

@@ -1,0 +1,64 @@
+"""Plan a batch that adds or removes vertices, as operations on edges alone. Nothing here changes a graph."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.batch import Op
+from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.topology import Topology
+from stream_graph.store.adjacency import NO_WEIGHTS
+from stream_graph.store.arc_changes import DELETED
+from stream_graph.store.listing import list_arcs
+from stream_graph.store.sorting import ALL_INSERTIONS, Updates
+
+_INSERT, _ADD_VERTEX, _REMOVE_VERTEX = int(Op.INSERT), int(Op.ADD_VERTEX), int(Op.REMOVE_VERTEX)
+
+
+class VertexPlan(NamedTuple):
+    edges: Updates
+    added: np.ndarray  # ids, ascending
+    removed: np.ndarray
+    doomed: np.ndarray  # the ids that some row removes, though a later one may bring them back
+
+
+def plan_vertex_operations(topology: Topology, updates: Updates) -> VertexPlan:
+    """A vertex's last removal deletes its stored edges, and turns all earlier rows on it into deletions."""
+    sources, targets, ops, weights = updates
+    removals = np.flatnonzero(ops == _REMOVE_VERTEX)[::-1]
+    doomed, latest = np.unique(sources[removals], return_index=True)
+    keys, last_rows = np.append(doomed, UNKNOWN), np.append(removals[latest], -1)
+
+    def after_last_removal(ends: np.ndarray) -> np.ndarray:
+        places = np.searchsorted(keys, ends)
+        return (keys[places] != ends) | (np.arange(len(ends)) > last_rows[places])
+
+    source_stays, target_stays = after_last_removal(sources), after_last_removal(targets)
+    creates = (ops == _INSERT) | (ops == _ADD_VERTEX)
+    created = np.union1d(sources[creates & source_stays], targets[creates & target_stays])
+    added = created[~topology.alive[created]]
+    removed = np.setdiff1d(doomed[topology.alive[doomed]], created)
+
+    outward = list_arcs(topology.outgoing, doomed)
+    inward = Updates(NO_VERTICES, NO_VERTICES, ALL_INSERTIONS, NO_WEIGHTS)
+    if topology.directed and len(doomed):
+        inward = list_arcs(topology.incoming, doomed)
+    implied, on_edges = len(outward.sources) + len(inward.sources), ops <= _INSERT
+    edges = Updates(
+        np.concatenate([outward.sources, inward.targets, sources[on_edges]]),
+        np.concatenate([outward.targets, inward.sources, targets[on_edges]]),
+        np.concatenate([np.zeros(implied, np.uint8), (creates & source_stays & target_stays)[on_edges]]),
+        np.concatenate([np.ones(implied), weights[on_edges]]) if len(weights) else NO_WEIGHTS,
+    )
+    return VertexPlan(edges, added, removed, doomed)
+
+
+def count_ignored(updates: Updates, plan: VertexPlan, delta: Delta, directed: bool) -> int:
+    """`delta.ignored`, corrected: the edges that went with a vertex are the effect of its removal, and of no row."""
+    tails, heads = (ends[delta.arcs.kinds == DELETED] for ends in (delta.arcs.sources, delta.arcs.targets))
+    swept = (np.isin(tails, plan.doomed) | np.isin(heads, plan.doomed)) & ((tails <= heads) | directed)
+    asked_for = np.intersect1d(plan.added, updates.sources[updates.inserts == _ADD_VERTEX])
+    emptied = np.intersect1d(plan.doomed, np.concatenate([tails, heads]))
+    effective = np.union1d(np.concatenate([asked_for, plan.removed]), emptied)
+    return delta.ignored + int(swept.sum()) - len(effective)
