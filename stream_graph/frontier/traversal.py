@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_graph.frontier.rules import cond, update, visit
 from stream_graph.frontier.sets import ARCS, LISTED, SIZE, Frontier, bit_of, clear, contains, list_members
 from stream_graph.runtime.atomics import atomic_add, atomic_or
 from stream_graph.runtime.crew import LINE, in_parallel
 from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import copy_items, lowest_bit, non_negative, prefetch
+from stream_graph.runtime.rules import cond, update, visit
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_bounds, weight_at
 
 _BUFFER = 1024  # vertices that a worker gathers before it appends them to the shared list

@@ -2,31 +2,14 @@
 
 import numpy as np
 
+from stream_graph.analytics.shared.search import hops_from
 from stream_graph.graph.topology import Topology
-from stream_graph.runtime.jit import kernel
-from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.listing import list_arcs
-
-
-@kernel
-def _search(graph: Adjacency, source: int, levels: np.ndarray, queue: np.ndarray) -> None:
-    levels[source], queue[0] = 0, source
-    done, count = 0, 1
-    while done < count:
-        vertex = queue[done]
-        done += 1
-        for slot in out_slots(graph, vertex):
-            if levels[graph.targets[slot]] < 0:
-                levels[graph.targets[slot]], queue[count] = levels[vertex] + 1, graph.targets[slot]
-                count += 1
 
 
 def plain_levels(topology: Topology, source: int) -> np.ndarray:
     """By id, the hops from `source`, found with a queue; -1 where there is no path, or everywhere if `source` is."""
-    levels = np.full(topology.ids, -1, np.int32)
-    if source >= 0:
-        _search(topology.outgoing, int(source), levels, np.empty_like(levels))
-    return levels
+    return hops_from(topology.outgoing, source) if source >= 0 else np.full(topology.ids, -1, np.int32)
 
 
 def plain_arcs(topology: Topology, both_ways: bool = False) -> tuple[np.ndarray, np.ndarray]:

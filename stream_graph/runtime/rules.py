@@ -1,4 +1,4 @@
-"""How an algorithm plugs into the traversal.
+"""How an algorithm plugs into a traversal.
 
 A rule is a named tuple of state whose class has compiled methods: `cond(target)` and `update(source, target, weight)`
 for `edge_map`, `visit(vertex)` for `vertex_map`. The method is found from the rule's type while compiling, so numba
