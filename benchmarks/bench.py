@@ -1,6 +1,6 @@
 """What every experiment is given: the settings, the workloads, the results, and ways to take a time."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -35,14 +35,15 @@ class Bench:
     def road(self) -> Workload:
         return workloads.road(self.config)
 
-    def real_workloads(self) -> list[Workload]:
-        found = []
-        for name in self.config.real_files:
-            if (path := Path(self.config.data, name)).is_file():
-                found.append(workloads.real(self.config, path))
+    def workloads(self, names: Iterable[str], whole: bool = False) -> Iterator[Workload]:
+        """ "social", "road", or a real graph's file. That has edges held out for its stream, unless it is `whole`."""
+        for name in names:
+            if name in ("social", "road"):
+                yield getattr(self, name)
+            elif (path := Path(self.config.data, name)).is_file():
+                yield (workloads.real if whole else workloads.held_out)(self.config, path)
             else:
                 self.results.note(f"skipped {name}: set STREAMGRAPH_TEST_DATA or `data` to the folder that holds it")
-        return found
 
     def peer(self, name: str) -> Path | None:
         """Where a compiled peer is. Without one, a note says that it was skipped."""

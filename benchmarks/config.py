@@ -10,7 +10,7 @@ from ingest.errors import StreamGraphError
 
 HOME = Path(__file__).parent
 QUICK = HOME / "quick.toml"
-PEERS = ("ppcsr", "pcsr", "gap", "routing")
+PEERS = ("risgraph", "order", "dhb", "ppcsr", "pcsr", "gap", "routing")
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,17 @@ class Config:
     drift_batches: int
     first_run: bool
 
+    stream_graphs: list[str]
+    road_graphs: list[str]
+    stream_repetitions: int
+    stage_batch_sizes: list[int]
+    stage_batches: list[int]
+    dhb_batch_sizes: list[int]
+    command_batch_sizes: list[int]
+    command_updates: int
+    road_batches: int
+    lone_lines: int
+
 
 def load_config(path: Path = QUICK, peers: dict[str, str] | None = None, **overrides: Any) -> Config:
     defaults, given = _read(QUICK), _read(path) | overrides
@@ -75,7 +86,17 @@ def load_config(path: Path = QUICK, peers: dict[str, str] | None = None, **overr
     files = [settings[key] for key in ("core_file", "insertion_file", "deletion_file")]
     if any(files) and not all(map(os.path.isfile, files)):
         raise StreamGraphError(f"{path}: core_file, insertion_file and deletion_file must all name files, or none.")
+    if len(settings["stage_batch_sizes"]) != len(settings["stage_batches"]):
+        raise StreamGraphError(f"{path}: stage_batches must have a number for each of stage_batch_sizes.")
     return Config(**settings)
+
+
+def parse_setting(text: str) -> dict[str, Any]:
+    """A setting from the command line, written as in a file."""
+    try:
+        return tomllib.loads(text)
+    except ValueError:
+        raise StreamGraphError(f"{text!r} is no setting. Write it as in a TOML file: --set 'threads=4'.") from None
 
 
 def _read(path: Path) -> dict[str, Any]:

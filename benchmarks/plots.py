@@ -21,7 +21,7 @@ def plot_experiment(path: Path, title: str, series: list[Series]) -> None:
     columns = 1 if len(panels) == 1 else 2 if len(panels) < 9 else 3 if len(panels) in (9, 10, 11) else 4
     rows = math.ceil(len(panels) / columns)
     with saved_figure(path, 5 * columns, 0.5 + 2.8 * rows) as figure:
-        figure.suptitle(f"{title}\nmedians, with the range of the repetitions")
+        figure.suptitle(f"{title}\nmeans, with the range from the least value to the 99th percentile")
         for place, (work, members) in enumerate(panels.items(), 1):
             axes = figure.add_subplot(rows, columns, place, title=textwrap.fill(work, 44))
             (_draw_lines if members[0].axis else _draw_bars)(axes, members)
@@ -46,10 +46,8 @@ def _draw_lines(axes: Any, members: list[Series]) -> None:
     for index, side in enumerate(dict.fromkeys(one.side for one in members)):
         points = sorted((one for one in members if one.side == side), key=lambda one: one.x)
         xs, marker = [one.x for one in points], _MARKERS[index % len(_MARKERS)]
-        (line,) = axes.plot(
-            xs, [one.median for one in points], marker=marker, markersize=5, fillstyle="none", label=side
-        )
-        lows, highs = ([extreme(one.values) for one in points] for extreme in (min, max))
+        (line,) = axes.plot(xs, [one.mean for one in points], marker=marker, markersize=5, fillstyle="none", label=side)
+        lows, highs = [min(one.values) for one in points], [one.p99 for one in points]
         axes.fill_between(xs, lows, highs, color=line.get_color(), alpha=0.15, linewidth=0)
     axes.set(xlabel=members[0].axis, ylabel=members[0].unit)
     ticks = sorted({one.x for one in members})
@@ -62,19 +60,19 @@ def _draw_lines(axes: Any, members: list[Series]) -> None:
         axes.set_yscale("log")
         _label_powers(axes.yaxis)
     else:
-        axes.set_ylim(0, 1.1 * max(max(one.values) for one in members) or 1)
+        axes.set_ylim(0, 1.1 * max(max(one.p99, one.mean) for one in members) or 1)
     axes.grid(alpha=0.3)
     axes.legend(fontsize=8)
 
 
 def _draw_bars(axes: Any, members: list[Series]) -> None:
-    medians = [one.median for one in members]
-    spread = [[one.median - min(one.values) for one in members], [max(one.values) - one.median for one in members]]
+    means = [one.mean for one in members]
+    spread = [[max(one.mean - min(one.values), 0) for one in members], [max(one.p99 - one.mean, 0) for one in members]]
     colours = [_OUR_COLOUR if one.side.startswith("streamgraph") else _OTHER_COLOUR for one in members]
     if _OUR_COLOUR not in colours:  # two ways of our own, of which the first is the one judged
         colours[0] = _OUR_COLOUR
-    bars = axes.barh([one.side for one in members], medians, 0.6, xerr=spread, color=colours, log=_is_wide(members))
-    axes.bar_label(bars, map(rounded, medians), padding=3, size=8)
+    bars = axes.barh([one.side for one in members], means, 0.6, xerr=spread, color=colours, log=_is_wide(members))
+    axes.bar_label(bars, map(rounded, means), padding=3, size=8)
     axes.set(xlabel=members[0].unit, xmargin=0.18, ylim=(len(members) - 0.3, -0.7))
     axes.autoscale(axis="x")
     if _is_wide(members):
@@ -88,5 +86,5 @@ def _label_powers(axis: Any) -> None:
 
 
 def _is_wide(members: list[Series]) -> bool:
-    medians = [one.median for one in members]
-    return 0 < _LINEAR_UP_TO * min(medians) < max(medians)
+    means = [one.mean for one in members]
+    return 0 < _LINEAR_UP_TO * min(means) < max(means)

@@ -15,8 +15,8 @@ NOT_APPLICABLE = ""  # the sides do different work, or there is only one
 
 _HEADERS = {
     "repetitions": "experiment work side axis x unit repetition value",
-    "summary": "experiment work side axis x unit count mean deviation median worst total",
-    "ratios": "experiment work ours other_side other unit ratio target verdict answers",
+    "summary": "experiment work side axis x unit count mean deviation median worst total p99",
+    "ratios": "experiment work ours other_side other unit ratio target verdict answers ours_p99 other_p99",
 }
 
 
@@ -39,6 +39,19 @@ class Series:
     @property
     def mean(self) -> float:
         return statistics.fmean(self.values)
+
+    @property
+    def p99(self) -> float:
+        return percentile_99(self.values)
+
+
+def percentile_99(values: Sequence[float]) -> float:
+    """The least value that 99 in 100 do not exceed, which of fewer than 100 is the worst.
+
+    >>> percentile_99(range(1, 201)), percentile_99([1, 9, 2])
+    (198, 9)
+    """
+    return sorted(values)[-1 - len(values) // 100]
 
 
 class Target(NamedTuple):
@@ -76,6 +89,7 @@ class Ratio:
     unit: str
     target: Target
     answers: str
+    tails: tuple[float | None, float | None] = (None, None)  # each side's 99th percentile
 
     @property
     def value(self) -> float:
@@ -96,12 +110,20 @@ class Ratio:
         return "" if limit is None else f"{limit:g}x faster" if self.target.faster else f"at most {limit:g}x"
 
     def cells(self) -> list[str]:
-        ours, other = (f"{rounded(value)} {self.unit}" for value in (self.ours, self.other))
+        ours, other = _figure(self.ours, self.tails[0], self.unit), _figure(self.other, self.tails[1], self.unit)
         ratio = f"{rounded(self.value)}x" + " faster" * self.target.faster
         return [self.work, ours, f"{self.other_side}: {other}", ratio, self.goal, self.verdict, self.answers]
 
 
-_TABLE_HEADER = ("work", "ours", "other side", "ratio", "target", "verdict", "answers")
+_TABLE_HEADER = ("work", "ours: mean (p99)", "other side", "ratio", "target", "verdict", "answers")
+
+
+def _figure(mean: float, tail: float | None, unit: str) -> str:
+    return f"{rounded(mean)} {unit}" if tail is None else f"{rounded(mean)} ({rounded(tail)}) {unit}"
+
+
+def _tail(series: Series) -> float | None:
+    return series.p99 if len(series.values) > 1 else None
 
 
 def rounded(value: float) -> str:
@@ -134,20 +156,34 @@ class Results:
         key, values = [self.experiment, work, side, axis, x if axis else "", unit], series.values
         self._append("repetitions", [[*key, number, value] for number, value in enumerate(values, 1)])
         deviation = statistics.stdev(values) if len(values) > 1 else ""
-        self._append("summary", [[*key, len(values), series.mean, deviation, series.median, max(values), sum(values)]])
+        figures = [len(values), series.mean, deviation, series.median, max(values), sum(values), series.p99]
+        self._append("summary", [[*key, *figures]])
         return series
 
     def compare(self, ours: Series, other: Series, target: Target, answers: str, work: str = "") -> None:
-        """Add the ratio of two medians."""
-        self.ratio(work or ours.work, ours.median, other.side, other.median, ours.unit, target, answers)
+        """Add the ratio of two means."""
+        tails = _tail(ours), _tail(other)
+        self.ratio(work or ours.work, ours.mean, other.side, other.mean, ours.unit, target, answers, tails)
+
+    def show(self, series: Series, work: str) -> None:
+        """Print a measurement that has no other side."""
+        self.say(f"  {work} | {_figure(series.mean, _tail(series), series.unit)}")
 
     def ratio(
-        self, work: str, ours: float, other_side: str, other: float, unit: str, target: Target, answers: str
+        self,
+        work: str,
+        ours: float,
+        other_side: str,
+        other: float,
+        unit: str,
+        target: Target,
+        answers: str,
+        tails: tuple[float | None, float | None] = (None, None),
     ) -> None:
-        row = Ratio(self.experiment, work, ours, other_side, other, unit, target, answers)
+        row = Ratio(self.experiment, work, ours, other_side, other, unit, target, answers, tails)
         self.ratios.append(row)
         cells = [self.experiment, work, ours, other_side, other, unit, row.value, row.goal, row.verdict, answers]
-        self._append("ratios", [cells])
+        self._append("ratios", [[*cells, *tails]])
         self._write_markdown()
         self.say("  " + " | ".join(filter(None, row.cells())))
 

@@ -31,13 +31,40 @@ class Workload:
     name: str
     folder: Path
     core: Batch
-    stream: Batch  # half insertions and half deletions, shuffled
+    stream: Batch  # half insertions and half deletions, mixed
 
     @cached_property
     def hub(self) -> int:
         """The vertex of highest degree, where searches start."""
-        degrees = (np.bincount(ends, minlength=self.ids) for ends in (self.core.sources, self.core.targets))
-        return int(np.add(*degrees).argmax())
+        return int(self._degrees.argmax())
+
+    @cached_property
+    def has_hubs(self) -> bool:
+        """As a social network has, and a road map has not."""
+        return _has_hubs(self._degrees)
+
+    @cached_property
+    def _degrees(self) -> np.ndarray:
+        return np.add(*(np.bincount(ends, minlength=self.ids) for ends in (self.core.sources, self.core.targets)))
+
+    @cached_property
+    def ids_in_use(self) -> np.ndarray:
+        used = self._degrees > 0
+        used[self.stream.sources] = used[self.stream.targets] = True
+        return np.flatnonzero(used)
+
+    @cached_property
+    def dense(self) -> "Workload":
+        """The same with no unused ids, for peers that keep a vertex for every id up to the largest."""
+        if len(self.ids_in_use) == self.ids:
+            return self
+        numbers = np.zeros(self.ids, np.int64)
+        numbers[self.ids_in_use] = np.arange(len(self.ids_in_use))
+        core, stream = (
+            replace(rows, sources=numbers[rows.sources], targets=numbers[rows.targets])
+            for rows in (self.core, self.stream)
+        )
+        return Workload(self.name, self.folder / "dense", core, stream)
 
     @cached_property
     def ids(self) -> int:
@@ -46,6 +73,10 @@ class Workload:
     def only(self, op: Op) -> Batch:
         """The stream's insertions or its deletions, without weights."""
         return replace(self.stream, weights=None).take(self.stream.ops == op)
+
+    def by_operation(self) -> Batch:
+        """The stream's insertions, and then its deletions."""
+        return self.stream.take(np.argsort(self.stream.ops == Op.DELETE, kind="stable"))
 
     def plain_graph(self, **store: Any) -> Graph:
         """Directed and unweighted, as the store is measured."""
@@ -64,11 +95,17 @@ class Workload:
         """`u v` lines of one operation."""
         return edge_file(self.folder / f"{op.name.lower()}.txt", lambda: self.only(op))
 
+    def stream_file(self) -> Path:
+        return stream_file(self.folder / "stream.txt", lambda: self.stream)
+
+    def graph_options(self) -> list[object]:
+        """What has `streamgraph apply` load the weighted graph."""
+        return [f"-core_graph={self.core_file(weighted=True)}", "--undirected", "--source", self.hub]
+
     def apply_options(self, size: int, count: int) -> list[object]:
         """What has `streamgraph apply` run `count` batches of the stream on the weighted graph."""
-        stream = stream_file(self.folder / "stream.txt", lambda: self.stream)
-        files = f"-core_graph={self.core_file(weighted=True)}", f"-update_file={stream}"
-        return [*files, "--undirected", "--source", self.hub, "--batch-size", size, f"-size={size * count}"]
+        updates = f"-update_file={self.stream_file()}", "--batch-size", size, f"-size={size * count}"
+        return [*self.graph_options(), *updates]
 
 
 def batches_of(updates: Batch, size: int, count: int | None = None) -> Iterator[Batch]:
@@ -126,11 +163,30 @@ def real(config: Config, path: Path) -> Workload:
 
     def make() -> tuple[Batch, Batch]:
         (graph,) = _renumbered(read_graph(path).edges)
-        degree = np.bincount(np.concatenate(graph))
-        return _with_stream(graph, config.updates, "rmat" if degree.max() > 20 * degree.mean() else "nearby")
+        return _with_stream(
+            graph, config.updates, "rmat" if _has_hubs(np.bincount(np.concatenate(graph))) else "nearby"
+        )
 
     name = path.name.partition(".")[0]
     return _stored(config, name, f"{name}-{_fingerprint(path)}-{config.updates}", make)
+
+
+def held_out(config: Config, path: Path) -> Workload:
+    """A real graph without a tenth of its edges. The stream in turn inserts an absent one and deletes a present one.
+
+    The edges stand in a ring, in random order, and the absent tenth moves round it. So the graph keeps its nature.
+    """
+
+    def make() -> tuple[Batch, Batch]:
+        (graph,) = _renumbered(read_graph(path).edges)
+        ring = Batch(*graph).take(np.random.default_rng(0).permutation(len(graph[0])))
+        absent, steps = max(1, len(ring) // 10), np.arange(config.updates)
+        rows = np.column_stack([steps, steps + absent]).ravel() % len(ring)
+        ops = np.tile(np.array([Op.INSERT, Op.DELETE], np.uint8), config.updates)
+        return ring[absent:], replace(ring.take(rows), ops=ops)
+
+    name = path.name.partition(".")[0]
+    return _stored(config, name, f"{name}-held-out-{_fingerprint(path)}-{config.updates}", make)
 
 
 def from_files(config: Config) -> Workload:
@@ -149,6 +205,10 @@ def from_files(config: Config) -> Workload:
         return Batch(*graph), stream.take(np.random.default_rng(0).permutation(len(stream)))
 
     return _stored(config, config.dataset, f"files-{_fingerprint(*paths)}-{config.updates}", make)
+
+
+def _has_hubs(degrees: np.ndarray) -> bool:
+    return bool(degrees.max() > 5 * degrees[degrees > 0].mean())
 
 
 def _with_stream(graph: Edges, updates: int, insertions: Any, ids: int | None = None) -> tuple[Batch, Batch]:

@@ -23,7 +23,7 @@ def sweep_sizes(bench: Bench, workload: Workload, name: str, sizes: Iterable[int
     results.ratio(work, means[worst][0], RECOMPUTE, means[worst][1], "ms", within(1.3), answers)
 
 
-def _sweep(bench: Bench, workloads: list[Workload]) -> None:
+def _sweep(bench: Bench, workloads: Iterable[Workload]) -> None:
     for workload in workloads:
         for name in "sssp", "kcore":
             sweep_sizes(bench, workload, name, bench.config.sweep_batch_sizes, bench.config.batches)
@@ -34,7 +34,7 @@ def generated_graphs(bench: Bench) -> None:
 
 
 def real_graphs(bench: Bench) -> None:
-    _sweep(bench, bench.real_workloads())
+    _sweep(bench, bench.workloads(bench.config.real_files, whole=True))
 
 
 STEPS = [generated_graphs, real_graphs]

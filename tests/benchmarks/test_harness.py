@@ -18,7 +18,9 @@ from benchmarks.experiments import cluster, hub, live  # noqa: E402
 from benchmarks.results import DIFFERENT, SAME, Ratio, faster, within  # noqa: E402
 
 TINY = Path(__file__).with_name("tiny.toml")
-IN_PROCESS = [name for name in harness.EXPERIMENTS if name not in ("store", "startup", "growth", "cluster", "live")]
+COMMANDS = "store", "startup", "growth", "cluster", "live"
+STREAMS = "distances", "cores", "command", "dhb", "calls", "roads", "latency"
+IN_PROCESS = [name for name in harness.EXPERIMENTS if name not in COMMANDS + STREAMS]
 
 
 @pytest.fixture(autouse=True)
