@@ -4,10 +4,18 @@ A vertex's readers are the owners of its neighbours. They are read off its run, 
 a hub's scan ends once all ranks are found.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
+
+
+class EdgeCounts(NamedTuple):
+    edges: int  # each is counted by the owner of its source, or if undirected of its end with the lower number
+    crossing: int  # those of them that are cut
+    arcs: int  # of the rank's own vertices
 
 
 @kernel
@@ -35,11 +43,7 @@ def address(
 
 
 @kernel
-def count_own_edges(graph: Adjacency, mine: np.ndarray, numbers: np.ndarray, directed: bool) -> tuple[int, int, int]:
-    """The edges that this rank counts, those of them that are cut, and the arcs of its own vertices.
-
-    An edge is counted by the owner of its source, or if undirected of its end with the lower number.
-    """
+def count_own_edges(graph: Adjacency, mine: np.ndarray, numbers: np.ndarray, directed: bool) -> EdgeCounts:
     edges = crossing = arcs = 0
     for vertex in range(len(numbers)):
         if mine[vertex]:
@@ -47,4 +51,4 @@ def count_own_edges(graph: Adjacency, mine: np.ndarray, numbers: np.ndarray, dir
             for slot in out_slots(graph, vertex):
                 counted = directed or numbers[vertex] <= numbers[graph.targets[slot]]
                 edges, crossing = edges + counted, crossing + (counted and not mine[graph.targets[slot]])
-    return edges, crossing, arcs
+    return EdgeCounts(edges, crossing, arcs)

@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.cluster.core_labels import CROWDED, NEEDY, TIME_BITS, TIME_MASK, UNSENT, Labels, fallen, lifted
+from stream_graph.cluster.core_labels import Labels, core_of, count_neighbours, fallen, label_of, lifted, time_of
 from stream_graph.runtime.atomics import atomic_add, atomic_or
 from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append, flush, push
-from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 from stream_graph.store.arc_shares import ArcShares, deal_arcs, next_slots
 
+NEEDY, CROWDED, UNSENT = 1, 2, 4  # a vertex has the mark of each list that it is in
 _ABSENT = -1  # the label of a neighbour that is none
 _VERTEX_COST = 8
 _CHUNK = 16
@@ -50,7 +51,7 @@ def _add(counts: np.ndarray, vertex: int, amount: int, shared: bool) -> int:
 def _recount(labels: Labels, lists: Lists, worker: int, shared: bool, vertex: int, old: int, new: int) -> None:
     """A neighbour of `vertex` went from label `old` to `new`."""
     own = labels.label[vertex]
-    level = own & ~TIME_MASK
+    level = label_of(core_of(own), 0)
     gained, passed = (new >= level) - (old >= level), (new >= own) - (old >= own)
     if not (gained | passed) or not labels.mine[vertex]:
         return
@@ -82,7 +83,7 @@ def relabel(graph: Adjacency, labels: Labels, lists: Lists, scratch: Scratch, mo
     """Give distinct vertices their `other_label`, and mend the neighbours' counts. Returns the arcs scanned."""
     for vertex in moved:
         labels.label[vertex], scratch.other_label[vertex] = scratch.other_label[vertex], labels.label[vertex]
-        labels.clock[0] = max(labels.clock[0], labels.label[vertex] & TIME_MASK)
+        labels.clock[0] = max(labels.clock[0], time_of(labels.label[vertex]))
     arcs, workers = deal_arcs(graph, moved, scratch.shares, threads)
     in_parallel(_tell_share, workers, (graph, labels, lists, scratch, moved))
     return arcs
@@ -105,35 +106,48 @@ def _choose_share(
                 scratch.other_label[vertex] = fallen(graph, labels, counts, vertex)
 
 
+@inline
+def _take_active(labels: Labels, queue: Worklist, floor: int, active: np.ndarray) -> int:
+    """Empty the queue. Those of its vertices that still have to move go to `active`; returns how many."""
+    count = 0
+    for vertex in queue.items[: queue.size[0]]:
+        labels.marks[vertex] &= ~(CROWDED if floor else NEEDY)
+        active[count] = vertex
+        if floor:  # one rise a phase
+            count += labels.room[vertex] < 0 and time_of(labels.label[vertex]) != floor
+        else:
+            count += labels.spare[vertex] < 0
+    queue.size[0] = 0
+    return count
+
+
+@inline
+def _list_moved(labels: Labels, lists: Lists, chosen: np.ndarray, active: np.ndarray) -> int:
+    """Keep and count those of `active` whose `chosen` label is new. List them to be sent, and if need be to fall."""
+    count = 0
+    for vertex in active:
+        if chosen[vertex] != labels.label[vertex]:
+            active[count], count = vertex, count + 1
+            if not labels.marks[vertex] & UNSENT:
+                append(lists.unsent, vertex)
+            if labels.spare[vertex] < 0 and not labels.marks[vertex] & NEEDY:
+                append(lists.needy, vertex)
+            labels.marks[vertex] |= UNSENT | (NEEDY if labels.spare[vertex] < 0 else 0)
+    return count
+
+
 @kernel
 def step(
     graph: Adjacency, labels: Labels, lists: Lists, scratch: Scratch, floor: int, budget: int, threads: int
 ) -> int:
     """Let needy vertices fall, or given a `floor` crowded ones rise, for about `budget` arcs. Returns the work done."""
-    queue, mark = (lists.crowded, CROWDED) if floor else (lists.needy, NEEDY)
-    work = 0
+    queue, work = lists.crowded if floor else lists.needy, 0
     while queue.size[0] and work < budget:
-        count = 0
-        for vertex in queue.items[: queue.size[0]]:
-            labels.marks[vertex] &= ~mark
-            scratch.active[count] = vertex
-            if floor:  # one rise a phase
-                count += labels.room[vertex] < 0 and labels.label[vertex] & TIME_MASK != floor
-            else:
-                count += labels.spare[vertex] < 0
-        active = scratch.active[:count]
-        queue.size[0] = scratch.taken[0] = moved = 0
+        active, scratch.taken[0] = scratch.active[: _take_active(labels, queue, floor, scratch.active)], 0
         arcs, workers = deal_arcs(graph, active, scratch.shares, threads)
         in_parallel(_choose_share, workers, (graph, labels, scratch, active, floor))
-        for vertex in active:
-            if scratch.other_label[vertex] != labels.label[vertex]:
-                active[moved], moved = vertex, moved + 1
-                if not labels.marks[vertex] & UNSENT:
-                    append(lists.unsent, vertex)
-                if labels.spare[vertex] < 0 and not labels.marks[vertex] & NEEDY:
-                    append(lists.needy, vertex)
-                labels.marks[vertex] |= UNSENT | (NEEDY if labels.spare[vertex] < 0 else 0)
-        work += arcs + _VERTEX_COST * len(active) + relabel(graph, labels, lists, scratch, active[:moved], threads)
+        moved = active[: _list_moved(labels, lists, scratch.other_label, active)]
+        work += arcs + _VERTEX_COST * len(active) + relabel(graph, labels, lists, scratch, moved, threads)
     return work
 
 
@@ -153,11 +167,7 @@ def count_changes(labels: Labels, lists: Lists, changes: ArcChanges) -> None:
 def first_unproved(graph: Adjacency, label: np.ndarray, vertices: np.ndarray) -> int:
     """One of `vertices` with too few neighbours at its core number, or too many at its label; or -1."""
     for vertex in vertices:
-        core, support, later = label[vertex] >> TIME_BITS, 0, 0
-        for slot in out_slots(graph, vertex):
-            if graph.targets[slot] != vertex:
-                support += label[graph.targets[slot]] >> TIME_BITS >= core
-                later += label[graph.targets[slot]] >= label[vertex]
-        if not later <= core <= support:
+        support, later = count_neighbours(graph, label, vertex, label[vertex])
+        if not later <= core_of(label[vertex]) <= support:
             return vertex
     return -1

@@ -11,80 +11,88 @@ and the values are upper bounds again. Then all fall once more, and this repeats
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
+from ingest.errors import StreamGraphError
+from stream_graph.analytics.kcore.core_numbers import describe_cores
 from stream_graph.analytics.kcore.simple_graph import follow_directed, simple_store
 from stream_graph.analytics.shared.backoff import Backoff
-from stream_graph.cluster.core_kernels import Lists, Scratch, count_changes, first_unproved, relabel, step
-from stream_graph.cluster.core_labels import CROWDED, MOST_PASSED, NEEDY, SHIFTED, TIME_BITS, TIME_MASK, UNSENT, Labels
+from stream_graph.cluster import core_kernels as kernels
+from stream_graph.cluster.core_kernels import CROWDED, NEEDY, UNSENT, Lists, Scratch
+from stream_graph.cluster.core_labels import MAX_CORE, MOST_PASSED, TIME_BITS, TIME_MASK, Labels
+from stream_graph.cluster.distributed import DistributedAnalytic, Outcome
+from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.shard import Shard
-from stream_graph.cluster.sharded import ShardedAnalytic
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.worklist import Worklist, new_worklist
 from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.arc_shares import new_arc_shares
+from stream_graph.store.packed_array import PackedArray
 
-_START = 1 << TIME_BITS - 1  # falls take their times upward from here, and rises downward
+_START = 1 << (TIME_BITS - 1)  # falls take their times upward from here, and rises downward
+_TIMES_BETWEEN_COMPUTATIONS = _START // 2  # either way; the rest is for the batch that uses these up
 _ARCS_PER_ROUND = 1 << 17  # for each thread: a rank works about this long on old news
 _ROUND_COST = 10_000  # in arcs scanned
 _REPAIR_SHARE = 0.25  # of the last computation's cost: the most that a repair which gives up can have wasted
 _LEAST_BUDGET = 40 * _ROUND_COST
 
 
-class ShardedCores(ShardedAnalytic):
-    blank = np.int32(0)
+class DistributedCores(DistributedAnalytic):
+    _column, _column_type, _blank = "core", np.int64, np.int32(0)
 
-    def __init__(self, shard: Shard, recompute: bool) -> None:
-        super().__init__(shard, recompute)
-        topology = shard.topology
-        self._store = simple_store(topology.store) if topology.directed else topology.store
-        counts = np.empty(0, np.int32)
-        self._labels = Labels(np.empty(0, np.int64), counts, counts, np.empty(0, np.uint8), shard.mine, np.full(1, 0))
-        self._histograms = np.empty((topology.threads, 0), np.int64)
-        self._members = np.zeros(1, np.int64)  # how many own vertices have each core number, but for 0
+    def __init__(self, shard: Shard, **common: bool) -> None:
+        super().__init__(shard, **common)
+        counts, flags = np.empty(0, np.int32), np.empty(0, np.uint8)
+        self._labels = Labels(np.empty(0, np.int64), counts, counts, flags, flags, shard.mine, clock=np.full(1, 0))
+        self._histograms = np.empty((shard.topology.threads, 0), np.int64)
         self._floor, self._backoff = _START, Backoff()
+        self._max_core = 0  # among own vertices
         self._cost = 0  # of this batch so far, the same on all ranks
         self._cost_per_arc = 0.0  # of the last computation
 
-    @property
-    def max_core(self) -> int:
-        """Among this rank's vertices."""
-        return int(np.flatnonzero(self._members).max(initial=0))
+    def follow(self, delta: Delta | None, briefing: Any) -> Outcome:
+        outcome = super().follow(delta, briefing)
+        may_fall = delta is None or self._max_core in self._old
+        values = self._values if may_fall else self._values[self._changed]
+        self._max_core = int(values.max(initial=0 if may_fall else self._max_core))
+        return outcome._replace(peaks={"max_core": self._max_core})
 
-    def follow(self, delta: Delta | None) -> None:
-        super().follow(delta)
-        if delta is None:
-            self._members += np.bincount(self.values, minlength=len(self._members))
-        else:
-            np.subtract.at(self._members, self._old, 1)
-            np.add.at(self._members, self.values[self.changed], 1)
+    def summary(self, leader: Leader) -> str:
+        cores = self._gather(leader)[leader.directory.alive]
+        top = int(cores.max(initial=0))
+        return describe_cores(top, int(np.count_nonzero(cores == top)))
 
-    def first_fault(self) -> int:
-        shard, topology = self._shard, self._shard.topology
-        graph = (simple_store(topology.store) if topology.directed else topology.store).runs
-        label = self.values.astype(np.int64) << TIME_BITS | self._labels.label & TIME_MASK
+    def _first_unproved(self) -> int:
+        shard, graph = self._shard, self._simple_store().runs
+        label = (self._values.astype(np.int64) << TIME_BITS) | (self._labels.label & TIME_MASK)
         shard.mirror(graph, label)
-        return first_unproved(graph, label, np.flatnonzero(shard.mine).astype(VERTEX))
+        return kernels.first_unproved(graph, label, np.flatnonzero(shard.mine).astype(VERTEX))
 
     def _current(self, ids: np.ndarray) -> np.ndarray:
         return self._labels.label[ids] >> TIME_BITS
 
-    def _prepare(self, delta: Delta) -> Delta:
+    def _simple_store(self) -> PackedArray:
         topology = self._shard.topology
-        if topology.directed:
-            return delta._replace(arcs=follow_directed(self._store, topology.store, delta.arcs))
+        return simple_store(topology.store) if topology.directed else topology.store
+
+    def _prepare(self, delta: Delta | None, briefing: Any) -> Delta | None:
+        if delta is None:
+            self._store = self._simple_store()
+        elif self._shard.topology.directed:
+            return delta._replace(arcs=follow_directed(self._store, self._shard.topology.store, delta.arcs))
         return delta
 
     def _compute(self) -> None:
         shard, graph = self._shard, self._store.runs
-        arcs = shard.network.exchange(None, self._store.arcs)[1][0]
+        arcs = shard.network.total(self._store.arcs)
         self._reserve(arcs)
         labels, own = self._labels, shard.own_vertices()
-        labels.label[:] = np.minimum(graph.degree, math.isqrt(arcs)).astype(np.int64) << TIME_BITS | _START
+        labels.label[:] = (np.minimum(graph.degree, math.isqrt(arcs)).astype(np.int64) << TIME_BITS) | _START
         shard.mirror(graph, labels.label)
-        for column in (labels.spare, labels.room, labels.marks, *(queue.size for queue in self._lists)):
+        for column in (labels.spare, labels.room, labels.marks, labels.shifts, *(queue.size for queue in self._lists)):
             column.fill(0)
         labels.spare[own], labels.clock[0], self._floor, self._cost = -1, _START, _START, 0
         self._enlist(self._lists.needy, NEEDY, own)
@@ -95,14 +103,16 @@ class ShardedCores(ShardedAnalytic):
         shard = self._shard
         self._reserve(0)
         labels, lists = self._labels, self._lists
-        worn = int(labels.clock[0] > _START + _START // 2)  # a computation sets the clock back
-        flight = shard.introduce(delta.arcs, labels.label, self._store.arcs, len(delta.arcs.kinds), worn)
-        ghosts, arrived, (_, arcs, changes, worn) = shard.receive(flight, np.int64)
-        if worn or not self._backoff.allows(changes):
+        worn = max(labels.clock[0] - _START, _START - self._floor) > _TIMES_BETWEEN_COMPUTATIONS
+        counts = {"arcs": self._store.arcs, "changed": len(delta.arcs.kinds), "worn": int(worn)}
+        news = shard.receive(shard.introduce(delta.arcs, labels.label, **counts))
+        arcs, changes = news.totals.arcs, news.totals.changed
+        if news.totals.worn or not self._backoff.allows(changes):
             return None
         self._reserve(arcs)
-        labels.label[ghosts], labels.clock[0] = arrived, (arrived & TIME_MASK).max(initial=labels.clock[0])
-        count_changes(labels, lists, delta.arcs)
+        labels.label[news.ghosts] = news.values
+        labels.clock[0] = (news.values & TIME_MASK).max(initial=labels.clock[0])
+        kernels.count_changes(labels, lists, delta.arcs)
         self._cost = 0
         touched = self._restore_proof(_REPAIR_SHARE * self._cost_per_arc * arcs + _LEAST_BUDGET)
         self._backoff.record(changes, touched is not None)
@@ -116,10 +126,10 @@ class ShardedCores(ShardedAnalytic):
             if not self._converge(self._floor, budget, risen) or not self._converge(0, budget, touched):
                 return None
             ids = np.unique(np.concatenate(risen))
-            labels.marks[ids] &= SHIFTED - 1
+            labels.shifts[ids] = 0
             self._enlist(lists.crowded, CROWDED, ids[labels.room[ids] < 0])
             touched.append(ids)
-            if not shard.network.exchange(None, lists.crowded.size[0])[1][0]:
+            if not shard.network.total(lists.crowded.size[0]):
                 return touched
 
     def _converge(self, floor: int, budget: float, moved: list[np.ndarray] | None) -> bool:
@@ -128,25 +138,24 @@ class ShardedCores(ShardedAnalytic):
         labels, lists, scratch = self._labels, self._lists, self._scratch
         queue, work = lists.crowded if floor else lists.needy, 0
         while self._cost <= budget:
-            news = NO_VERTICES
+            unsent = NO_VERTICES
             if queue.size[0]:
-                work += step(graph, labels, lists, scratch, floor, _ARCS_PER_ROUND * threads, threads)
-                news, lists.unsent.size[0] = lists.unsent.items[: lists.unsent.size[0]].copy(), 0
-                labels.marks[news] &= 0xFF ^ UNSENT
+                work += kernels.step(graph, labels, lists, scratch, floor, _ARCS_PER_ROUND * threads, threads)
+                unsent, lists.unsent.size[0] = lists.unsent.items[: lists.unsent.size[0]].copy(), 0
+                labels.marks[unsent] &= ~np.uint8(UNSENT)
             if moved is not None:
-                moved.append(news)
-            flight = shard.publish(graph, news, labels.label, queue.size[0], work)
-            ghosts, arrived, (sent, waiting, all_work, _) = shard.receive(flight, np.int64)
-            self._cost += _ROUND_COST + all_work // shard.network.size
-            if not sent and not waiting:
+                moved.append(unsent)
+            news = shard.receive(shard.publish(graph, unsent, labels.label, waiting=queue.size[0], work=work))
+            self._cost += _ROUND_COST + news.totals.work // shard.network.size
+            if not news.totals.sent and not news.totals.waiting:
                 return True
-            scratch.other_label[ghosts] = arrived
-            work = relabel(graph, labels, lists, scratch, ghosts, threads) if len(ghosts) else 0
+            scratch.other_label[news.ghosts] = news.values
+            work = kernels.relabel(graph, labels, lists, scratch, news.ghosts, threads) if len(news.ghosts) else 0
         return False
 
     def _enlist(self, queue: Worklist, mark: int, vertices: np.ndarray) -> None:
         marks, size = self._labels.marks, queue.size[0]
-        vertices = vertices[marks[vertices] & mark == 0]
+        vertices = vertices[(marks[vertices] & mark) == 0]
         marks[vertices] |= mark
         queue.items[size : size + len(vertices)], queue.size[0] = vertices, size + len(vertices)
 
@@ -154,11 +163,14 @@ class ShardedCores(ShardedAnalytic):
         """Make room for new ids, and for the core numbers of a graph with `arcs` over all shards."""
         shard, labels = self._shard, self._labels
         ids, threads, cores = shard.topology.ids, shard.topology.threads, math.isqrt(arcs) + MOST_PASSED
+        if cores > MAX_CORE:
+            raise StreamGraphError(f"the graph is too large: core numbers across ranks must stay below {MAX_CORE:,}.")
         if cores > self._histograms.shape[1]:
-            self._histograms, self._members = np.empty((threads, 2 * cores), np.int64), grown(self._members, 2 * cores)
+            self._histograms = np.empty((threads, 2 * cores), np.int64)
         if ids > len(labels.label):
-            self._labels = Labels._make([*(grown(column, ids) for column in labels[:4]), shard.mine, labels.clock])
+            longer = {name: grown(getattr(labels, name), ids) for name in ("label", "spare", "room", "marks", "shifts")}
+            self._labels = labels._replace(mine=shard.mine, **longer)
             self._lists = Lists(*[new_worklist(ids, threads) for _ in Lists._fields])
-            lists = np.empty(ids, VERTEX), np.empty(ids, np.int64)
-            self._scratch = Scratch(*lists, self._histograms, new_arc_shares(ids), np.zeros(1, np.int64))
+            active, other_label = np.empty(ids, VERTEX), np.empty(ids, np.int64)
+            self._scratch = Scratch(active, other_label, self._histograms, new_arc_shares(ids), np.zeros(1, np.int64))
         self._scratch = self._scratch._replace(histograms=self._histograms)

@@ -34,15 +34,16 @@ def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
     topology.alive[: len(numbers)], topology.num_vertices = True, len(numbers)
     shard.set_owners(np.arange(len(numbers)), owners[numbers])
 
-    room = np.zeros(topology.ids, np.int32)
+    room = np.zeros(topology.ids, np.int64)
     for edges in held:
         edges.sources[:], edges.targets[:] = shard.local(edges.sources), shard.local(edges.targets)
     loops = [edges.sources[edges.sources == edges.targets] for edges in held]
     if not topology.directed:
         held += [edges._replace(sources=edges.targets, targets=edges.sources) for edges in held]
     for edges in held:
-        np.add.at(room, edges.sources, np.int32(1))
-    ends = np.cumsum(room, dtype=np.int64)
+        np.add.at(room, edges.sources, 1)
+    ends = np.cumsum(room)
+    room = np.minimum(room, topology.ids).astype(np.int32)  # only repeats can make it more
     bounds = [0, *ends.searchsorted(np.arange(1, _PIECES) * ends[-1] // _PIECES).tolist(), len(room)]
     topology.store.load_in_pieces(room, (_piece(held, *span) for span in itertools.pairwise(bounds)))
     arcs = topology.store.arcs
@@ -61,7 +62,7 @@ def _piece(held: list[Updates], first: int, end: int) -> Updates:
 def replay(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray, declared: np.ndarray) -> None:
     """From a file that deletes too, so that its rows count in order. The `declared` vertices exist from the start."""
     rank, own = shard.network.rank, declared[owners[declared] == shard.network.rank]
-    additions = pack_rows(Updates(own, own, np.full(len(own), Op.ADD_VERTEX), NO_WEIGHTS), False)
+    additions = pack_rows(Updates(own, own, np.full(len(own), Op.ADD_VERTEX), NO_WEIGHTS), weighted=False)
     additions["source_owner"] = additions["target_owner"] = rank
     shard.apply(additions)
     for rows in _arrivals(shard, blocks, owners):
@@ -69,11 +70,13 @@ def replay(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray, declared
 
 
 def _arrivals(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> Iterator[np.ndarray]:
+    """This rank's rows of the file, in its order. Every rank must hold each block of its turn, even an empty one."""
     network, left = shard.network, 1
     while left:
-        parts = deal_rows(blocks.popleft(), owners, network.size) if blocks else None
-        (rows, _), (left, *_) = network.exchange(parts, len(blocks), dtype=row_type(shard.topology.weighted))
-        yield rows
+        block = blocks.popleft() if blocks else np.empty(0, row_type(shard.topology.weighted))
+        arrivals = network.collect(network.post(deal_rows(block, owners, network.size), blocks=len(blocks)))
+        left = arrivals.totals.blocks
+        yield arrivals.records
 
 
 def release_heap() -> None:

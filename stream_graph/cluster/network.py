@@ -1,24 +1,25 @@
-"""All that ranks say to each other goes in rounds: each rank hands every other a buffer and a few numbers to sum.
+"""All that ranks say to each other goes in rounds: each rank hands every other a buffer and a few named counts.
 
-The sums tell all ranks alike whether anyone is still busy, so ending a computation takes no message of its own.
+The counts' totals tell all ranks alike whether anyone is still busy, so ending a computation takes no message.
 No call blocks inside MPI, where it would spin: a waiting rank polls, gives up its core, and listens for a failure.
 """
 
 import os
+import pickle
 import time
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
 from ingest.errors import StreamGraphError
+from stream_graph.cluster.rows import split_counts
 from stream_graph.runtime.jit import compile_clock, work_clock
 
 LEADER = 0
-NOTHING = np.empty(0, np.uint8)
-_TALLIES = 4
-_BYTES, _COMPILED, _FIRST_TALLY = range(3)  # the columns of a header
+_NOTHING = np.empty(0, np.uint8)
 _DATA, _FAILURE = range(2)  # tags
 _POLL_SECONDS = 0.0005  # after this a waiting rank sleeps, for a growing share of the time that it has waited
 _LONGEST_SLEEP = 0.005
@@ -28,24 +29,21 @@ class RankFailure(Exception):
     """A rank broke off in the middle of a step. The others cannot finish it, so the job must be aborted."""
 
 
-class Parcels(NamedTuple):
-    """Records sorted by the rank that they go to or come from."""
-
-    records: np.ndarray
-    counts: Sequence[int]
-
-    def split(self) -> list[np.ndarray]:
-        return np.split(self.records, np.cumsum(self.counts)[:-1])
-
-
 class Flight(NamedTuple):
     """A round that has been posted. It keeps the buffers alive."""
 
-    parts: list[np.ndarray]
-    sent: np.ndarray
-    received: np.ndarray
-    header: Any
+    parts: Sequence[np.ndarray]
+    tallies: list[str]
+    headers_out: np.ndarray
+    headers_in: np.ndarray
+    header_request: Any
     sends: list[Any]
+
+
+class Arrivals(NamedTuple):
+    records: np.ndarray  # in the order of the ranks that sent them
+    counts: list[int]  # by rank
+    totals: SimpleNamespace  # each tally's sum over all ranks
 
 
 class Network:
@@ -58,58 +56,58 @@ class Network:
         self.seconds = 0.0
         self._compiled = compile_clock.seconds
 
-    def post(self, parts: Sequence[np.ndarray] | None, *tallies: int) -> Flight:
-        """Begin a round, with a contiguous array for each rank or with none."""
+    def post(self, parts: Sequence[np.ndarray], **tallies: int) -> Flight:
+        """Begin a round, with a contiguous array for each rank. All ranks must give one dtype and the same tallies."""
         began = work_clock()
-        buffers = [NOTHING] * self.size if parts is None else [part.view(np.uint8) for part in parts]
         compiled = int(1e6 * (compile_clock.seconds - self._compiled))
-        common = (compiled, *tallies, *[0] * (_TALLIES - len(tallies)))
-        sent = np.array([(len(buffer), *common) for buffer in buffers], np.int64)
-        received, sends = np.empty_like(sent), []
-        header = self._world.Ialltoall(sent, received)
-        for rank, buffer in enumerate(buffers):
+        headers_out = np.array([(len(part), compiled, *tallies.values()) for part in parts], np.int64)
+        headers_in, sends = np.empty_like(headers_out), []
+        header_request = self._world.Ialltoall(headers_out, headers_in)
+        for rank, part in enumerate(parts):
             if rank != self.rank:
-                self.bytes += len(buffer) + sent[rank].nbytes
-                if len(buffer):
-                    sends.append(self._world.Isend(buffer, rank, _DATA))
+                self.bytes += part.nbytes + headers_out[rank].nbytes
+                if len(part):
+                    sends.append(self._world.Isend(part.view(np.uint8), rank, _DATA))
         self._compiled = compile_clock.seconds
         self.rounds += 1
         self.seconds += work_clock() - began
-        return Flight(buffers, sent, received, header, sends)
+        return Flight(parts, list(tallies), headers_out, headers_in, header_request, sends)
 
-    def collect(self, flight: Flight, dtype: Any = np.uint8) -> tuple[Parcels, list[int]]:
-        """End a round. Returns what arrived, and each tally's sum over all ranks."""
+    def collect(self, flight: Flight) -> Arrivals:
+        """End a round."""
         began = work_clock()
-        self._wait([flight.header])
-        columns = flight.received.T.tolist()
-        self._discount_compiling(columns[_COMPILED], work_clock() - began)
-        arrived, requests, first = np.empty(sum(columns[_BYTES]), np.uint8), flight.sends, 0
-        for rank, count in enumerate(columns[_BYTES]):
-            if rank == self.rank:
-                arrived[first : first + count] = flight.parts[rank]
-            elif count:
-                requests.append(self._world.Irecv(arrived[first : first + count], rank, _DATA))
-            first += count
+        self._wait([flight.header_request])
+        counts, compiled, *tallies = flight.headers_in.T.tolist()
+        self._discount_compiling(compiled, work_clock() - began)
+        records, requests = np.empty(sum(counts), flight.parts[self.rank].dtype), flight.sends
+        for rank, part in enumerate(split_counts(records, counts)):
+            if len(part) and rank == self.rank:
+                part.view(np.uint8)[:] = flight.parts[rank].view(np.uint8)
+            elif len(part):
+                requests.append(self._world.Irecv(part.view(np.uint8), rank, _DATA))
         self._wait(requests)
         self.seconds += work_clock() - began
-        records = arrived.view(dtype)
-        counts = [count // records.itemsize for count in columns[_BYTES]]
-        return Parcels(records, counts), [sum(column) for column in columns[_FIRST_TALLY:]]
+        return Arrivals(records, counts, SimpleNamespace(**dict(zip(flight.tallies, map(sum, tallies), strict=True))))
 
-    def exchange(
-        self, parts: Sequence[np.ndarray] | None, *tallies: int, dtype: Any = np.uint8
-    ) -> tuple[Parcels, list[int]]:
-        """A whole round."""
-        return self.collect(self.post(parts, *tallies), dtype)
+    def total(self, count: int) -> int:
+        """A round that only sums a count over all ranks."""
+        return int(self.collect(self.post([_NOTHING] * self.size, count=count)).totals.count)
+
+    def trade(self, messages: Sequence[Any]) -> list[Any]:
+        """A round of Python objects, one for each rank and one from each. None takes no bytes."""
+        distinct = {id(message): message for message in messages if message is not None}
+        pickles = {key: np.frombuffer(pickle.dumps(message, protocol=5), np.uint8) for key, message in distinct.items()}
+        arrivals = self.collect(self.post([pickles.get(id(message), _NOTHING) for message in messages]))
+        return [
+            pickle.loads(part.data) if len(part) else None for part in split_counts(arrivals.records, arrivals.counts)
+        ]
 
     def neighbours(self, cpus: set[int]) -> tuple[int, list[set[int]]]:
         """This rank's place among those on its host, and the `cpus` that each of them gave."""
-        host = np.frombuffer(MPI.Get_processor_name().encode(), np.uint8)
-        hosts = self.exchange([host] * self.size)[0].split()
-        near = [np.array_equal(other, host) for other in hosts]
-        own = np.array(sorted(cpus), np.int32)
-        given = self.exchange([own if is_near else NOTHING for is_near in near], dtype=np.int32)[0].split()
-        return sum(near[: self.rank]), [set(other.tolist()) for other in given if len(other)]
+        host = MPI.Get_processor_name()
+        near = [other == host for other in self.trade([host] * self.size)]
+        given = self.trade([cpus if is_near else None for is_near in near])
+        return sum(near[: self.rank]), [other for other in given if other is not None]
 
     def tell_leader(self, message: str) -> None:
         """Have the leader raise RankFailure as soon as it waits for a round."""

@@ -5,60 +5,106 @@ distance that is about to be withdrawn. Only its owner may improve a vertex: in 
 infinity, which no arc can beat, and its real distance is in `_known`. Parents thus cannot form a cycle across ranks.
 """
 
-import numpy as np
+from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
+from ingest.batch import Batch
+from stream_graph.analytics.shared.source import Source
 from stream_graph.analytics.sssp.invalidation import VERTEX_COST, cut_roots, cut_subtrees, seed
+from stream_graph.analytics.sssp.shortest_paths import describe_distances
 from stream_graph.analytics.sssp.solver import NO_LIMIT, Solver
 from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree
-from stream_graph.cluster.path_kernels import NO_LEVEL, Lineage, adopt, first_shortcut, offer
-from stream_graph.cluster.shard import Shard
-from stream_graph.cluster.sharded import ShardedAnalytic
+from stream_graph.cluster.distributed import DistributedAnalytic
+from stream_graph.cluster.leader import Leader
+from stream_graph.cluster.path_kernels import Adoption, Offers, adopt, offer
+from stream_graph.cluster.rows import split_by_rank
+from stream_graph.cluster.shard import Shard, Values
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.runtime.arrays import grown
-from stream_graph.store.adjacency import VERTEX
+from stream_graph.store.adjacency import MAX_VERTICES, VERTEX
 from stream_graph.store.arc_changes import ArcChanges
+from stream_graph.store.listing import list_arcs
 
 _REPAIR_SHARE = 0.25  # of a shard: cutting more than this costs as much as starting over
 _LEAST_BUDGET = 20_000  # in arcs; less work than this is lost among the rounds
 _OFFERED_SHARE = 0.25
 _LEAST_OFFERS = 512
-_POROUS = 0.1  # the share of ghosts among a shard's vertices from which offers are rationed
+_GHOST_SHARE = 0.1  # the share of ghosts among a shard's vertices from which offers are rationed
 
 
-class ShardedPaths(ShardedAnalytic):
-    """Set `source` to a number in the directory, or -1, before each batch. With `overlap`, relax while values fly."""
+class DistributedPaths(DistributedAnalytic):
+    """The first rank keeps the source by name, and briefs the ranks with its number, or -1."""
 
-    blank = UNREACHED
+    _column, _column_type, _blank = "distance", np.float64, UNREACHED
 
-    def __init__(self, shard: Shard, recompute: bool, strategy: str, overlap: bool) -> None:
-        super().__init__(shard, recompute)
-        self.source = self._root = -1
-        self._overlap = overlap
+    def __init__(self, shard: Shard, source: int | str | None, strategy: str, **common: bool) -> None:
+        super().__init__(shard, **common)
+        self._given_source, self._source_number, self._root = source, -1, -1
         self._solver = Solver(strategy, shard.topology.threads)
         self._known = np.empty(0)  # each vertex's distance as its owner last published it
         self._is_deferred = np.empty(0, np.bool_)
         self._sealed = self._ghosts = 0  # the ids up to which ghosts lie at minus infinity, and how many do
 
-    def parents(self, keys: np.ndarray) -> np.ndarray:
-        """By local id, the parents that one process would choose. `keys` sort as names do, the ghosts' too."""
-        return self._trace(self._known, keys)
+    def brief(self, leader: Leader, batch: Batch | None) -> int:
+        directory, name = leader.directory, self._given_source
+        if batch is None:
+            if name is None and directory.num_vertices:  # by the rule of one process
+                degrees = leader.out_degrees()
+                busiest = np.flatnonzero((degrees == degrees.max()) & directory.alive)
+                name = directory.names.name(directory.by_name(busiest)[0])
+            self._source = Source(directory, name)
+        else:
+            self._source.watch(batch)
+        self._source.find(directory)  # settles the name, if the graph was empty
+        number = directory.names.find(self._source.name)
+        return int(number) if number < directory.names.count else -1
 
-    def first_fault(self) -> int:
+    def table(self, leader: Leader) -> pa.Table:
+        vertices = leader.directory.vertex_ids()
+        owners, places = leader.directory.owners[vertices], np.arange(len(vertices), dtype=np.int32)
+        parts = map(Values, split_by_rank(vertices, owners, leader.ranks), split_by_rank(places, owners, leader.ranks))
+        parents = leader.by_number(leader.deal(self._own_parents, list(parts)))[vertices]
+        return super().table(leader).append_column("parent", leader.directory.names_or_nulls(parents))
+
+    def summary(self, leader: Leader) -> str:
+        distances = self._gather(leader)[leader.directory.alive]
+        return describe_distances(distances, len(distances), self._source.name)
+
+    def _own_parents(self, places: Values) -> Values:
+        """The numbers of the parents that one process would choose, given each own vertex's place by name."""
+        shard, keys = self._shard, np.zeros(self._shard.topology.ids, np.int64)
+        keys[shard.local(places.vertices)] = places.values
+        shard.mirror(shard.topology.outgoing, keys)
+        parents = self._trace(self._known, keys)
+        parents[parents >= 0] = shard.numbers(parents[parents >= 0])
+        return shard.own_values(parents)
+
+    def _prepare(self, delta: Delta | None, briefing: Any) -> Delta | None:
+        self._source_number = briefing
+        return delta
+
+    def _first_unproved(self) -> int:
         """No arc is a shortcut, and tight arcs lead from the source to every vertex that is said to be reached."""
         shard, root = self._shard, self._find_root()
-        graph, distance = shard.topology.outgoing, np.where(shard.mine, self.values, UNREACHED)
+        graph, distance = shard.topology.outgoing, np.where(shard.mine, self._values, UNREACHED)
         shard.mirror(graph, distance)
         parent = self._trace(distance, np.arange(len(distance)))
-        wrong = shard.mine & (distance < UNREACHED) & (parent == NO_PARENT)
+        wrong = (distance < UNREACHED) & (parent == NO_PARENT)
         if root >= 0:
             wrong[root] = distance[root] != 0
-        return int(wrong.argmax()) if wrong.any() else first_shortcut(graph, distance, shard.mine)
+        arcs = list_arcs(graph)
+        shortcuts = distance[arcs.sources] + (arcs.weights if len(arcs.weights) else 1) < distance[arcs.targets]
+        wrong[arcs.targets[shortcuts]] = True
+        wrong &= shard.mine
+        return int(wrong.argmax()) if wrong.any() else -1
 
     def _current(self, ids: np.ndarray) -> np.ndarray:
         return self._known[ids]
 
     def _find_root(self) -> int:
-        vertex = self._shard.topology.find(self.source)
+        vertex = self._shard.topology.find(self._source_number)
         return vertex if vertex >= 0 and self._shard.mine[vertex] else -1
 
     def _compute(self) -> None:
@@ -83,10 +129,10 @@ class ShardedPaths(ShardedAnalytic):
             whole = topology.store.arcs + VERTEX_COST * topology.ids
             budget = int(_REPAIR_SHARE * whole) + _LEAST_BUDGET - 2 * len(delta.arcs.kinds)
         hopeless = budget < 0 or self._find_root() != self._root
-        ghosts, distances, (_, given_up, *_) = shard.receive(shard.introduce(delta.arcs, known, hopeless), np.float64)
-        if given_up:
+        news = shard.receive(shard.introduce(delta.arcs, known, gave_up=hopeless))
+        if news.totals.gave_up:
             return None
-        known[ghosts] = distances
+        known[news.ghosts] = news.values
         inward = shard.mine[delta.arcs.targets]
         changes = ArcChanges(*[column[inward] if len(column) else column for column in delta.arcs])
         tree = solver.tree._replace(distance=known)
@@ -112,13 +158,13 @@ class ShardedPaths(ShardedAnalytic):
             within = cut_subtrees(outgoing, incoming, tree, touched, done, solver.shares, budget, solver.threads)
             fresh = self._listed()[done:]
             budget -= int(outgoing.degree[fresh].sum()) + VERTEX_COST * len(fresh)
-            flight = shard.publish(outgoing, fresh[shard.mine[fresh] & within], tree.distance, not within)
-            ghosts, _, (sent, given_up, *_) = shard.receive(flight, np.float64)
-            if given_up or not sent:
-                return not given_up
+            own = fresh[shard.mine[fresh] & within]
+            news = shard.receive(shard.publish(outgoing, own, tree.distance, gave_up=not within))
+            if news.totals.gave_up or not news.totals.sent:
+                return not news.totals.gave_up
             done += len(fresh)
-            tree.marks[ghosts] = CUT | TOUCHED
-            self._list(ghosts, done)
+            tree.marks[news.ghosts] = CUT | TOUCHED
+            self._list(news.ghosts, done)
 
     def _relax(self) -> list[np.ndarray]:
         """Relax from the listed vertices until no rank has news. Returns the own vertices that were published."""
@@ -126,19 +172,19 @@ class ShardedPaths(ShardedAnalytic):
         graph, published, unsent, deferred = shard.topology.outgoing, [], NO_VERTICES, NO_VERTICES
         while True:
             if self._overlap:  # what the last round improved leaves at once, and is followed inward as it travels
-                news = np.concatenate([self._news(unsent), self._news(self._listed())])
-                flight = shard.publish(graph, news, self._known, len(deferred) + len(self._listed()))
+                improved = np.concatenate([self._unpublished(unsent), self._unpublished(self._listed())])
+                flight = shard.publish(graph, improved, self._known, waiting=len(deferred) + len(self._listed()))
                 unsent = self._relax_here()
             else:
-                news = self._news(self._relax_here())
-                flight = shard.publish(graph, news, self._known, len(deferred))
-            published.append(news)
-            ghosts, distances, (sent, busy, *_) = shard.receive(flight, np.float64)
-            if not sent and not busy:
+                improved = self._unpublished(self._relax_here())
+                flight = shard.publish(graph, improved, self._known, waiting=len(deferred))
+            published.append(improved)
+            news = shard.receive(flight)
+            if not news.totals.sent and not news.totals.waiting:
                 return published
-            self._known[ghosts] = distances
-            ghosts, deferred = self._nearest(np.concatenate([deferred, ghosts[~self._is_deferred[ghosts]]]))
-            offer(graph, solver.tree, self._known, ghosts, solver.shares, solver.touched, solver.threads)
+            self._known[news.ghosts] = news.values
+            ghosts, deferred = self._nearest(np.concatenate([deferred, news.ghosts[~self._is_deferred[news.ghosts]]]))
+            offer(graph, solver.tree, Offers(ghosts, self._known, solver.shares, solver.touched), solver.threads)
 
     def _nearest(self, ghosts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Split the ghosts with news into those to follow now and those that can wait (Dong, Gu, Sun and Zhang 2021).
@@ -146,7 +192,7 @@ class ShardedPaths(ShardedAnalytic):
         Where paths cross ranks at every other step, following all would be Bellman-Ford, and redo most of its work.
         """
         count = max(_LEAST_OFFERS, int(_OFFERED_SHARE * len(ghosts)))
-        if count < len(ghosts) and self._ghosts > _POROUS * self._sealed:
+        if count < len(ghosts) and self._ghosts > _GHOST_SHARE * self._sealed:
             ghosts = ghosts[self._known[ghosts].argpartition(count)]
         else:
             count = len(ghosts)
@@ -159,7 +205,7 @@ class ShardedPaths(ShardedAnalytic):
         self._solver.relax(self._shard.topology.outgoing, self._shard.topology.store.arcs, seeds)
         return self._solver.close_batch()[0]
 
-    def _news(self, ids: np.ndarray) -> np.ndarray:
+    def _unpublished(self, ids: np.ndarray) -> np.ndarray:
         """Those of `ids` whose distance has not been published. It counts as published from here on."""
         distance = self._solver.tree.distance
         ids = ids[distance[ids] != self._known[ids]]
@@ -185,16 +231,22 @@ class ShardedPaths(ShardedAnalytic):
     def _trace(self, distance: np.ndarray, keys: np.ndarray) -> np.ndarray:
         """Give out the nearer parents, and then those at equal distance, one tie a round."""
         shard, graph, ids = self._shard, self._shard.topology.outgoing, len(distance)
-        lineage = Lineage(np.full(ids, NO_PARENT, np.int32), np.where(shard.mine, NO_LEVEL, -1).astype(np.int32), keys)
-        adopted, roots = np.empty(ids, VERTEX), np.array([root] if (root := self._find_root()) >= 0 else [], VERTEX)
-        lineage.level[roots] = -1
-        count = adopt(graph, distance, lineage, np.arange(ids, dtype=VERTEX), 0, adopted)
-        parents, level = np.concatenate([roots, adopted[:count]]), 1
-        orphans = int(np.count_nonzero((lineage.level == NO_LEVEL) & (distance < UNREACHED)))
-        while self._shard.network.exchange(None, orphans)[1][0]:
-            ghosts, _, (_, found, *_) = shard.receive(shard.publish(graph, parents, keys, len(parents)), np.int64)
-            if not found:  # the distances are wrong
+        levels, queue = np.where(shard.mine, MAX_VERTICES, -1).astype(np.int32), np.empty(2 * ids, VERTEX)
+        roots = np.array([root] if (root := self._find_root()) >= 0 else [], VERTEX)
+        levels[roots] = -1
+        rule = Adoption(distance, keys, np.full(ids, NO_PARENT, np.int32), levels, level=0)
+
+        def children_of(parents: np.ndarray) -> np.ndarray:
+            queue[: len(parents)] = parents
+            return queue[len(parents) : adopt(graph, rule, queue, len(parents))].copy()
+
+        parents = np.concatenate([roots, children_of(np.arange(ids))])
+        orphans = int(np.count_nonzero((levels == MAX_VERTICES) & (distance < UNREACHED)))
+        while shard.network.total(orphans):
+            news = shard.receive(shard.publish(graph, parents, keys, parents=len(parents)))
+            if not news.totals.parents:  # the distances are wrong
                 break
-            count = adopt(graph, distance, lineage, np.concatenate([parents, ghosts]), level, adopted)
-            parents, level, orphans = adopted[:count].copy(), level + 1, orphans - count
-        return lineage.parent
+            rule = rule._replace(level=rule.level + 1)
+            parents = children_of(np.concatenate([parents, news.ghosts]))
+            orphans -= len(parents)
+        return rule.parent

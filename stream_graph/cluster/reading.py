@@ -13,15 +13,14 @@ from ingest.graph_reader import GraphReader, read_retrying
 from ingest.limits import check_claim
 from ingest.options import ReadOptions, ReadSummary
 from stream_graph.cluster.leader import Leader
-from stream_graph.cluster.member import Member
-from stream_graph.cluster.network import NOTHING
 from stream_graph.cluster.partitioners import by_hash, by_metis, by_range
 from stream_graph.cluster.rows import pack_rows
 from stream_graph.graph.columns import checked_batch, name_column
+from stream_graph.graph.delta import NO_VERTICES
 from stream_graph.graph.loading import as_directed
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.jit import work_clock
-from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
+from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import Updates
 
 _BLOCK_ROWS = 1 << 16
@@ -47,25 +46,26 @@ def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool 
         for turn, block in enumerate(_blocks(reader)):
             rows, in_order = rows + len(block), in_order or block.ops is not None
             block = as_directed(block, reader.summary) if directed and reader.directed is False else block
-            edges = leader.number(checked_batch(block.sources, block.targets, block.ops, block.weights, gaps=True))
-            parts = [NOTHING] * leader.ranks
-            parts[turn % leader.ranks] = packed = pack_rows(edges, leader.weighted)
+            edges = directory.enter(checked_batch(block.sources, block.targets, block.ops, block.weights, gaps=True))
+            packed = pack_rows(edges, leader.weighted)
             listings += len(packed)
             loops += int(np.count_nonzero((edges.sources == edges.targets) & (packed["op"] == int(Op.INSERT))))
-            leader.call(Member.hold, turn % leader.ranks, parts=parts)
+            holder = turn % leader.ranks
+            leader.deal(leader.member.hold, [packed if rank == holder else None for rank in range(leader.ranks)])
             if partitioner == "metis":
                 kept.append(edges._replace(weights=NO_WEIGHTS))
             if partitioner != "hash":
                 degrees = grown(degrees, directory.ids)
-                np.add.at(degrees, np.concatenate(edges[:2]), 1)
-        declared = np.empty(0, VERTEX)
+                np.add.at(degrees, np.concatenate([edges.sources, edges.targets]), 1)
+        declared = NO_VERTICES
         if reader.vertices is not None and len(names := name_column(reader.vertices, "vertices")):
-            declared = leader.number(Batch(names, names)).sources
+            declared = directory.enter(Batch(names, names)).sources
         read = work_clock()
-        leader.owners = _owners(leader, partitioner, grown(degrees, directory.ids), kept)
-        data = np.concatenate([leader.owners.view(np.uint8), declared.view(np.uint8) if in_order else NOTHING])
-        vertices = leader.call(Member.load, len(leader.owners), in_order, parts=[data] * leader.ranks).records
-        directory.alive[vertices.view(np.int64)], directory.num_vertices = True, len(vertices.view(np.int64))
+        directory.owners = _owners(leader, partitioner, grown(degrees, directory.ids), kept)
+        for vertices in leader.call(
+            leader.member.load, owners=directory.owners, declared=declared if in_order else None
+        ):
+            directory.mark(added=vertices, removed=NO_VERTICES)
         return SpreadFile(reader.summary, rows, 0 if in_order else listings, loops, read - began)
 
     return read_retrying(GraphReader, path, options, spread)

@@ -1,9 +1,10 @@
 """Edges and updates as they travel: fixed-size records that name vertices by their numbers in the directory."""
 
+import itertools
+
 import numpy as np
 
 from ingest.batch import Batch, Op
-from stream_graph.cluster.network import Parcels
 from stream_graph.store.sorting import Updates
 
 RANK = np.uint16
@@ -11,7 +12,7 @@ _FIELDS = [("source", np.uint32), ("target", np.uint32), ("source_owner", RANK),
 _PLAIN, _WEIGHTED = np.dtype(_FIELDS), np.dtype([*_FIELDS, ("weight", np.float64)])
 
 
-def row_type(weighted: int) -> np.dtype:
+def row_type(weighted: bool) -> np.dtype:
     return _WEIGHTED if weighted else _PLAIN
 
 
@@ -30,20 +31,25 @@ def as_batch(rows: np.ndarray) -> Batch:
     return Batch(rows["source"].astype(np.int64), rows["target"].astype(np.int64), rows["op"].copy(), weights)
 
 
+def split_by_rank(records: np.ndarray, destinations: np.ndarray, ranks: int) -> list[np.ndarray]:
+    """Each rank's records, in their order."""
+    counts = np.bincount(destinations, minlength=ranks).tolist()
+    return split_counts(records.take(destinations.argsort(kind="stable")), counts)
+
+
+def split_counts(records: np.ndarray, counts: list[int]) -> list[np.ndarray]:
+    return [records[end - count : end] for count, end in zip(counts, itertools.accumulate(counts), strict=True)]
+
+
 def deal_rows(rows: np.ndarray, owners: np.ndarray, ranks: int) -> list[np.ndarray]:
     """Each rank's rows, in order: those with an end that it owns, and every removal, as it may hold a ghost."""
     near, far = owners[rows["source"]], owners[rows["target"]]
     rows["source_owner"], rows["target_owner"] = near, far
     removals = np.flatnonzero(rows["op"] == int(Op.REMOVE_VERTEX))
-    crossing = np.flatnonzero(near != far)
-    others = (near[removals].astype(np.int64) + np.arange(1, ranks)[:, None]) % ranks
-    keys = np.concatenate(
-        [
-            near.astype(np.int64) << 32 | np.arange(len(rows)),
-            far[crossing].astype(np.int64) << 32 | crossing,
-            (others << 32 | removals).ravel(),
-        ]
-    )
-    keys.sort()
-    counts = np.diff(keys.searchsorted(np.arange(ranks + 1) << 32))
-    return Parcels(rows.take(keys & 0xFFFFFFFF), counts.tolist()).split()
+    copies = 1 + (near != far)
+    copies[removals] = ranks
+    first_copy = np.cumsum(copies) - copies
+    destinations = far.repeat(copies)
+    destinations[first_copy] = near
+    destinations[first_copy[removals, None] + np.arange(ranks)] = np.arange(ranks)
+    return split_by_rank(rows.repeat(copies), destinations, ranks)

@@ -4,27 +4,57 @@ Its vertices are named by their numbers in the directory. An end that another ra
 holds its edges to this rank's vertices, so the usual kernels carry a change in its value to them.
 """
 
+from types import SimpleNamespace
+from typing import NamedTuple
+
 import numpy as np
 
-from ingest.batch import Op
-from stream_graph.cluster.boundary import address
-from stream_graph.cluster.network import Flight, Network, Parcels
-from stream_graph.cluster.rows import RANK, as_batch
-from stream_graph.graph.delta import Delta
+from ingest.batch import Batch, Op
+from stream_graph.cluster.boundary import EdgeCounts, address, count_own_edges
+from stream_graph.cluster.network import Flight, Network
+from stream_graph.cluster.partitioners import hashed
+from stream_graph.cluster.rows import RANK, as_batch, pack_rows, split_by_rank
+from stream_graph.errors import VerificationError
+from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.graph import Graph
+from stream_graph.graph.removals import vertex_effects
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import apply_batch
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX, Adjacency
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges
 from stream_graph.store.layout import Layout
+from stream_graph.store.listing import list_arcs
 
-_VALUE = np.dtype([("vertex", np.uint32), ("bits", np.int64)])
+
+class Values(NamedTuple):
+    vertices: np.ndarray  # numbers in the directory
+    values: np.ndarray
+
+
+class Effect(NamedTuple):
+    """What a batch did to a rank's own vertices, and to the edges that it counts."""
+
+    added: np.ndarray = NO_VERTICES  # numbers in the directory
+    removed: np.ndarray = NO_VERTICES
+    inserted: int = 0
+    deleted: int = 0
+    reweighted: int = 0
+    effective_rows: int = 0
+
+
+class News(NamedTuple):
+    """What a round of values brought."""
+
+    ghosts: np.ndarray
+    values: np.ndarray
+    totals: SimpleNamespace  # of the round's tallies, and `sent`: how many values all ranks sent
 
 
 class Shard:
-    """`owner` and `mine` are by local id. Values that cross ranks are arrays of 8-byte numbers by local id."""
+    """`owner` and `mine` are by local id, and so are the arrays of values that cross ranks."""
 
-    def __init__(self, network: Network, layout: Layout, directed: bool, weighted: bool = False) -> None:
+    def __init__(self, network: Network, layout: Layout, directed: bool, weighted: bool) -> None:
         self.network = network
         self.topology = Topology(layout, directed, weighted)
         self.owner, self.mine = np.empty(0, RANK), np.empty(0, np.bool_)
@@ -41,13 +71,47 @@ class Shard:
     def own_vertices(self) -> np.ndarray:
         return np.flatnonzero(self.mine & self.topology.alive).astype(VERTEX)
 
+    def own_values(self, values: np.ndarray) -> Values:
+        own = self.own_vertices()
+        return Values(self.numbers(own).astype(VERTEX), values[own])
+
+    def own_degrees(self) -> Values:
+        return self.own_values(self.topology.outgoing.degree)
+
+    def count_edges(self) -> EdgeCounts:
+        topology = self.topology
+        return count_own_edges(topology.outgoing, self.mine, topology.names.sort_keys(), topology.directed)
+
+    def out_rows(self, numbers: np.ndarray) -> np.ndarray:
+        """The out-arcs of some own vertices."""
+        arcs = list_arcs(self.topology.outgoing, self.local(numbers))
+        arcs = arcs._replace(sources=self.numbers(arcs.sources), targets=self.numbers(arcs.targets))
+        return pack_rows(arcs, self.topology.weighted)
+
+    def check(self) -> int | str:
+        """What is wrong with the shard. If nothing is, a checksum of its cut edges: those of all shards cancel."""
+        try:
+            Graph._of(self.topology).verify()
+        except VerificationError as error:
+            return str(error)
+        arcs = list_arcs(self.topology.outgoing)
+        own_source, own_target = self.mine[arcs.sources], self.mine[arcs.targets]
+        if not (own_source | own_target).all():
+            return "it holds an edge between two ghosts"
+        digests = hashed(hashed(self.numbers(arcs.sources)) ^ self.numbers(arcs.targets))
+        if len(arcs.weights):
+            digests = hashed(digests ^ arcs.weights.view(np.int64))
+        return int(digests.sum(where=own_source)) - int(digests.sum(where=own_target))
+
     def set_owners(self, ids: np.ndarray, owners: np.ndarray) -> None:
         self._cover_ids()
         self.owner[ids], self.mine[ids] = owners, owners == self.network.rank
 
-    def apply(self, rows: np.ndarray) -> Delta:
-        """All changed arcs, with this rank's own vertices and counts. Its `ignored` still lacks the batch's length."""
+    def apply(self, rows: np.ndarray) -> tuple[Delta, Effect]:
+        """The delta has all changed arcs, but only this rank's own vertices."""
         topology, batch = self.topology, as_batch(rows)
+        if batch.weights is not None and not topology.weighted:  # even if no row with a weight came here
+            topology.add_weights()
         named = topology.names.count
         delta = apply_batch(topology, batch)
         if topology.names.count > named:
@@ -55,56 +119,51 @@ class Shard:
                 ids = self.local(ends)
                 fresh = (ids >= named) & (ids < topology.names.count)
                 self.set_owners(ids[fresh], owners[fresh])
-        arcs, (added, removed) = delta.arcs, (ids[self.mine[ids]] for ids in (delta.added, delta.removed))
-        counted = self.mine[arcs.sources]  # as in `count_own_edges`
-        if not topology.directed:
-            counted &= self.numbers(arcs.sources) <= self.numbers(arcs.targets)
-        kinds = np.bincount(arcs.kinds[counted], minlength=REWEIGHTED + 1).tolist()
-        effective = sum(kinds)
-        if batch.ops.max(initial=0) > Op.INSERT:
-            named_by = [self.local(batch.sources[batch.ops == op]) for op in (Op.ADD_VERTEX, Op.REMOVE_VERTEX)]
-            tails, heads, counted = (column[arcs.kinds == DELETED] for column in (*arcs[:2], counted))
-            stripped = np.intersect1d(named_by[1], np.concatenate([tails, heads]))
-            affected = np.concatenate([np.intersect1d(added, named_by[0]), removed, stripped[self.mine[stripped]]])
-            swept = counted & (np.isin(tails, stripped) | np.isin(heads, stripped))  # no row's own effect
-            effective += len(np.unique(affected)) - int(swept.sum())
-        return Delta(arcs, added, removed, kinds[INSERTED], kinds[DELETED], kinds[REWEIGHTED], -effective)
+        delta = Delta(delta.arcs, delta.added[self.mine[delta.added]], delta.removed[self.mine[delta.removed]])
+        return delta, self._effect(batch, delta)
 
-    def publish(self, graph: Adjacency, vertices: np.ndarray, values: np.ndarray, *tallies: int) -> Flight:
-        """Post the values of own `vertices` to the owners of their neighbours in `graph`.
-
-        The round's first tally is the number of values sent, and `tallies` follow.
-        """
+    def publish(self, graph: Adjacency, vertices: np.ndarray, values: np.ndarray, **tallies: int) -> Flight:
+        """Post the values of own `vertices` to the owners of their neighbours in `graph`."""
         network = self.network
-        if not len(vertices) or network.size == 1:
-            return network.post(None, 0, *tallies)
-        room = int(np.minimum(graph.degree[vertices], network.size - 1).sum())
+        room = int(np.minimum(graph.degree[vertices], network.size - 1).sum()) if len(vertices) else 0
         listed, readers, last_for = np.empty(room, VERTEX), np.empty(room, RANK), np.full(network.size, -1)
-        count = address(graph, self.owner, network.rank, vertices, last_for, listed, readers)
+        count = address(graph, self.owner, network.rank, vertices, last_for, listed, readers) if room else 0
         return self._post(listed[:count], readers[:count], values, tallies)
 
-    def introduce(self, changes: ArcChanges, values: np.ndarray, *tallies: int) -> Flight:
+    def introduce(self, changes: ArcChanges, values: np.ndarray, **tallies: int) -> Flight:
         """Post the value at the tail of each new arc to its head's owner, whose ghost may be new or out of date."""
         leaving = (changes.kinds == INSERTED) & self.mine[changes.sources] & ~self.mine[changes.targets]
         return self._post(changes.sources[leaving], self.owner[changes.targets[leaving]], values, tallies)
 
-    def receive(self, flight: Flight, dtype: type) -> tuple[np.ndarray, np.ndarray, list[int]]:
-        """End a round of values. Returns the ghosts, their values and the tallies."""
-        (records, _), tallies = self.network.collect(flight, _VALUE)
+    def receive(self, flight: Flight) -> News:
+        """End a round of values."""
+        records, _, totals = self.network.collect(flight)
         ghosts = self.local(records["vertex"]) if len(records) else np.empty(0, VERTEX)
-        return ghosts, records["bits"].copy().view(dtype), tallies
+        return News(ghosts, records["value"].copy(), totals)
 
     def mirror(self, graph: Adjacency, values: np.ndarray) -> None:
         """Give every ghost that has a run in `graph` its owner's value."""
-        ghosts, arrived, _ = self.receive(self.publish(graph, self.own_vertices(), values), values.dtype.type)
-        values[ghosts] = arrived
+        news = self.receive(self.publish(graph, self.own_vertices(), values))
+        values[news.ghosts] = news.values
 
-    def _post(self, vertices: np.ndarray, readers: np.ndarray, values: np.ndarray, tallies: tuple[int, ...]) -> Flight:
-        vertices = vertices[readers.argsort(kind="stable")]
-        records = np.empty(len(vertices), _VALUE)
-        records["vertex"], records["bits"] = self.numbers(vertices), values[vertices].view(np.int64)
-        parts = Parcels(records, np.bincount(readers, minlength=self.network.size).tolist()).split()
-        return self.network.post(parts, len(records), *tallies)
+    def _post(self, vertices: np.ndarray, readers: np.ndarray, values: np.ndarray, tallies: dict[str, int]) -> Flight:
+        records, ranks = np.empty(len(vertices), [("vertex", VERTEX), ("value", values.dtype)]), self.network.size
+        if not len(records):
+            return self.network.post([records] * ranks, sent=0, **tallies)
+        records["vertex"], records["value"] = self.numbers(vertices), values[vertices]
+        return self.network.post(split_by_rank(records, readers, ranks), sent=len(records), **tallies)
+
+    def _effect(self, batch: Batch, delta: Delta) -> Effect:
+        arcs, counted = delta.arcs, self.mine[delta.arcs.sources]  # as in `EdgeCounts`
+        if not self.topology.directed:
+            counted &= self.numbers(arcs.sources) <= self.numbers(arcs.targets)
+        kinds = np.bincount(arcs.kinds[counted], minlength=REWEIGHTED + 1).tolist()
+        effective = sum(kinds)
+        if batch.ops.max(initial=0) > Op.INSERT:
+            vertices, swept = vertex_effects(delta, self.local(batch.sources), batch.ops)
+            effective += int(self.mine[vertices].sum() - (swept & counted).sum())
+        added, removed = self.numbers(delta.added), self.numbers(delta.removed)
+        return Effect(added, removed, kinds[INSERTED], kinds[DELETED], kinds[REWEIGHTED], effective)
 
     def _cover_ids(self) -> None:
         self.owner, self.mine = grown(self.owner, self.topology.ids), grown(self.mine, self.topology.ids, False)

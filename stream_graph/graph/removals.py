@@ -20,7 +20,6 @@ class VertexPlan(NamedTuple):
     edges: Updates
     added: np.ndarray  # ids, ascending
     removed: np.ndarray
-    doomed: np.ndarray  # the ids that some row removes, though a later one may bring them back
 
 
 def plan_vertex_operations(topology: Topology, updates: Updates) -> VertexPlan:
@@ -51,14 +50,24 @@ def plan_vertex_operations(topology: Topology, updates: Updates) -> VertexPlan:
         np.concatenate([np.zeros(implied, np.uint8), (creates & source_stays & target_stays)[on_edges]]),
         np.concatenate([np.ones(implied), weights[on_edges]]) if len(weights) else NO_WEIGHTS,
     )
-    return VertexPlan(edges, added, removed, doomed)
+    return VertexPlan(edges, added, removed)
+
+
+def vertex_effects(delta: Delta, sources: np.ndarray, ops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices on which a batch's vertex operations had an effect, and a mask of the arcs that went with them.
+
+    Those arcs are the effect of the removal, and of no row of their own.
+    """
+    arcs, doomed = delta.arcs, sources[ops == _REMOVE_VERTEX]
+    swept = (arcs.kinds == DELETED) & (np.isin(arcs.sources, doomed) | np.isin(arcs.targets, doomed))
+    asked_for = np.intersect1d(delta.added, sources[ops == _ADD_VERTEX])
+    emptied = np.intersect1d(doomed, np.concatenate([arcs.sources[swept], arcs.targets[swept]]))
+    return np.union1d(np.concatenate([asked_for, delta.removed]), emptied), swept
 
 
 def count_ignored(updates: Updates, plan: VertexPlan, delta: Delta, directed: bool) -> int:
-    """`delta.ignored`, corrected: the edges that went with a vertex are the effect of its removal, and of no row."""
-    tails, heads = (ends[delta.arcs.kinds == DELETED] for ends in (delta.arcs.sources, delta.arcs.targets))
-    swept = (np.isin(tails, plan.doomed) | np.isin(heads, plan.doomed)) & ((tails <= heads) | directed)
-    asked_for = np.intersect1d(plan.added, updates.sources[updates.inserts == _ADD_VERTEX])
-    emptied = np.intersect1d(plan.doomed, np.concatenate([tails, heads]))
-    effective = np.union1d(np.concatenate([asked_for, plan.removed]), emptied)
-    return delta.ignored + int(swept.sum()) - len(effective)
+    """`delta.ignored`, which counts only changed edges as effects, corrected for the vertex operations."""
+    delta = delta._replace(added=plan.added, removed=plan.removed)
+    vertices, swept = vertex_effects(delta, updates.sources, updates.inserts)
+    swept &= (delta.arcs.sources <= delta.arcs.targets) | directed
+    return delta.ignored + int(swept.sum()) - len(vertices)

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-
-import numpy as np
+from pkgutil import resolve_name
+from statistics import fmean
 
 from ingest.batch import Batch
 from ingest.wording import counted
-from stream_graph.analytics.kcore.core_numbers import describe_cores
-from stream_graph.analytics.sssp.shortest_paths import describe_distances
-from stream_graph.cluster import results
+from stream_graph.analytics.registry import ANALYTICS
+from stream_graph.cluster.edge_tables import edge_tables
 from stream_graph.cluster.leader import Leader
-from stream_graph.cluster.member import Member, Share
+from stream_graph.cluster.member import Share
+from stream_graph.cluster.network import LEADER
 from stream_graph.cluster.reading import spread_file
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.graph import Graph
@@ -26,9 +26,10 @@ from stream_graph.runtime.jit import work_clock
 class ClusterEngine:
     """An `Engine` without `scene`, since --draw is refused."""
 
-    def __init__(self, settings: Settings, member: Member, leader: Leader) -> None:
+    def __init__(self, settings: Settings, leader: Leader) -> None:
         self._settings, self._leader = settings, leader
-        self._network, self._layout = member.network, member.layout
+        self._network, self._layout = leader.member.network, leader.member.layout
+        self._analytics = leader.member.analytics
         self._core_rows, self._read_seconds = 0, 0.0
 
     def load(self) -> Core:
@@ -50,11 +51,16 @@ class ClusterEngine:
         return core._replace(repeats=max(file.listings - directory.num_edges, 0), self_loops=file.self_loops)
 
     def start(self, text_names: bool) -> Row:
-        leader, rows, edges = self._leader, self._core_rows, self._leader.directory.num_edges
-        if "sssp" in self._settings.analytics:
-            leader.choose_source(given_choices(self._settings, Graph._of(leader.directory), text_names).source)
-        shares = leader.start()
-        row = self._row(rows, (edges, 0, 0, max(rows - edges, 0)), self._store_seconds, shares)
+        settings, leader, rows, edges = self._settings, self._leader, self._core_rows, self._leader.directory.num_edges
+        options = vars(settings) | given_choices(settings, Graph._of(leader.directory), text_names)._asdict()
+        for name in settings.analytics:
+            entry = ANALYTICS[name]
+            arguments = {keyword: options[option] for keyword, option in entry.arguments.items()}
+            arguments |= {"recompute": settings.recompute, "overlap": settings.exchange == "async"}
+            leader.call(
+                leader.member.attach, name=name, kind=resolve_name(str(entry.across_ranks)), arguments=arguments
+            )
+        row = self._row(rows, (edges, 0, 0, max(rows - edges, 0)), self._store_seconds, leader.start())
         row["read_ms"] = 1000 * self._read_seconds
         row["total_ms"] = sum(row[f"{phase}_ms"] for phase in ("read", "store", *self._settings.analytics))
         return row
@@ -62,37 +68,40 @@ class ClusterEngine:
     def apply(self, batch: Batch) -> Row:
         began, self._rounds = work_clock(), self._network.rounds
         shares = self._leader.apply(checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True))
-        inserted, deleted, reweighted, ignored = (sum(column) for column in list(zip(*shares, strict=True))[:4])
-        store_seconds = work_clock() - began - (shares[0].sssp_time + shares[0].kcore_time) / 1e9
-        return self._row(len(batch), (inserted, deleted, reweighted, ignored + len(batch)), store_seconds, shares)
+        store_seconds = work_clock() - began - sum(outcome.seconds for outcome in shares[LEADER].outcomes.values())
+        inserted, deleted, reweighted, effective = (
+            sum(getattr(share.effect, count) for share in shares)
+            for count in ("inserted", "deleted", "reweighted", "effective_rows")
+        )
+        return self._row(len(batch), (inserted, deleted, reweighted, len(batch) - effective), store_seconds, shares)
 
     def _row(self, updates: int, effect: tuple[int, ...], store_seconds: float, shares: list[Share]) -> Row:
-        directory, analytics, own = self._leader.directory, self._settings.analytics, shares[0]._asdict()
+        directory, own = self._leader.directory, shares[LEADER].outcomes
         row = new_row(updates, effect, directory.num_vertices, directory.num_edges, self._layout.threads, store_seconds)
-        row |= {f"{name}_ms": own[f"{name}_time"] / 1e6 for name in analytics}
-        row |= {f"{name}_changed": sum(getattr(share, f"{name}_changed") for share in shares) for name in analytics}
-        if "kcore" in analytics:
-            row["max_core"] = max(share.max_core for share in shares)
-        row |= {f"{name}_method": "recompute" if own[f"{name}_recomputed"] else "repair" for name in analytics}
+        row |= {f"{name}_ms": 1000 * outcome.seconds for name, outcome in own.items()}
+        for name, outcome in own.items():
+            row[f"{name}_changed"] = sum(share.outcomes[name].changed for share in shares)
+            row |= {column: max(share.outcomes[name].peaks[column] for share in shares) for column in outcome.peaks}
+        row |= {f"{name}_method": "recompute" if outcome.recomputed else "repair" for name, outcome in own.items()}
         return row | {
             "rounds": self._network.rounds - self._rounds,
-            "bytes_exchanged": sum(share.bytes for share in shares),
-            "communication_ms": sum(share.communication_time for share in shares) / len(shares) / 1e6,
-            "computation_ms": sum(share.computation_time for share in shares) / len(shares) / 1e6,
+            "bytes_exchanged": sum(share.bytes_sent for share in shares),
+            "communication_ms": 1000 * fmean(share.communication_seconds for share in shares),
+            "computation_ms": 1000 * fmean(share.computation_seconds for share in shares),
         }
 
     def verify(self) -> None:
-        self._leader.verify(self._settings.analytics)
+        self._leader.verify()
 
     def changes(self, analytic: str) -> Blocks:
-        return [results.change_table(self._leader, analytic)]
+        return [self._analytics[analytic].change_table(self._leader)]
 
     def tables(self) -> Iterator[tuple[str, Blocks]]:
-        for analytic in self._settings.analytics:
-            yield analytic, [results.vertex_table(self._leader, analytic)]
+        for name, analytic in self._analytics.items():
+            yield name, [analytic.table(self._leader)]
 
     def edges(self) -> Blocks:
-        return results.edge_tables(self._leader, EDGES_AT_ONCE)
+        return edge_tables(self._leader, EDGES_AT_ONCE)
 
     def account(self) -> Account:
         settings, leader, directory = self._settings, self._leader, self._leader.directory
@@ -101,15 +110,8 @@ class ClusterEngine:
         size = f"{counted(directory.num_vertices, 'vertex', 'vertices')}, {counted(cut.edges, 'edge')}"
         share = f"{counted(cut.crossing, 'edge')} ({cut.crossing / max(cut.edges, 1):.1%})"
         spread = f"edge cut {share}, balance {cut.balance:.2f}"
-        words = {name: self._summary(name) for name in settings.analytics}
+        words = {name: analytic.summary(leader) for name, analytic in self._analytics.items()}
         ranks = f"{counted(leader.ranks, 'rank')} by {settings.partitioner}, {spread}"
         layout = f"{ranks}; on the first, {describe_layout(self._layout)}"
         words = {"graph": f"{size}; {kind}", "shards": spread, **words}
         return Account(layout, words, layout_notes(settings, self._layout))
-
-    def _summary(self, analytic: str) -> str:
-        values, source = results.values(self._leader, analytic)["value"], self._leader.source
-        if analytic == "sssp" and source is not None:
-            return describe_distances(values, len(values), source.name)
-        top = int(values.max(initial=0))
-        return describe_cores(top, int(np.count_nonzero(values == top)))

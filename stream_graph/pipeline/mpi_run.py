@@ -14,21 +14,23 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from ingest.errors import StreamGraphError, printable
+from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import MissingExtraError
-from stream_graph.pipeline.settings import DISTRIBUTED, Settings, flag_of
+from stream_graph.pipeline.settings import Settings, flag_of
 
 if TYPE_CHECKING:
     from stream_graph.cluster.member import Member
     from stream_graph.cluster.network import Network
 
 _ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "draw")
+_MOST_RANKS = 1 << 16  # an owner is kept in 16 bits
 _FAILED, _INTERRUPTED = 2, 130
 _PATIENCE_SECONDS = 3  # for the first rank to report another's failure; it may be deep in a kernel
 
 
 def check(settings: Settings, launched: int) -> None:
     """Refuse what is not distributed or not installed. `launched` is how many ranks the launcher speaks of, or 0."""
-    refused = [f"--analytics {name}" for name in settings.analytics if name not in DISTRIBUTED]
+    refused = [f"--analytics {name}" for name in settings.analytics if not ANALYTICS[name].across_ranks]
     refused += [flag_of(field) for field in _ONE_PROCESS_ONLY if getattr(settings, field) is not None]
     if refused:
         raise StreamGraphError(f"{refused[0]} does not run across ranks: leave it out, or run without --mpi.")
@@ -41,6 +43,8 @@ def check(settings: Settings, launched: int) -> None:
         raise MissingExtraError(
             '--mpi finds no MPI library: load your cluster\'s, or run pip install ".[mpich]" from the checkout.'
         ) from None
+    if joined > _MOST_RANKS:
+        raise StreamGraphError(f"--mpi takes at most {_MOST_RANKS:,} ranks: start fewer, with more threads each.")
     if joined == 1 < launched:
         raise StreamGraphError(
             f"the {launched} ranks do not see each other: start them with the mpiexec of the MPI that mpi4py loads."
@@ -73,7 +77,7 @@ def run(settings: Settings, drive: Callable[[Any], int]) -> int:
 def _join(settings: Settings, network: "Network") -> "Member":
     from ingest.resources import usable_cores, usable_cpus
     from stream_graph.cluster.hosts import fair_nodes, fair_threads
-    from stream_graph.cluster.member import Member, Plan
+    from stream_graph.cluster.member import Member
     from stream_graph.runtime.numa import find_nodes
     from stream_graph.store.layout import Layout
 
@@ -83,8 +87,7 @@ def _join(settings: Settings, network: "Network") -> "Member":
         nodes = fair_nodes(nodes, place, len(all_cpus))
     threads = settings.threads or fair_threads(cpus, all_cpus, usable_cores())
     layout = Layout(settings.mode, threads, settings.partitions_per_domain, settings.lock_free, nodes)
-    plan = Plan(settings.analytics, settings.recompute, settings.sssp_strategy, settings.exchange == "async")
-    return Member(network, layout, plan)
+    return Member(network, layout)
 
 
 def _lead(settings: Settings, member: "Member", drive: Callable[[Any], int]) -> int:
@@ -92,7 +95,7 @@ def _lead(settings: Settings, member: "Member", drive: Callable[[Any], int]) -> 
     from stream_graph.pipeline.mpi_engine import ClusterEngine
 
     leader = Leader(member, settings.seed)
-    status = drive(ClusterEngine(settings, member, leader))
+    status = drive(ClusterEngine(settings, leader))
     if leader.mid_order:  # interrupted there, which has been said
         member.network.abort(status)
     leader.dismiss()

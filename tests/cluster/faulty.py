@@ -5,9 +5,9 @@ import sys
 from mpi4py import MPI
 
 from stream_graph.cli.main import main
-from stream_graph.cluster.paths import ShardedPaths
+from stream_graph.cluster.paths import DistributedPaths
 
-repair = ShardedPaths._repair
+repair = DistributedPaths._repair
 
 
 def raising(self, delta):
@@ -23,5 +23,5 @@ def miscounting(self, delta):
 if __name__ == "__main__":
     fault, ranks = sys.argv.pop(1), sys.argv.pop(1)
     if str(MPI.COMM_WORLD.rank) in ranks:
-        ShardedPaths._repair = globals()[fault]
+        DistributedPaths._repair = globals()[fault]
     main()

@@ -18,11 +18,13 @@ import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of
 from stream_graph import Batch
-from stream_graph.cluster import cores, paths
+from stream_graph.cluster import cores, paths, reading
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.pipeline.mpi_run import run
-from stream_graph.pipeline.settings import DISTRIBUTED, Settings
+from stream_graph.pipeline.settings import Settings
 from tests.model import Model, random_batch
+
+DISTRIBUTED = ("sssp", "kcore")
 
 
 class Stream(NamedTuple):
@@ -31,6 +33,7 @@ class Stream(NamedTuple):
     sizes: tuple[int, ...]
     weights: list[float] | None = None
     core_weights: bool = True
+    core_deletes: bool = False
     deletions: float = 0.4
     vertex_ops: float = 0.08
     text: bool = False
@@ -45,6 +48,7 @@ STREAMS = [
     Stream(3, 2, (1, 2, 1, 4, 2), [0, 5], core_weights=False, vertex_ops=0.4),
     Stream(45, 500, (4, 60, 60, 4), [1, 2], vertex_ops=0.01, options={"threads": 3}),
     Stream(20, 30, (8, 8), [1, 4], text=True, options={"recompute": True}),
+    Stream(9, 150, (4,), core_deletes=True),
 ]
 LARGE = Stream(1500, 9000, (10, 300, 9000, 10), [1, 2, 3, 50], vertex_ops=0.002, options={"threads": 3})
 
@@ -59,6 +63,17 @@ def renamed(batch, name):
     ends[1] = [near if op > 1 else far for near, far, op in zip(*ends, batch.ops, strict=True)]
     columns = [strings_of(end) if isinstance(end[0], str) else np.array(end) for end in ends]
     return Batch(*columns, batch.ops, batch.weights)
+
+
+def write_deleting_core(path, rng, model, stream, name):
+    """Runs of deletions between unknown vertices leave some blocks empty, and the order of the others matters."""
+    lines = ["source target op"]
+    for source, target, op in rng.integers([stream.vertices, 3, 2], size=(stream.core_rows, 3)).tolist():
+        model.apply(Batch(np.array([source]), np.array([target]), np.array([op], np.uint8)))
+        lines.append(f"{name(source)} {name(target)} {op}")
+        if rng.random() < 0.1:
+            lines += [f"{name(100)} {name(101)} 0"] * 2 * reading._BLOCK_ROWS
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def write_core(path, rng, model, stream, name):
@@ -101,7 +116,8 @@ def compare(engine, row, local, local_row, model, name):
 def check_stream(engine, settings, stream, rng, methods):
     model, name = Model(settings.directed), naming(stream)
     if settings.core_graph:
-        write_core(Path(settings.core_graph), rng, model, stream, name)
+        write = write_deleting_core if stream.core_deletes else write_core
+        write(Path(settings.core_graph), rng, model, stream, name)
     local = LocalEngine(replace(settings, threads=1))
     assert engine.load() == local.load()
     compare(engine, first := engine.start(stream.text), local, local.start(stream.text), model, name)
@@ -128,6 +144,8 @@ def main(folder, seed, breadth):
     cases.append((LARGE, ways[(seed + 3) % 6]))
     for number, (stream, (partitioner, exchange)) in enumerate(cases):
         cores._LEAST_BUDGET = 10**6 if number % 5 != 1 else 15_000  # so low that repairs give up half way
+        cores._TIMES_BETWEEN_COMPUTATIONS = 1 << 41 if number % 5 != 3 else 30_000  # the labels' clock runs out
+        reading._BLOCK_ROWS = 1000 if stream is LARGE else 7
         rng = np.random.default_rng([seed, number])
         settings = Settings(
             core_graph=str(folder / "core.txt") if stream.core_rows else None,
@@ -135,7 +153,7 @@ def main(folder, seed, breadth):
             analytics=DISTRIBUTED,
             partitioner=partitioner,
             exchange=exchange,
-            seed=number,
+            seed=number << 57,
             **{"threads": 1} | (stream.options or {}),
         )
 
