@@ -160,10 +160,14 @@ class Results:
         self._append("summary", [[*key, *figures]])
         return series
 
-    def compare(self, ours: Series, other: Series, target: Target, answers: str, work: str = "") -> None:
+    def compare(
+        self, ours: Series, other: Series, target: Target, answers: str, work: str = "", other_side: str = ""
+    ) -> None:
         """Add the ratio of two means."""
         tails = _tail(ours), _tail(other)
-        self.ratio(work or ours.work, ours.mean, other.side, other.mean, ours.unit, target, answers, tails)
+        self.ratio(
+            work or ours.work, ours.mean, other_side or other.side, other.mean, ours.unit, target, answers, tails
+        )
 
     def show(self, series: Series, work: str) -> None:
         """Print a measurement that has no other side."""

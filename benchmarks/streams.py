@@ -41,6 +41,7 @@ class Followed(NamedTuple):
     repairs: list[float]
     recomputes: list[float]
     answers: str
+    repaired: int  # batches that were not met from scratch
 
 
 def attach(name: str, graph: Graph, workload: Workload, **options: Any) -> Any:
@@ -74,7 +75,7 @@ def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, *
     if name == "route":
         analytic.verify()
     bench.results.log(f"{workload.name}, {name}, batches of {size}: {gave_up} of {len(repairs)} met from scratch")
-    return Followed(repairs, recomputes, agreement(same))
+    return Followed(repairs, recomputes, agreement(same), len(repairs) - gave_up)
 
 
 def pairs_of(router: Router) -> np.ndarray:

@@ -3,14 +3,17 @@
 from collections.abc import Callable
 
 from benchmarks.bench import Bench
-from benchmarks.experiments.sweep import sweep_sizes
+from benchmarks.experiments.sweep import SLOWEST_REPAIR, sweep_sizes
 from stream_graph.pipeline.settings import ANALYTICS
+
+_LIMITS = {"bfs": 1, "components": 1}
 
 
 def _step(name: str) -> Callable[[Bench], None]:
     def against_recompute(bench: Bench) -> None:
         for workload in bench.social, bench.road:
-            sweep_sizes(bench, workload, name, bench.config.analytic_batch_sizes, bench.config.analytic_batches)
+            sizes, count = bench.config.analytic_batch_sizes, bench.config.analytic_batches
+            sweep_sizes(bench, workload, name, sizes, count, _LIMITS.get(name, SLOWEST_REPAIR))
 
     return against_recompute
 

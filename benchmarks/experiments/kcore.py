@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-import networkit
-
 from benchmarks.bench import MIXED_BATCH, OURS, Bench, last_time, timed
 from benchmarks.peers.libraries import igraph_graph, networkit_graph, same_by_vertex, update_networkit
 from benchmarks.results import agreement, faster
@@ -20,12 +18,14 @@ def _ours(graph: Graph) -> tuple[float, CoreNumbers]:
 
 
 def _decompose(graph: Any) -> tuple[float, list[float]]:
+    import networkit
+
     decomposition = networkit.centrality.CoreDecomposition(graph)
     return timed(decomposition.run)[0], decomposition.scores()
 
 
 def against_peers(bench: Bench) -> None:
-    results, social = bench.results, bench.social
+    results, social = bench.results, bench.social.dense
     graph, theirs = social.weighted_graph(threads=bench.threads), networkit_graph(social, bench.threads, weighted=False)
     sides: dict[str, Any] = {
         OURS: partial(_ours, graph),
@@ -47,7 +47,7 @@ def against_peers(bench: Bench) -> None:
         taken, scores = _decompose(theirs)
         decompositions.append(taken)
         same &= same_by_vertex(graph, cores, scores)
-    work = f"core numbers, {social.name}, 1,000 mixed"
+    work = f"core numbers, {social.name}, 1,000 mixed, without the graph's update"
     ours, other = results.record(work, OURS, repairs), results.record(work, _NETWORKIT, decompositions)
     results.compare(ours, other, faster(100), agreement(same))
 

@@ -5,9 +5,6 @@ from functools import partial
 from itertools import starmap
 from typing import Any
 
-import networkit
-import networkx
-
 from benchmarks.bench import OURS, Bench, timed
 from benchmarks.results import Series, agreement, faster, within
 from ingest import Batch, Op
@@ -51,6 +48,8 @@ def _call_each(call: Callable[[int, int], object], pairs: list[tuple[int, int]])
 
 
 def single_calls(bench: Bench) -> None:
+    import networkx
+
     social, absent = bench.social, bench.social.only(Op.INSERT)
     theirs = networkx.DiGraph(_pairs(social.core[: bench.config.networkx_edges]))
     if bench.config.networkx_edges < len(social.core):
@@ -61,7 +60,9 @@ def single_calls(bench: Bench) -> None:
 
 
 def bulk_loading(bench: Bench) -> None:
-    social, peer = bench.social, "NetworKit addEdges"
+    import networkit
+
+    social, peer = bench.social.dense, "NetworKit addEdges"
     networkit.setNumberOfThreads(bench.threads)
 
     def ours() -> tuple[float, int]:

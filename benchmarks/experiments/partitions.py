@@ -16,8 +16,8 @@ def partitions_per_domain(bench: Bench) -> None:
     series, answers = time_layouts(bench, "partitions per domain", layouts)
     for (op, side, count), times in series.items():
         if count == counts[-1] > counts[0]:
-            work, fewest = f"{times.work}, {side}, {count} partitions a domain", series[op, side, counts[0]].median
-            bench.results.ratio(work, times.median, f"{counts[0]} a domain", fewest, "ms", faster(), answers)
+            work, fewest = f"{times.work}, {side}, {count} partitions a domain", series[op, side, counts[0]]
+            bench.results.compare(times, fewest, faster(), answers, work, f"{counts[0]} a domain")
 
 
 STEPS = [partitions_per_domain]

@@ -1,12 +1,13 @@
 """Strong scaling of the store's modes: the same updates on more and more threads."""
 
 from functools import partial
+from itertools import product
 from typing import Any
 
 from benchmarks.bench import Bench, time_updates
-from benchmarks.results import Series, agreement, faster
+from benchmarks.results import Series, agreement
+from benchmarks.speed_ups import THREADS, record_speed_ups, thread_counts
 from ingest import Op
-from ingest.resources import usable_cores
 from stream_graph.pipeline.settings import MODE_FLAGS
 
 _LAYOUTS: dict[str, dict[str, Any]] = {flag: {"mode": mode} for mode, flag in MODE_FLAGS.items()}
@@ -35,20 +36,12 @@ def time_layouts(
 
 
 def strong_scaling(bench: Bench) -> None:
-    results, cores = bench.results, usable_cores()
-    counts = sorted({1, *(count for count in bench.config.thread_counts if count <= cores)})
-    if max(bench.config.thread_counts, default=1) > cores:
-        results.note(f"skipped the thread counts above the {cores} usable cores")
+    counts = thread_counts(bench)
     layouts = {(side, count): store | {"threads": count} for side, store in _LAYOUTS.items() for count in counts}
-    series, answers = time_layouts(bench, "threads", layouts)
-    for (op, side, count), times in series.items():
-        serial, name = series[op, side, 1].median, op.name.lower()
-        speed_ups = [serial / taken for taken in times.values]
-        results.record(f"speed-up, {name}", side, speed_ups, "times 1 thread", "threads", count)
-        results.record(f"efficiency, {name}", side, [100 * each / count for each in speed_ups], "%", "threads", count)
-        if count == counts[-1] > 1:
-            work = f"{times.work}, {side}, {count} threads"
-            results.ratio(work, times.median, "1 thread", serial, "ms", faster(), answers)
+    series, answers = time_layouts(bench, THREADS, layouts)
+    for op, side in product(_OPS, _LAYOUTS):
+        times = {count: series[op, side, count] for count in counts}
+        record_speed_ups(bench, times, answers, op.name.lower(), side, f"{times[1].work}, {side}")
 
 
 STEPS = [strong_scaling]

@@ -1,10 +1,10 @@
 """Shortest paths: from scratch against GAP and SciPy, and repairs against NetworKit and against recomputing."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.bench import MIXED_BATCH, OURS, Bench, last_time, timed
 from benchmarks.peers.gap import Gap
@@ -15,7 +15,7 @@ from benchmarks.peers.libraries import (
     scipy_matrix,
     update_networkit,
 )
-from benchmarks.results import PEER_WRONG, agreement, faster, within
+from benchmarks.results import NOT_APPLICABLE, PEER_WRONG, Target, agreement, faster, within
 from benchmarks.streams import RECOMPUTE, follow
 from benchmarks.workloads import Workload, batches_of
 from stream_graph import ShortestPaths
@@ -28,10 +28,12 @@ _PEER_BATCHES = 9
 
 def from_scratch(bench: Bench) -> None:
     for workload in bench.social, bench.road:
-        _from_scratch(bench, workload)
+        _from_scratch(bench, workload.dense)
 
 
 def _from_scratch(bench: Bench, workload: Workload) -> None:
+    from scipy.sparse.csgraph import dijkstra
+
     results, graph = bench.results, workload.weighted_graph(threads=bench.threads)
 
     def ours(strategy: str) -> tuple[float, Any]:
@@ -54,27 +56,35 @@ def _from_scratch(bench: Bench, workload: Workload) -> None:
 
 
 def against_networkit(bench: Bench) -> None:
-    """Both times leave out the update of the graph itself. Only the batches that the peer finishes count."""
-    results, social, peer = bench.results, bench.social, "NetworKit DynDijkstra"
+    """Both times leave out the update of the graph itself. The peer is stopped on a batch that takes too long."""
+    results, social, peer = bench.results, bench.social.dense, "NetworKit DynDijkstra"
     graph, theirs = social.weighted_graph(threads=bench.threads), networkit_graph(social, bench.threads, weighted=True)
-    paths, batches = ShortestPaths(graph, social.hub), list(batches_of(social.stream, MIXED_BATCH, _PEER_BATCHES))
-    repairs, updates, same, wrong = [], [], True, 0
-    for batch in batches:
+    paths, seconds = ShortestPaths(graph, social.hub), bench.config.patience / _PEER_BATCHES
+    repairs, updates, finished, same, wrong = [], [], [], True, 0
+    for number, batch in enumerate(batches_of(social.stream, MIXED_BATCH, _PEER_BATCHES)):
         graph.apply(batch)
-        if outcome := dynamic_dijkstra(theirs, social.hub, batch, bench.config.patience / _PEER_BATCHES):
-            milliseconds, repaired, from_scratch = outcome
-            repairs.append(last_time(paths))
-            updates.append(milliseconds)
+        repairs.append(last_time(paths))
+        outcome = dynamic_dijkstra(theirs, social.hub, batch, seconds)
+        updates.append(outcome[0] if outcome else 1000 * seconds)
+        if outcome:
+            _, repaired, from_scratch = outcome
+            finished.append(number)
             same &= same_by_vertex(graph, paths, from_scratch)
             wrong += not np.array_equal(repaired, from_scratch)
         update_networkit(theirs, batch)
-    if len(updates) < len(batches):
-        results.note(f"{peer} ran out of time on {len(batches) - len(updates)} of {len(batches)} batches")
     if wrong:
-        results.note(f"{peer} disagrees with NetworKit's own Dijkstra after {wrong} of {len(updates)} batches")
-    if updates:
-        work, answers = f"SSSP, {social.name}, 1,000 mixed", PEER_WRONG if same and wrong else agreement(same)
-        results.compare(results.record(work, OURS, repairs), results.record(work, peer, updates), faster(100), answers)
+        results.note(f"{peer} disagrees with NetworKit's own Dijkstra after {wrong} of {len(finished)} batches")
+
+    def compare(which: str, numbers: Sequence[int], target: Target, answers: str) -> None:
+        work = f"SSSP, {social.name}, 1,000 mixed, without the graph's update, {which}"
+        ours = results.record(work, OURS, [repairs[number] for number in numbers])
+        results.compare(ours, results.record(work, peer, [updates[number] for number in numbers]), target, answers)
+
+    if finished:
+        which = f"the {len(finished)} of {len(updates)} batches that the peer finished"
+        compare(which, finished, faster(100), PEER_WRONG if same and wrong else agreement(same))
+    if len(finished) < len(updates):
+        compare(f"all batches, the peer stopped at {seconds:.2g} s", range(len(updates)), faster(), NOT_APPLICABLE)
 
 
 def repair_strategies(bench: Bench) -> None:

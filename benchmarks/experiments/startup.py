@@ -11,18 +11,19 @@ from ingest.errors import StreamGraphError
 
 _DATA = HOME.parent / "data"
 _SAMPLE = f"-core_graph={_DATA / 'core.txt'}", f"-update_file={_DATA / 'updates.txt'}"
+_FLOOR = "import numba, numpy, pyarrow"  # which no run can do without
 _FIRST_RUN_SECONDS = 60
 
 
 def with_kernels_cached(bench: Bench) -> None:
-    commands = {OURS: (*APPLY, *_SAMPLE), "imports and one kernel": (sys.executable, HOME / "bare_start.py")}
+    commands = {OURS: (*APPLY, *_SAMPLE), "importing numba, numpy and pyarrow": (sys.executable, "-c", _FLOOR)}
     for command in commands.values():
         bench.run(*command)
     sides = {
         side: lambda command=command: (bench.run(*command).milliseconds, None) for side, command in commands.items()
     }
     ours, other = bench.race("apply on the sample data", sides)[0].values()
-    bench.results.compare(ours, other, within(1.5), NOT_APPLICABLE)
+    bench.results.compare(ours, other, within(), NOT_APPLICABLE)
 
 
 def first_run(bench: Bench) -> None:
@@ -32,7 +33,7 @@ def first_run(bench: Bench) -> None:
     with tempfile.TemporaryDirectory() as empty:
         finished = bench.run(*APPLY, *_SAMPLE, NUMBA_CACHE_DIR=empty)
     seconds = bench.results.record("the very first apply", OURS, [finished.milliseconds / 1000], "s")
-    bench.results.ratio(seconds.work, seconds.median, "the limit", _FIRST_RUN_SECONDS, "s", within(1), NOT_APPLICABLE)
+    bench.results.ratio(seconds.work, seconds.mean, "the limit", _FIRST_RUN_SECONDS, "s", within(1), NOT_APPLICABLE)
     if not finished.compiled:
         raise StreamGraphError("the first run did not say that it was compiling.")
 

@@ -52,7 +52,7 @@ def against_ppcsr(bench: Bench) -> None:
             count = len(social.only(op))
             sides: dict[str, Any] = {OURS: partial(_our_run, bench, op, count, mode)}
             if (mode, op) == ("numa", Op.INSERT):
-                options = [*ppcsr_options(social, op, mode), "--analytics", "none"]
+                options = [*ppcsr_options(social.dense, op, mode), "--analytics", "none"]
                 sides["command"] = partial(bench.apply, *options)
             if peer:
                 sides[_PPCSR] = partial(run_ppcsr, bench, peer, social, op, mode)
@@ -75,7 +75,7 @@ def _record_commands(bench: Bench, runs: dict[str, list[Finished]]) -> None:
     if _PPCSR in runs:
         results.compare(times[OURS], times[_PPCSR], faster(4), UNREPORTED)
         results.compare(peaks[OURS], peaks[_PPCSR], within(), NOT_APPLICABLE)
-    results.ratio(peaks[OURS].work, peaks[OURS].median, "the limit", _MOST_MEGABYTES, "MB", within(1), NOT_APPLICABLE)
+    results.ratio(peaks[OURS].work, peaks[OURS].mean, "the limit", _MOST_MEGABYTES, "MB", within(1), NOT_APPLICABLE)
 
 
 STEPS = [against_pcsr, against_ppcsr]

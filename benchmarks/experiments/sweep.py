@@ -1,26 +1,30 @@
-"""Repair against recomputing, by batch size. summary.csv has the median, worst and total time of each stream."""
+"""Repair against recomputing, by batch size. summary.csv has the figures of every size."""
 
 from collections.abc import Iterable
-from statistics import fmean
 
 from benchmarks.bench import Bench
 from benchmarks.results import DIFFERENT, agreement, within
 from benchmarks.streams import RECOMPUTE, REPAIR, follow
 from benchmarks.workloads import Workload
 
+SLOWEST_REPAIR = 1.3  # times a recompute
 
-def sweep_sizes(bench: Bench, workload: Workload, name: str, sizes: Iterable[int], count: int) -> None:
+
+def sweep_sizes(
+    bench: Bench, workload: Workload, name: str, sizes: Iterable[int], count: int, limit: float = SLOWEST_REPAIR
+) -> None:
     """Record every size, and judge the one that does worst over its stream."""
-    results, work, runs = bench.results, f"{name}, {workload.name}", {}
+    results, work, runs, times = bench.results, f"{name}, {workload.name}", {}, {}
     for size in sorted({min(size, len(workload.stream)) for size in sizes}):
         runs[size] = run = follow(bench, workload, name, size, count)
-        results.record(work, REPAIR, run.repairs, "ms a batch", "batch size", size)
-        results.record(work, RECOMPUTE, run.recomputes, "ms a batch", "batch size", size)
-    means = {size: (fmean(run.repairs), fmean(run.recomputes)) for size, run in runs.items()}
-    worst = max(means, key=lambda size: means[size][0] / means[size][1])
+        repairs = results.record(work, REPAIR, run.repairs, "ms", "batch size", size)
+        times[size] = repairs, results.record(work, RECOMPUTE, run.recomputes, "ms", "batch size", size)
+    worst = max(times, key=lambda size: times[size][0].mean / times[size][1].mean)
     answers = agreement(all(run.answers != DIFFERENT for run in runs.values()))
-    work += f", mean batch at the worst size ({worst:,})"
-    results.ratio(work, means[worst][0], RECOMPUTE, means[worst][1], "ms", within(1.3), answers)
+    if answers != DIFFERENT and not any(run.repaired for run in runs.values()):
+        results.note(f"{work}: every batch was met from scratch, so there is no repair to compare")
+    else:
+        results.compare(*times[worst], within(limit), answers, f"{work}, at the worst batch size ({worst:,})")
 
 
 def _sweep(bench: Bench, workloads: Iterable[Workload]) -> None:

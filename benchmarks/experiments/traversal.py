@@ -25,8 +25,13 @@ def bfs(bench: Bench) -> None:
         search = type("Search", (BreadthFirstSearch,), {"_direction": direction})(graph, social.hub)
         return last_time(search), search.to_numpy()
 
+    def with_parents() -> tuple[float, np.ndarray]:
+        search = BreadthFirstSearch(graph, social.hub)
+        return last_time(search) + timed(search.to_table)[0], search.to_numpy()
+
     auto, *forced = (f"{OURS}, {direction}" for direction in DIRECTIONS)
     sides: dict[str, Any] = {f"{OURS}, {direction}": partial(ours, direction) for direction in DIRECTIONS}
+    sides[parents := f"{OURS}, with parents"] = with_parents
     if folder := bench.peer("gap"):
         sides["GAP bfs"] = Gap(bench, folder, social).bfs
     times, answers = bench.race(f"BFS, {social.name}", sides)
@@ -34,7 +39,9 @@ def bfs(bench: Bench) -> None:
         results.compare(times[auto], times[side], faster(), agreement(np.array_equal(answers[auto], answers[side])))
     if folder:
         same = np.count_nonzero(answers[auto] >= 0) == answers["GAP bfs"]
-        results.compare(times[auto], times["GAP bfs"], within(1.25), agreement(same))
+        for side, target, work in (parents, within(1.25), "levels and parents"), (auto, within(), "levels only"):
+            results.compare(times[side], times["GAP bfs"], target, agreement(same), f"BFS, {social.name}, {work}")
+        results.note("GAP builds parents only. Ours are derived from the levels by to_table, which also names them")
         results.note("GAP prints no levels, so only the number of vertices reached is compared")
 
 
@@ -52,7 +59,7 @@ def pagerank(bench: Bench) -> None:
     times, tops = bench.race(f"{_ROUNDS} PageRank rounds, {social.name}", sides)
     if folder:
         bench.results.compare(times[OURS], times[peer], within(1.25), agreement(tops[OURS] == tops[peer]))
-        bench.results.note("GAP ranks in float32 and counts unused ids as vertices, so only the top five are compared")
+        bench.results.note("GAP ranks in float32 and prints few ranks, so only the top five are compared")
 
 
 def scan_after_updates(bench: Bench) -> None:

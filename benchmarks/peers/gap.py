@@ -1,13 +1,4 @@
-"""The GAP benchmark suite. `--peer gap=FOLDER` names the folder of its converter, sssp, bfs and pr_spmv.
-
-    converter -s -f EDGES [-w] -b GRAPH
-    sssp -f GRAPH -r SOURCE -d DELTA -n TRIALS -a
-    bfs -f GRAPH -r SOURCE -n TRIALS -a
-    pr_spmv -f GRAPH -i ROUNDS -t 0 -n TRIALS -a
-
-Each prints `Trial Time: SECONDS` for every trial. Of their answers they print only `SSSP Tree reaches N nodes`,
-`BFS Tree has N nodes`, and the highest ranks as `VERTEX:RANK` lines.
-"""
+"""The GAP benchmark suite. docs/benchmarks.md says how its programs are run, and what they print."""
 
 import math
 import re
@@ -23,10 +14,14 @@ _PAST_THE_BEST = 3  # well beyond noise, as stopping early would flatter us
 
 
 class Gap:
-    """GAP on one workload, taken as undirected. Each kernel gives its milliseconds and what it says of its answer."""
+    """GAP on one workload, taken as undirected and without its unused ids.
+
+    Each kernel gives its milliseconds and what it says of its answer.
+    """
 
     def __init__(self, bench: Bench, folder: Path, workload: Workload) -> None:
-        self._bench, self._folder, self._workload = bench, folder, workload
+        self._bench, self._folder, self._workload = bench, folder, workload.dense
+        self._names = workload.ids_in_use
 
     def sssp(self, delta: int) -> tuple[float, int]:
         taken, finished = self._run("sssp", "graph.wsg", "-r", self._workload.hub, "-d", delta)
@@ -46,7 +41,7 @@ class Gap:
 
     def pagerank(self, rounds: int) -> tuple[float, list[int]]:
         taken, finished = self._run("pr_spmv", "graph.sg", "-i", rounds, "-t", 0)
-        return taken, [int(top[1]) for line in finished.lines if (top := re.match(r"(\d+):", line))]
+        return taken, [int(self._names[int(top[1])]) for line in finished.lines if (top := re.match(r"(\d+):", line))]
 
     def graph_file(self, name: str) -> Path:
         """graph.wsg, which has weights, or graph.sg."""

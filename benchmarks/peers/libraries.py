@@ -1,13 +1,13 @@
-"""A workload as NetworKit, SciPy and igraph hold it: undirected, with every id below `workload.ids` a vertex."""
+"""A workload as NetworKit, SciPy and igraph hold it: undirected, with every id below `workload.ids` a vertex.
+
+So give them its `dense` form. Each library is imported where it is used, and no experiment needs them all.
+"""
 
 import multiprocessing
 import time
 from typing import Any
 
-import igraph
-import networkit
 import numpy as np
-from scipy import sparse
 
 from benchmarks.workloads import Workload
 from ingest import Batch, Op
@@ -15,6 +15,8 @@ from stream_graph import Graph
 
 
 def networkit_graph(workload: Workload, threads: int, weighted: bool) -> Any:
+    import networkit
+
     networkit.setNumberOfThreads(threads)
     graph, core = networkit.Graph(workload.ids, weighted=weighted), workload.core
     ends = core.sources, core.targets
@@ -24,6 +26,8 @@ def networkit_graph(workload: Workload, threads: int, weighted: bool) -> Any:
 
 def update_networkit(graph: Any, batch: Batch) -> list[Any]:
     """Apply a batch, and return it as the events that a dynamic algorithm takes."""
+    import networkit
+
     kinds, events = networkit.dynamics.GraphEventType, []
     columns = batch.ops, batch.sources, batch.targets, batch.weights
     for op, source, target, weight in zip(*(column.tolist() for column in columns), strict=True):
@@ -48,6 +52,8 @@ def dynamic_dijkstra(
 
     On some batches it does not return, and cannot be interrupted, so it runs in a forked child. `graph` stays as it is.
     """
+    import networkit
+
     receiving, sending = multiprocessing.Pipe(duplex=False)
 
     def run() -> None:
@@ -72,6 +78,8 @@ def dynamic_dijkstra(
 
 
 def scipy_matrix(workload: Workload) -> Any:
+    from scipy import sparse
+
     core = workload.core
     ends = (
         np.concatenate(pair, dtype=np.int32) for pair in ([core.sources, core.targets], [core.targets, core.sources])
@@ -80,6 +88,8 @@ def scipy_matrix(workload: Workload) -> Any:
 
 
 def igraph_graph(workload: Workload) -> Any:
+    import igraph
+
     graph = igraph.Graph.Read_Edgelist(str(workload.core_file()), directed=False)  # faster than from arrays
     graph.add_vertices(workload.ids - graph.vcount())
     return graph

@@ -1,12 +1,4 @@
-"""The edge-parallel router of SophiaYXZhu/ParallelRoutingDynamicGraph.
-
-Its own programs read no files, so `--peer routing=PATH` is a driver of your own around it. That is run as
-
-    PATH EDGES PAIRS THREADS
-
-on `u v` lines, each undirected edge once, and `source target` lines, with vertices from 0. It must print
-`milliseconds MS` (the routing, with its distance tables), `steps N` (the makespan) and `delivered N`.
-"""
+"""The edge-parallel router of SophiaYXZhu/ParallelRoutingDynamicGraph. docs/benchmarks.md describes its driver."""
 
 from pathlib import Path
 from typing import NamedTuple

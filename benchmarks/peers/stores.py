@@ -1,18 +1,4 @@
-"""Two packed-array graph stores in C++. Both read directed `u v` lines.
-
-`--peer ppcsr=PATH` is the executable of domargan/parallel-packed-csr. It is run as
-
-    PATH -threads=T -size=N -pppcsrnuma|-ppcsr -insert|-delete -core_graph=CORE -update_file=UPDATES
-
-and prints two lines `Elapsed wall clock time: MS`, the second for the updates. It prints nothing about its graph.
-
-`--peer pcsr=PATH` is a driver of your own around the PCSR of wheatman/Packed-Memory-Array. It is run as
-
-    PATH CORE UPDATES insert|delete BATCH_SIZE THREADS
-
-and must print `milliseconds MS` (the updates, with the sorting of each batch), `edges N` (after them) and `bytes N`
-(the store, after loading the core).
-"""
+"""Two packed-array graph stores in C++. docs/benchmarks.md says what each must read and print."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -37,7 +23,7 @@ def ppcsr_options(workload: Workload, op: Op, mode: str) -> list[str]:
 
 
 def run_ppcsr(bench: Bench, path: Path, workload: Workload, op: Op, mode: str) -> Finished:
-    return bench.run(path, f"-threads={bench.threads}", *ppcsr_options(workload, op, mode))
+    return bench.run(path, f"-threads={bench.threads}", *ppcsr_options(workload.dense, op, mode))
 
 
 def ppcsr_update_time(finished: Finished) -> float:
@@ -45,6 +31,7 @@ def ppcsr_update_time(finished: Finished) -> float:
 
 
 def run_pcsr(bench: Bench, path: Path, workload: Workload, op: Op, size: int) -> StoreRun:
-    finished = bench.run(path, workload.core_file(), workload.update_file(op), op.name.lower(), size, bench.threads)
+    dense = workload.dense
+    finished = bench.run(path, dense.core_file(), dense.update_file(op), op.name.lower(), size, bench.threads)
     milliseconds, edges, size_in_bytes = (finished.numbers(name)[0] for name in ("milliseconds", "edges", "bytes"))
     return StoreRun(milliseconds, int(edges), size_in_bytes / MEGABYTE)

@@ -1,6 +1,5 @@
 """The harness on a tiny configuration. Nothing here depends on how long anything takes."""
 
-import csv
 import json
 import sys
 from pathlib import Path
@@ -16,50 +15,22 @@ from benchmarks import workloads  # noqa: E402
 from benchmarks.config import HOME, load_config  # noqa: E402
 from benchmarks.experiments import cluster, hub, live  # noqa: E402
 from benchmarks.results import DIFFERENT, SAME, Ratio, faster, within  # noqa: E402
+from tests.benchmarks.running import TINY, notes, rows, run, stand_in  # noqa: E402
 
-TINY = Path(__file__).with_name("tiny.toml")
 COMMANDS = "store", "startup", "growth", "cluster", "live"
-STREAMS = "distances", "cores", "command", "dhb", "calls", "roads", "latency"
+STREAMS = "distances", "cores", "command", "dhb", "latency"
 IN_PROCESS = [name for name in harness.EXPERIMENTS if name not in COMMANDS + STREAMS]
-
-
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("STREAMGRAPH_TEST_DATA", raising=False)
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    for name in "plot_experiment", "plot_targets":
-        monkeypatch.setattr(harness, name, lambda *arguments: None)
-
-
-def run(*arguments):
-    status = harness.main([str(TINY), *arguments])
-    (folder,) = Path("benchmarks/results").iterdir()
-    return status, folder
-
-
-def rows(folder, name):
-    with open(folder / f"{name}.csv", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def stand_in(name, script):
-    path = Path(name)
-    path.write_text(f"#!/bin/sh\n{script}\n")
-    path.chmod(0o755)
-    return f"{name}={name}"
 
 
 def test_experiments_run_and_their_sides_agree(no_plots):
     status, folder = run("--only", ",".join(IN_PROCESS))
-    ratios, notes = rows(folder, "ratios"), (folder / "ratios.md").read_text(encoding="utf-8")
-    assert status == 0, notes
+    ratios, said = rows(folder, "ratios"), notes(folder)
+    assert status == 0, said
     assert {row["experiment"] for row in ratios} == set(IN_PROCESS)
     assert {row["answers"] for row in ratios} <= {SAME, "peer is wrong", ""}
-    assert "skipped the comparison with gap" in notes and "skipped road/NY.gr.xz" in notes
+    assert "skipped the comparison with gap" in said and "skipped road/NY.gr.xz" in said
+    assert "radii, social: every batch was met from scratch" in said
+    assert not any(row["work"].startswith("radii") for row in ratios)
 
 
 def test_commands_are_measured(no_plots, monkeypatch):
@@ -67,7 +38,7 @@ def test_commands_are_measured(no_plots, monkeypatch):
     monkeypatch.setattr(cluster, "STEPS", [cluster.rank_memory])
     monkeypatch.setattr(cluster, "_MEMORY_RANKS", 2)
     status, folder = run("--only", "growth,live,cluster")
-    assert status == 0, (folder / "ratios.md").read_text(encoding="utf-8")
+    assert status == 0, notes(folder)
     assert [row["answers"] for row in rows(folder, "ratios") if row["experiment"] == "live"] == [SAME] * 4
 
 
@@ -144,6 +115,9 @@ def test_a_workload_from_files():
         ("thread_counts = ['two']", [], "thread_counts must be like"),
         ("edges =", [], "cannot be read"),
         ("core_file = 'absent'", [], "must all name files"),
+        ("stage_batches = [1]", [], "a number for each of stage_batch_sizes"),
+        ("", ["--set", "edges"], "'edges' is no setting"),
+        ("", ["--set", "edges=0"], "edges must be like"),
         ("", ["--only", "stor"], "there is no experiment 'stor'"),
         ("", ["--peer", f"other={sys.executable}"], "there is no peer 'other'"),
         ("", ["--peer", "gap=absent"], "the peer gap is not at 'absent'"),
