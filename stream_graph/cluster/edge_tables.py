@@ -36,5 +36,5 @@ def _edge_blocks(leader: Leader) -> Iterator[pa.Table]:
         sources, targets = places[arcs["source"]], places[arcs["target"]]
         kept = np.flatnonzero((sources <= targets) | directory.directed)
         arcs = arcs.take(kept[np.argsort(sources[kept].astype(np.int64) * directory.ids + targets[kept])])
-        weights = {"weight": arcs["weight"]} if leader.weighted else {}
+        weights = {"weight": arcs["weight"]} if directory.weighted else {}
         yield table_of(source=names.to_arrow(arcs["source"]), target=names.to_arrow(arcs["target"]), **weights)

@@ -3,7 +3,16 @@
 from collections import Counter
 from fractions import Fraction
 
-from stream_graph.runtime.numa import Node
+from ingest.resources import usable_cores
+from stream_graph.runtime.numa import Node, find_nodes
+
+
+def share_host(place: int, all_cpus: list[set[int]]) -> tuple[int, list[Node]]:
+    """The threads and nodes of the rank at `place` among those on its host, each of which may use its `all_cpus`."""
+    cpus, nodes = all_cpus[place], find_nodes()
+    if all(others == cpus for others in all_cpus):  # else the launcher has placed the ranks
+        nodes = fair_nodes(nodes, place, len(all_cpus))
+    return fair_threads(cpus, all_cpus, usable_cores()), nodes
 
 
 def fair_threads(cpus: set[int], all_cpus: list[set[int]], quota: int) -> int:

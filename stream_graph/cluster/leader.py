@@ -62,7 +62,7 @@ class Leader:
 
     def begin(self, directed: bool, weighted: bool = False) -> None:
         """Start over with an empty graph."""
-        self.directory, self.weighted = Directory(self.member.layout, directed), weighted
+        self.directory = Directory(self.member.layout, directed, weighted)
         self.call(self.member.begin, directed=directed, weighted=weighted)
 
     def start(self) -> list[Share]:
@@ -76,9 +76,10 @@ class Leader:
         if (count := directory.names.count) > named:
             directory.owners = grown(directory.owners, directory.ids)
             directory.owners[named:count] = by_hash(np.arange(named, count), self.ranks, self.seed)
-        if not self.weighted and batch.weights is not None:
-            self.weighted = bool((~np.isnan(batch.weights) & (batch.ops is None or batch.ops == Op.INSERT)).any())
-        parts = deal_rows(pack_rows(updates, self.weighted), directory.owners, self.ranks)
+        if not directory.weighted and batch.weights is not None:
+            if (~np.isnan(batch.weights) & (batch.ops is None or batch.ops == Op.INSERT)).any():
+                directory.add_weights()
+        parts = deal_rows(pack_rows(updates, directory.weighted), directory.owners, self.ranks)
         shares = self.deal(self.member.apply, parts, briefings=self._briefings(batch))
         for effect in (share.effect for share in shares):
             directory.mark(effect.added, effect.removed)

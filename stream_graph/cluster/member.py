@@ -4,6 +4,7 @@ An order is one round, and so is the reply. Between orders the other ranks only 
 write, or stop at a bad line.
 """
 
+import signal
 from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -45,6 +46,14 @@ class Member:
         self.network, self.layout = network, layout
         self.analytics: dict[str, Any] = {}  # each a DistributedAnalytic
         self.begin(directed=True, weighted=False)
+
+    def serve(self) -> None:
+        """Obey until dismissed. The launcher sends its signals to all ranks, and the first decides when to stop."""
+        before = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
+        while self.obey() is not None:
+            pass
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
     def obey(self, orders: Sequence[Order | None] = ()) -> list[Any] | None:
         """Take part in one order; the leader passes one for each rank. Returns the replies, or None when dismissed."""

@@ -4,20 +4,19 @@ Who owns what is only known at the end, so the blocks go to the ranks in turn, w
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ingest.batch import Batch, Op
 from ingest.graph_reader import GraphReader, read_retrying
 from ingest.limits import check_claim
-from ingest.options import ReadOptions, ReadSummary
+from ingest.options import ReadOptions
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.partitioners import by_hash, by_metis, by_range
 from stream_graph.cluster.rows import pack_rows
 from stream_graph.graph.columns import checked_batch, name_column
 from stream_graph.graph.delta import NO_VERTICES
-from stream_graph.graph.loading import as_directed
+from stream_graph.graph.loading import LoadedFile, as_directed
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS
@@ -26,19 +25,11 @@ from stream_graph.store.sorting import Updates
 _BLOCK_ROWS = 1 << 16
 
 
-class SpreadFile(NamedTuple):
-    summary: ReadSummary
-    rows: int
-    listings: int  # the edges that its rows give, repeats included; 0 if it deletes too
-    self_loops: int
-    read_seconds: float
-
-
-def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool | None, partitioner: str) -> SpreadFile:
-    """Leave each rank with its shard of a graph file, and the leader with the directory."""
+def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool | None, partitioner: str) -> LoadedFile:
+    """Leave each rank with its shard of a graph file, and the leader with the directory as its topology."""
     began = work_clock()
 
-    def spread(reader: GraphReader) -> SpreadFile:
+    def spread(reader: GraphReader) -> LoadedFile:
         check_claim(path, *reader._stream.declared[:2])
         leader.begin(reader.directed is not False if directed is None else directed, reader.weighted)
         directory, degrees, kept = leader.directory, np.empty(0, np.int64), list[Updates]()
@@ -47,7 +38,7 @@ def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool 
             rows, in_order = rows + len(block), in_order or block.ops is not None
             block = as_directed(block, reader.summary) if directed and reader.directed is False else block
             edges = directory.enter(checked_batch(block.sources, block.targets, block.ops, block.weights, gaps=True))
-            packed = pack_rows(edges, leader.weighted)
+            packed = pack_rows(edges, directory.weighted)
             listings += len(packed)
             loops += int(np.count_nonzero((edges.sources == edges.targets) & (packed["op"] == int(Op.INSERT))))
             holder = turn % leader.ranks
@@ -66,7 +57,9 @@ def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool 
             leader.member.load, owners=directory.owners, declared=declared if in_order else None
         ):
             directory.mark(added=vertices, removed=NO_VERTICES)
-        return SpreadFile(reader.summary, rows, 0 if in_order else listings, loops, read - began)
+        directory.num_edges = leader.measure().edges
+        repeats = 0 if in_order else listings - directory.num_edges
+        return LoadedFile(directory, reader.summary, rows, repeats, loops, read - began, work_clock() - read, None)
 
     return read_retrying(GraphReader, path, options, spread)
 

@@ -1,17 +1,19 @@
-"""The engine of an MPI job, on its first rank: it turns the loop's calls into orders, and the replies into rows."""
+"""A rank's part in an MPI job. On the first, an engine turns the loop's calls into orders, and replies into rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pkgutil import resolve_name
 from statistics import fmean
 
 from ingest.batch import Batch
+from ingest.resources import usable_cpus
 from ingest.wording import counted
 from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.cluster.edge_tables import edge_tables
+from stream_graph.cluster.hosts import share_host
 from stream_graph.cluster.leader import Leader
-from stream_graph.cluster.member import Share
-from stream_graph.cluster.network import LEADER
+from stream_graph.cluster.member import Member, Share
+from stream_graph.cluster.network import LEADER, Network
 from stream_graph.cluster.reading import spread_file
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.graph import Graph
@@ -21,6 +23,23 @@ from stream_graph.pipeline.local import EDGES_AT_ONCE, describe_layout, layout_n
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.updates import starts_directed
 from stream_graph.runtime.jit import work_clock
+from stream_graph.store.layout import Layout
+
+
+def take_part(settings: Settings, network: Network, drive: Callable[["ClusterEngine"], int]) -> int:
+    """On the first rank, return what `drive` does with the engine. On the others, obey until dismissed."""
+    threads, nodes = share_host(*network.neighbours(usable_cpus()))
+    threads = settings.threads or threads
+    member = Member(network, Layout(settings.mode, threads, settings.partitions_per_domain, settings.lock_free, nodes))
+    if network.rank != LEADER:
+        member.serve()
+        return 0
+    leader = Leader(member, settings.seed)
+    status = drive(ClusterEngine(settings, leader))
+    if leader.mid_order:  # interrupted there, which has been said
+        network.abort(status)
+    leader.dismiss()
+    return status
 
 
 class ClusterEngine:
@@ -30,25 +49,21 @@ class ClusterEngine:
         self._settings, self._leader = settings, leader
         self._network, self._layout = leader.member.network, leader.member.layout
         self._analytics = leader.member.analytics
-        self._core_rows, self._read_seconds = 0, 0.0
+        self._core_rows, self._read_seconds, self._store_seconds = 0, 0.0, 0.0
 
     def load(self) -> Core:
-        settings, leader, file = self._settings, self._leader, None
-        began, self._rounds = work_clock(), self._network.rounds
+        settings, leader, self._rounds = self._settings, self._leader, self._network.rounds
         if settings.core_graph is None:
             leader.begin(starts_directed(settings))
-        else:
-            options = replace(settings.core_options(), threads=self._layout.threads)
-            file = spread_file(leader, settings.core_graph, options, settings.directed, settings.partitioner)
-            self._core_rows, self._read_seconds = file.rows, file.read_seconds
-        directory = leader.directory
-        directory.num_edges = leader.measure().edges
-        self._store_seconds = work_clock() - began - self._read_seconds
-        core = Core(summary=None if file is None else file.summary, directed=directory.directed)
-        if file is None or not directory.num_vertices:
+            return Core(directed=leader.directory.directed)
+        options = replace(settings.core_options(), threads=self._layout.threads)
+        file = spread_file(leader, settings.core_graph, options, settings.directed, settings.partitioner)
+        self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
+        directory, core = leader.directory, Core(summary=file.summary, directed=leader.directory.directed)
+        if not directory.num_vertices:
             return core
-        core = core._replace(text_names=directory.names.is_text, weighted=leader.weighted if file.rows else None)
-        return core._replace(repeats=max(file.listings - directory.num_edges, 0), self_loops=file.self_loops)
+        core = core._replace(text_names=directory.names.is_text, weighted=directory.weighted if file.rows else None)
+        return core._replace(repeats=file.repeats, self_loops=file.self_loops)
 
     def start(self, text_names: bool) -> Row:
         settings, leader, rows, edges = self._settings, self._leader, self._core_rows, self._leader.directory.num_edges
@@ -106,7 +121,7 @@ class ClusterEngine:
     def account(self) -> Account:
         settings, leader, directory = self._settings, self._leader, self._leader.directory
         cut = leader.measure()
-        kind = ("directed" if directory.directed else "undirected") + (", weighted" if leader.weighted else "")
+        kind = ("directed" if directory.directed else "undirected") + (", weighted" if directory.weighted else "")
         size = f"{counted(directory.num_vertices, 'vertex', 'vertices')}, {counted(cut.edges, 'edge')}"
         share = f"{counted(cut.crossing, 'edge')} ({cut.crossing / max(cut.edges, 1):.1%})"
         spread = f"edge cut {share}, balance {cut.balance:.2f}"

@@ -5,22 +5,17 @@ that breaks in the middle of an order is printed once, and aborts the job.
 """
 
 import contextlib
-import signal
 import sys
 import time
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ingest.errors import StreamGraphError, printable
 from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import MissingExtraError
 from stream_graph.pipeline.settings import Settings, flag_of
-
-if TYPE_CHECKING:
-    from stream_graph.cluster.member import Member
-    from stream_graph.cluster.network import Network
 
 _ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "draw")
 _MOST_RANKS = 1 << 16  # an owner is kept in 16 bits
@@ -57,8 +52,9 @@ def run(settings: Settings, drive: Callable[[Any], int]) -> int:
 
     network = Network()
     try:
-        member = _join(settings, network)
-        return _lead(settings, member, drive) if network.rank == LEADER else _serve(member)
+        from stream_graph.pipeline.mpi_engine import take_part  # in here, so that its failure aborts the job too
+
+        return take_part(settings, network, drive)
     except KeyboardInterrupt:
         message, status = "note: interrupted", _INTERRUPTED
     except Exception as error:
@@ -72,41 +68,3 @@ def run(settings: Settings, drive: Callable[[Any], int]) -> int:
         print(printable(message), file=sys.stderr, flush=True)
     network.abort(status)
     return status
-
-
-def _join(settings: Settings, network: "Network") -> "Member":
-    from ingest.resources import usable_cores, usable_cpus
-    from stream_graph.cluster.hosts import fair_nodes, fair_threads
-    from stream_graph.cluster.member import Member
-    from stream_graph.runtime.numa import find_nodes
-    from stream_graph.store.layout import Layout
-
-    cpus, nodes = usable_cpus(), find_nodes()
-    place, all_cpus = network.neighbours(cpus)
-    if all(others == cpus for others in all_cpus):  # else the launcher has placed the ranks
-        nodes = fair_nodes(nodes, place, len(all_cpus))
-    threads = settings.threads or fair_threads(cpus, all_cpus, usable_cores())
-    layout = Layout(settings.mode, threads, settings.partitions_per_domain, settings.lock_free, nodes)
-    return Member(network, layout)
-
-
-def _lead(settings: Settings, member: "Member", drive: Callable[[Any], int]) -> int:
-    from stream_graph.cluster.leader import Leader
-    from stream_graph.pipeline.mpi_engine import ClusterEngine
-
-    leader = Leader(member, settings.seed)
-    status = drive(ClusterEngine(settings, leader))
-    if leader.mid_order:  # interrupted there, which has been said
-        member.network.abort(status)
-    leader.dismiss()
-    return status
-
-
-def _serve(member: "Member") -> int:
-    """The launcher sends its signals to all ranks, and the first decides when to stop."""
-    before = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
-    while member.obey() is not None:
-        pass
-    for number, handler in before.items():
-        signal.signal(number, handler)
-    return 0
