@@ -44,7 +44,7 @@ class Spread(NamedTuple):
 
     @inline
     def cond(self, target: int) -> bool:
-        return self.running[0] & ~self.seeing[target] != 0
+        return (self.running[0] & ~self.seeing[target]) != 0
 
     @inline
     def update(self, source: int, target: int, weight: float) -> bool:
@@ -106,7 +106,8 @@ class Radii(UnweightedAnalytic):
         sources = living_ids(topology)
         if len(sources) > _SEARCHES:
             draws = uniform_draws(topology, sources, self._seed)
-            sources = topology.by_name(sources[draws <= np.partition(draws, _SEARCHES - 1)[_SEARCHES - 1]])[:_SEARCHES]
+            lowest = draws <= np.partition(draws, _SEARCHES - 1)[_SEARCHES - 1]
+            sources = topology.by_name(sources[lowest])[:_SEARCHES]  # equal draws go by name
         seen, seeing = np.zeros((2, topology.ids), np.uint64)
         rule = Spread(seen, seeing, np.zeros(1, np.uint64), np.full(topology.ids, NOTHING, np.int32), 0)
         _search(self._workspace(topology), edges_of(topology, self._direction), sources, rule)

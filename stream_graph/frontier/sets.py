@@ -22,13 +22,18 @@ def empty_frontier(ids: int) -> Frontier:
 
 
 @inline
+def word_of(vertex: int) -> int:
+    return non_negative(vertex >> 6)
+
+
+@inline
 def bit_of(vertex: int) -> np.uint64:
     return np.uint64(1) << np.uint64(vertex & 63)
 
 
 @inline
 def contains(frontier: Frontier, vertex: int) -> bool:
-    return frontier.bits[non_negative(vertex >> 6)] & bit_of(vertex) != 0
+    return (frontier.bits[word_of(vertex)] & bit_of(vertex)) != 0
 
 
 @helper
@@ -37,7 +42,7 @@ def clear(frontier: Frontier) -> None:
     members, bits, tally = frontier
     if tally[LISTED] and tally[SIZE] < len(bits) // 8:
         for i in range(tally[SIZE]):
-            bits[members[i] >> 6] = 0
+            bits[word_of(members[i])] = 0
     else:
         for word in range(len(bits)):
             bits[word] = 0

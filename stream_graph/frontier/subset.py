@@ -85,7 +85,8 @@ class VertexSubset:
         with self._graph._lock:
             found = self._graph._topology.names.find(vertex)
         if self._dense:
-            return found >> 6 < len(self._held) and bool(int(self._held[found >> 6]) >> (found & 63) & 1)
+            word, bit = divmod(found, 64)
+            return word < len(self._held) and bool(int(self._held[word]) & (1 << bit))
         return bool((self._held == found).any())
 
     def _combined(self, other: Any, on_lists: Callable[..., Any], on_bits: Callable[..., Any]) -> Any:

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_graph.frontier.sets import ARCS, LISTED, SIZE, Frontier, bit_of, clear, contains, list_members
+from stream_graph.frontier.sets import ARCS, LISTED, SIZE, Frontier, bit_of, clear, contains, list_members, word_of
 from stream_graph.runtime.atomics import atomic_add, atomic_or
 from stream_graph.runtime.crew import LINE, in_parallel
 from stream_graph.runtime.jit import helper, inline
-from stream_graph.runtime.machine import copy_items, lowest_bit, non_negative, prefetch
+from stream_graph.runtime.machine import lowest_bit, non_negative, prefetch
 from stream_graph.runtime.rules import cond, update, visit
-from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_bounds, weight_at
+from stream_graph.runtime.worklist import Worklist, flush, new_worklist, push
+from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds, weight_at
 
-_BUFFER = 1024  # vertices that a worker gathers before it appends them to the shared list
 _LOW_DEGREE = 16  # a frontier below this on average is taken to have no hubs
 _PIECE = 512  # items that a worker claims at a time
 _WORK_PER_WORKER = 512  # vertices and edges: with fewer, a fork costs more than it saves
@@ -31,11 +31,11 @@ class Crew(NamedTuple):
 
     threads: int
     counters: np.ndarray  # int64
-    buffers: np.ndarray  # uint32
+    buffers: np.ndarray  # as in a Worklist
 
 
 def crew_of(threads: int) -> Crew:
-    return Crew(threads, np.zeros(2 * LINE, np.int64), np.empty(threads * _BUFFER, VERTEX))
+    return Crew(threads, np.zeros(2 * LINE, np.int64), new_worklist(0, threads).buffers)
 
 
 class Edges(NamedTuple):
@@ -80,7 +80,7 @@ def _claim(crew: Crew, count: int) -> tuple[int, int]:
 @helper
 def add_vertex(edges: Edges, frontier: Frontier, vertex: int) -> None:
     """Add a vertex that is not in the frontier."""
-    frontier.bits[vertex >> 6] |= bit_of(vertex)
+    frontier.bits[word_of(vertex)] |= bit_of(vertex)
     frontier.members[frontier.tally[SIZE]] = vertex
     frontier.tally[SIZE] += 1
     frontier.tally[ARCS] += degree_of(edges, vertex)
@@ -89,51 +89,42 @@ def add_vertex(edges: Edges, frontier: Frontier, vertex: int) -> None:
 @inline
 def _mark(bits: np.ndarray, vertex: int, shared: bool) -> bool:
     """Set a vertex's bit, and return whether this call was the one that did."""
-    word, bit = non_negative(vertex >> 6), bit_of(vertex)
+    word, bit = word_of(vertex), bit_of(vertex)
     if bits[word] & bit:
         return False
     if shared:
-        return atomic_or(bits, word, bit) & bit == 0
+        return (atomic_or(bits, word, bit) & bit) == 0
     bits[word] |= bit
     return True
 
 
-@helper
-def _append(edges: Edges, reached: Frontier, vertices: np.ndarray) -> None:
-    arcs = 0
-    for vertex in vertices:
-        arcs += degree_of(edges, vertex)
-        prefetch(edges.forward.start, vertex)
-    atomic_add(reached.tally, ARCS, arcs)
-    copy_items(reached.members, atomic_add(reached.tally, SIZE, len(vertices)), vertices, 0, len(vertices))
+@inline
+def _prefetch_runs(runs: Adjacency, sources: np.ndarray, place: int, end: int) -> None:
+    prefetch_bounds(runs, sources[min(place + 16, end - 1)])
+    prefetch(runs.targets, runs.start[sources[min(place + 8, end - 1)]])
 
 
 @helper
 def _push(worker: int, workers: int, crew: Crew, edges: Edges, rule: Any, sources: Any, reached: Frontier) -> None:
-    buffer, held = crew.buffers[worker * _BUFFER : (worker + 1) * _BUFFER], 0
+    found, arcs = Worklist(reached.members, reached.tally[SIZE:], crew.buffers), 0
     while True:
         first, end = _claim(crew, len(sources))
         if first >= end:
             break
         for side in range(edges.sides):
             runs = edges.backward if side else edges.forward
-            for i in range(first, end):
-                prefetch_bounds(runs, sources[min(i + 16, end - 1)])
-                prefetch(runs.targets, runs.start[sources[min(i + 8, end - 1)]])
-                source = sources[i]
+            for place in range(first, end):
+                _prefetch_runs(runs, sources, place, end)
+                source = sources[place]
                 for slot in out_slots(runs, source):
                     target = runs.targets[slot]
-                    if (
-                        cond(rule, target)
-                        and update(rule, source, target, weight_at(runs, slot))
-                        and _mark(reached.bits, target, workers > 1)
-                    ):
-                        buffer[non_negative(held)] = target
-                        held += 1
-                        if held == _BUFFER:
-                            _append(edges, reached, buffer)
-                            held = 0
-    _append(edges, reached, buffer[:held])
+                    updated = cond(rule, target) and update(rule, source, target, weight_at(runs, slot))
+                    if updated and _mark(reached.bits, target, workers > 1):
+                        push(found, worker, target)
+                        prefetch(edges.forward.start, target)
+                        arcs += degree_of(edges, target)
+    flush(found, worker)
+    atomic_add(reached.tally, ARCS, arcs)
 
 
 @inline

@@ -8,20 +8,15 @@ would be a stale copy. Plain functions that it calls are compiled with it.
 import dis
 import functools
 import inspect
-import re
 from collections.abc import Iterator
 from types import CellType, CodeType, FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.registry import CPUDispatcher
 
 from ingest.errors import StreamGraphError
 from stream_graph.errors import ArgumentError
-
-# Unlike kernels, these keep numba's runtime, so that they may allocate, and Python's errors for dividing by zero.
-USER_OPTIONS = {"nopython": True, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_NOISE = re.compile(r"Failed in \w+ mode|Internal error|Enable logging|During: |raised from")
+from stream_graph.runtime.user_functions import refusal, uncompiled, user_function
 
 
 class FunctionError(StreamGraphError):
@@ -59,7 +54,7 @@ def _global_names(code: CodeType) -> tuple[str, ...]:
 
 
 def recipe_of(function: Any, role: str, callers: tuple[Any, ...] = ()) -> Recipe:
-    function = function.py_func if isinstance(function, CPUDispatcher) else function
+    function = uncompiled(function)
     if not isinstance(function, FunctionType):
         raise ArgumentError(f"{role} must be a function written with def or lambda, not {type(function).__name__}")
     if function in callers:
@@ -97,7 +92,7 @@ def _known_to_numba(function: FunctionType) -> bool:
 
 
 @functools.lru_cache(1024)
-def compiled(recipe: Recipe, check_bounds: bool) -> CPUDispatcher:
+def compiled(recipe: Recipe, check_bounds: bool) -> Any:
     def value_of(captured: Any) -> Any:
         return compiled(captured, check_bounds) if isinstance(captured, Recipe) else captured.value
 
@@ -109,39 +104,17 @@ def compiled(recipe: Recipe, check_bounds: bool) -> CPUDispatcher:
         argdefs=tuple(map(value_of, recipe.defaults)),
         closure=tuple(CellType(value_of(captured)) for captured in recipe.cells),
     )
-    return CPUDispatcher(function, targetoptions={**USER_OPTIONS, "boundscheck": check_bounds})
+    return user_function(function, check_bounds)
 
 
-def check_compiles(function: CPUDispatcher, role: str, leading: dict[str, Any], state: tuple[Any, ...]) -> None:
+def check_compiles(function: Any, role: str, leading: dict[str, Any], state: tuple[Any, ...]) -> None:
     """Compile for the types of the `leading` parameters and of the state. Raises FunctionError."""
-    signature, arg_types = inspect.signature(function.py_func), (*leading.values(), *state)
+    signature, arg_types = inspect.signature(uncompiled(function)), (*leading.values(), *state)
     try:
         signature.bind(*arg_types)
     except TypeError:
         raise FunctionError(
             f"{role} takes {signature}, but is called with {', '.join(leading)} and then the {len(state)} of the state"
         ) from None
-    try:
-        function.get_call_template(arg_types, {})
-    except Exception as error:  # numba lets errors of many kinds through
-        raise FunctionError(f"{role} cannot be compiled: {_explanation(error, function.py_func.__code__)}") from None
-
-
-def _explanation(error: Exception, code: CodeType) -> str:
-    """The gist of one of numba's long messages, and the line that it is about."""
-    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    lines = [line.strip() for line in text.splitlines() if line.strip() and not _NOISE.search(line)]
-    gist = next(_causes(lines), type(error).__name__).partition(". Raised from")[0]
-    found = re.search(rf'File "[^"]*{re.escape(code.co_filename.rpartition("/")[2])}", line (\d+)', text)
-    return f"{gist} ({code.co_filename}, line {found[1] if found else code.co_firstlineno})"
-
-
-def _causes(lines: list[str]) -> Iterator[str]:
-    """The most telling first."""
-    for line in lines:
-        if found := re.match(r"TypingError: ((?:atomic_|compare_and_swap).*)", line):
-            yield found[1]
-    for line in lines:
-        if found := re.match(r">>> (.*)", line):
-            yield f"there is no compiled form of {found[1]}"
-    yield from lines
+    if reason := refusal(function, arg_types):
+        raise FunctionError(f"{role} cannot be compiled: {reason}")

@@ -3,17 +3,17 @@
 from typing import Any
 
 import numpy as np
-from numba import typeof
 
 from stream_graph.errors import ArgumentError
+from stream_graph.runtime.user_functions import type_of
 
-_types: dict[tuple[Any, ...], Any] = {}  # `typeof` costs more than a small step does
+_types: dict[tuple[Any, ...], Any] = {}  # `type_of` costs more than a small step does
 
 
 def state_type(state: tuple[Any, ...]) -> Any:
     key = tuple(_form_of(item, place) for place, item in enumerate(state, start=1))
     if key not in _types:
-        _types[key] = typeof(state)
+        _types[key] = type_of(state)
     return _types[key]
 
 

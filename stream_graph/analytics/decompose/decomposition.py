@@ -23,10 +23,11 @@ from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.atomics import atomic_min
 from stream_graph.runtime.jit import inline, kernel
-from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.adjacency import MAX_VERTICES, Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED
 
-_STEP = 1 << 30  # a claim is step * _STEP + the centre's rank
+# A claim is step * _STEP + the centre's rank. There are at most two steps for each vertex, so it fits in 62 bits.
+_STEP = MAX_VERTICES
 _UNCLAIMED = (1 << 63) - 1
 
 
@@ -144,19 +145,20 @@ class Decomposition(Labelling):
         order = np.argsort(starts.astype(np.min_scalar_type(starts.max(initial=0))), kind="stable")  # a radix sort
         edges = edges_of(topology, self._direction, "both")
         _grow_balls(self._workspace(topology), edges, vertices, starts, order, claims)
-        self._claims, self._values = claims, np.full(topology.ids, NOTHING, np.int32)
-        self._values[vertices] = vertices[claims[vertices] & (_STEP - 1)]
+        centers = np.full(topology.ids, NOTHING, np.int32)
+        centers[vertices] = vertices[claims[vertices] % _STEP]
+        self._claims, self._values = claims, centers
 
     def _repair(self, topology: Topology, delta: Delta) -> bool:
         """Nothing moves if no new edge brings an earlier claim and no lost edge brought the one that holds."""
-        tails, heads, kinds = delta.arcs[:3]
-        if len(delta.added) or len(delta.removed) or len(kinds) > max(self._least_budget, topology.ids // 64):
+        arcs, claims = delta.arcs, self._claims
+        if len(delta.added) or len(delta.removed) or len(arcs.kinds) > max(self._least_budget, topology.ids // 64):
             return False
-        later = np.where(self._claims[tails] > self._claims[heads], tails, heads)
-        offered, held = np.minimum(self._claims[tails], self._claims[heads]) + _STEP, self._claims[later]
-        held = np.where(self._values[later] == later, held | (_STEP - 1), held - 1)  # a centre yields to any tie
-        beaten, carried = offered <= held, offered == self._claims[later]
-        return not (beaten & (kinds == INSERTED) | carried & (kinds == DELETED)).any()
+        later = np.where(claims[arcs.sources] > claims[arcs.targets], arcs.sources, arcs.targets)
+        offered, held = np.minimum(claims[arcs.sources], claims[arcs.targets]) + _STEP, claims[later]
+        is_center = self._values[later] == later  # it yields to any ball that arrives in the step when it starts
+        beaten = np.where(is_center, offered // _STEP <= held // _STEP, offered < held)
+        return not (beaten[arcs.kinds == INSERTED].any() or (offered == held)[arcs.kinds == DELETED].any())
 
     def _verify(self, topology: Topology) -> None:
         self._expect(topology, (self._values != NOTHING) == topology.alive, "centre")

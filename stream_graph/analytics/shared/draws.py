@@ -6,8 +6,8 @@ So a vertex's draw does not depend on when it arrived, on the other vertices, or
 import numpy as np
 
 from ingest.arrow_buffers import string_buffers
-from stream_graph.graph.integer_names import mix
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import kernel
 
 
@@ -24,7 +24,8 @@ def _digest(offsets: np.ndarray, characters: np.ndarray, words: np.ndarray) -> N
 def _draw(seed: int, words: np.ndarray, draws: np.ndarray) -> None:
     key = mix(~seed)
     for i, word in enumerate(words):
-        draws[i] = ((mix(mix(word ^ key) + 1) >> 10) + 1) / 2.0**53
+        hashed = mix(mix(word ^ key) + 1)  # 63 bits, of which a float holds the top 53
+        draws[i] = ((hashed >> 10) + 1) / 2.0**53
 
 
 def uniform_draws(topology: Topology, vertices: np.ndarray, seed: int) -> np.ndarray:
