@@ -102,7 +102,7 @@ class Radii(UnweightedAnalytic):
         """None if no source reaches the vertex."""
         return self._count_of(vertex)
 
-    def _compute(self, topology: Topology) -> None:
+    def _solve(self, topology: Topology) -> np.ndarray:
         sources = living_ids(topology)
         if len(sources) > _SEARCHES:
             draws = uniform_draws(topology, sources, self._seed)
@@ -111,7 +111,8 @@ class Radii(UnweightedAnalytic):
         seen, seeing = np.zeros((2, topology.ids), np.uint64)
         rule = Spread(seen, seeing, np.zeros(1, np.uint64), np.full(topology.ids, NOTHING, np.int32), 0)
         _search(self._workspace(topology), edges_of(topology, self._direction), sources, rule)
-        self._sources, self._values = sources, rule.radii
+        self._sources = sources
+        return rule.radii
 
     def _verify(self, topology: Topology) -> None:
         expected = np.full(topology.ids, NOTHING, np.int32)

@@ -16,12 +16,15 @@ _VERTEX_COST = 16  # in arcs: to start on a run is a cache miss
 
 
 @inline
-def _look_for_parent(incoming: Adjacency, levels: np.ndarray, vertex: int) -> tuple[bool, int]:
-    """Whether a vertex has an in-neighbour one level up, and what it cost to tell."""
+def _unreach_if_orphan(
+    incoming: Adjacency, levels: np.ndarray, vertex: int, orphans: np.ndarray, count: int
+) -> tuple[int, int]:
+    """Unreach a vertex that has no in-neighbour one level up, and list it. Returns the new count, and the cost."""
     for slot in out_slots(incoming, vertex):
         if levels[incoming.targets[slot]] == levels[vertex] - 1:
-            return True, _VERTEX_COST + slot - incoming.start[vertex]
-    return False, _VERTEX_COST + incoming.degree[vertex]
+            return count, _VERTEX_COST + slot - incoming.start[vertex]
+    levels[vertex], orphans[count] = _UNREACHED, vertex
+    return count + 1, _VERTEX_COST + incoming.degree[vertex]
 
 
 @kernel
@@ -38,11 +41,8 @@ def unreach_orphans(
     count = done = 0
     for i, head in enumerate(arcs.targets):
         if arcs.kinds[i] == DELETED and levels[head] > 0 and levels[head] == before[arcs.sources[i]] + 1:
-            held, cost = _look_for_parent(incoming, levels, head)
+            count, cost = _unreach_if_orphan(incoming, levels, head, orphans, count)
             budget -= cost
-            if not held:
-                levels[head], orphans[count] = _UNREACHED, head
-                count += 1
             if budget < 0:
                 return GAVE_UP
     while done < count:
@@ -54,11 +54,8 @@ def unreach_orphans(
                 return GAVE_UP
             child = outgoing.targets[slot]
             if levels[child] == before[orphan] + 1:
-                held, cost = _look_for_parent(incoming, levels, child)
+                count, cost = _unreach_if_orphan(incoming, levels, child, orphans, count)
                 budget -= cost
-                if not held:
-                    levels[child], orphans[count] = _UNREACHED, child
-                    count += 1
     return count
 
 

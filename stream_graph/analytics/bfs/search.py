@@ -26,10 +26,11 @@ from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
-from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import copy_items, non_negative
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
+
+_CHANGE_COST = 8  # of looking at a changed arc, in arcs scanned
 
 
 class Discover(NamedTuple):
@@ -38,7 +39,7 @@ class Discover(NamedTuple):
 
     @inline
     def cond(self, target: int) -> Any:
-        return np.uint32(self.levels[target]) > self.level  # unsigned, NOTHING is the highest
+        return np.uint32(self.levels[target]) > self.level  # as an unsigned number, NOTHING is the highest level
 
     @inline
     def update(self, source: int, target: int, weight: float) -> bool:
@@ -50,7 +51,10 @@ class Discover(NamedTuple):
 def _search(
     space: Workspace, edges: Edges, seeds: np.ndarray, starts: np.ndarray, levels: np.ndarray, visited: np.ndarray
 ) -> int:
-    """Spread from seeds whose levels `starts` ascend. Lists what it visits, if `visited` has room, and counts that."""
+    """Search from `seeds`, each of which joins at its level in the ascending `starts`, unless it was reached sooner.
+
+    Unless `visited` is empty, it lists there the vertices that it visits, and returns how many.
+    """
     crew, frontier, reached = space
     clear(frontier)
     level = done = count = 0
@@ -106,6 +110,7 @@ class BreadthFirstSearch(UnweightedAnalytic):
 
     _name = "bfs"
     _budgeted = True
+    _lists = np.empty((2, 0), VERTEX)  # room for the orphans of a repair, and for the vertices that it visits
 
     def __init__(self, graph: GraphView, source: Name | None = None, *, recompute: bool = False) -> None:
         with checked_graph(graph)._lock:
@@ -137,44 +142,44 @@ class BreadthFirstSearch(UnweightedAnalytic):
             return None if self._values[path[0]] == NOTHING else topology.names.to_list(np.array(path[::-1]))
 
     def _parent_of(self, topology: Topology, vertex: int) -> int:
-        start, degree, targets, _ = topology.incoming
-        others = targets[start[vertex] : start[vertex] + degree[vertex]]
+        runs = topology.incoming
+        others = runs.targets[runs.start[vertex] :][: runs.degree[vertex]]
         return int(topology.by_name(others[self._values[others] == self._values[vertex] - 1])[0])
 
     def _admit(self, batch: Batch) -> None:
         self._source.watch(batch)
 
-    def _compute(self, topology: Topology) -> None:
-        self._values, self._root = np.full(topology.ids, NOTHING, np.int32), self._source.find(topology)
+    def _solve(self, topology: Topology) -> np.ndarray:
+        levels, self._root = np.full(topology.ids, NOTHING, np.int32), self._source.find(topology)
         if self._root >= 0:
-            self._values[self._root] = 0
-            self._spread(topology, np.array([self._root], VERTEX), NO_VERTICES)
-        self._before = self._values.copy()  # a repair's record of what it changed
+            levels[self._root] = 0
+            self._spread(topology, levels, np.array([self._root], VERTEX), NO_VERTICES)
+        return levels
 
-    def _spread(self, topology: Topology, seeds: np.ndarray, visited: np.ndarray) -> np.ndarray:
-        seeds = seeds[np.argsort(self._values[seeds])]
+    def _spread(self, topology: Topology, levels: np.ndarray, seeds: np.ndarray, visited: np.ndarray) -> np.ndarray:
+        seeds = seeds[np.argsort(levels[seeds])]
         space, edges = self._workspace(topology), edges_of(topology, self._direction)
-        return visited[: _search(space, edges, seeds, self._values[seeds], self._values, visited)]
+        return visited[: _search(space, edges, seeds, levels[seeds], levels, visited)]
 
-    def _repair(self, topology: Topology, delta: Delta) -> bool:
-        arcs, budget = delta.arcs, max(self._least_budget, topology.num_vertices)
-        if self._source.find(topology) != self._root or 8 * len(arcs.kinds) > budget:
-            return False
-        levels, before = self._values, grown(self._before, topology.ids, NOTHING)
-        orphans, visited = np.empty((2, topology.ids), VERTEX)
-        count = unreach_orphans(topology.outgoing, topology.incoming, arcs, before, levels, orphans, budget)
+    def _repair(self, topology: Topology, delta: Delta) -> np.ndarray | None:
+        # The budget counts ids that are no vertices too, because a recompute has to sweep them.
+        arcs, levels, budget = delta.arcs, self._values, max(self._least_budget, topology.ids)
+        if _CHANGE_COST * len(arcs.kinds) > budget or self._source.find(topology) != self._root:
+            return None
+        if self._lists.shape[1] != topology.ids:
+            self._lists = np.empty((2, topology.ids), VERTEX)
+        orphans, visited = self._lists
+        count = unreach_orphans(topology.outgoing, topology.incoming, arcs, self._before, levels, orphans, budget)
         if count == GAVE_UP:
-            self._values = before
-            return False
+            return None
         orphans, seeds = orphans[:count], np.empty(count + len(arcs.kinds), VERTEX)
-        visited = self._spread(topology, seeds[: find_seeds(topology.incoming, arcs, orphans, levels, seeds)], visited)
+        seeds = seeds[: find_seeds(topology.incoming, arcs, orphans, levels, seeds)]
+        if not len(seeds):
+            return orphans
+        visited = self._spread(topology, levels, seeds, visited)
         if len(visited) > topology.ids // 16:  # a sweep is then faster than jumping about
-            touched = np.flatnonzero(levels != before)
-        else:
-            touched = np.concatenate([visited, orphans[levels[orphans] == NOTHING]], dtype=np.intp)
-        self._note_moves(touched, before[touched])
-        self._before, before[touched] = before, levels[touched]
-        return True
+            return np.flatnonzero(levels != self._before)
+        return np.concatenate([visited, orphans])
 
     def _verify(self, topology: Topology) -> None:
         self._expect(topology, self._values == plain_levels(topology, self._source.find(topology)), "level")

@@ -21,19 +21,19 @@ from stream_graph.store.adjacency import MAX_VERTICES, VERTEX
 GAVE_UP = ATTACHED = -1
 _MET = 2
 _TRIAL_WIDTH, _TRIAL_BUDGET = 4, 2048
-_VERTEX_COST = 16  # in arcs: to start on a run is a cache miss
+VERTEX_COST = 16  # in arcs: to start on a run is a cache miss
 
 
 class Pieces(NamedTuple):
     members: np.ndarray  # uint32
-    numbers: np.ndarray  # int64, beside each member: which piece
+    numbers: np.ndarray  # int32, beside each member: which piece, by the place of its first member
     # By id: ATTACHED, or for a member the vertex that its piece hung from. That one stands in for the piece at the
     # other edges that it lost, whose far ends may have had no other way to each other.
     stand_ins: np.ndarray
 
 
 def room_for_pieces(ids: int) -> Pieces:
-    return Pieces(np.empty(ids, VERTEX), np.empty(ids, np.int64), np.full(ids, ATTACHED, np.int32))
+    return Pieces(np.empty(ids, VERTEX), np.empty(ids, np.int32), np.full(ids, ATTACHED, np.int32))
 
 
 @inline
@@ -53,25 +53,42 @@ def _expand(edges: Edges, vertex: int, width: int, own: Frontier, other: Frontie
 def _race(
     edges: Edges, sides: tuple[Frontier, Frontier], ends: tuple[int, int], width: int, budget: int
 ) -> tuple[int, int]:
-    """Returns the side that ran out, _MET or GAVE_UP; and the budget that is left."""
+    """Returns the side that ran out, _MET or GAVE_UP; and what it spent."""
     for side in range(2):
         clear(sides[side])
         add_vertex(edges, sides[side], ends[side])
-    done_0 = done_1 = lead = 0  # `lead` is how much more side 0 has spent
+    done_0 = done_1 = spent_0 = spent_1 = 0
     while done_0 < sides[0].tally[SIZE] and done_1 < sides[1].tally[SIZE]:
         next_0, next_1 = sides[0].members[done_0], sides[1].members[done_1]
-        cost_0 = _VERTEX_COST + min(width, degree_of(edges, next_0))
-        cost_1 = _VERTEX_COST + min(width, degree_of(edges, next_1))
-        if lead + cost_0 <= cost_1:
-            side, vertex, cost, lead, done_0 = 0, next_0, cost_0, lead + cost_0, done_0 + 1
+        total_0 = spent_0 + VERTEX_COST + min(width, degree_of(edges, next_0))
+        total_1 = spent_1 + VERTEX_COST + min(width, degree_of(edges, next_1))
+        if total_0 <= total_1:
+            side, vertex = 0, next_0
+            spent_0, done_0 = total_0, done_0 + 1
         else:
-            side, vertex, cost, lead, done_1 = 1, next_1, cost_1, lead - cost_1, done_1 + 1
-        budget -= cost
-        if budget < 0:
-            return GAVE_UP, budget
+            side, vertex = 1, next_1
+            spent_1, done_1 = total_1, done_1 + 1
+        if spent_0 + spent_1 > budget:
+            return GAVE_UP, spent_0 + spent_1
         if _expand(edges, vertex, width, sides[side], sides[1 - side]):
-            return _MET, budget
-    return 0 if done_0 == sides[0].tally[SIZE] else 1, budget
+            return _MET, spent_0 + spent_1
+    return 0 if done_0 == sides[0].tally[SIZE] else 1, spent_0 + spent_1
+
+
+@inline
+def _stand_in_for(pieces: Pieces, vertex: int) -> tuple[int, int]:
+    """The vertex itself, or the one outside all pieces that stands in for it; and the steps that it took."""
+    steps = 0
+    while pieces.stand_ins[vertex] != ATTACHED:
+        vertex, steps = non_negative(pieces.stand_ins[vertex]), steps + 1
+    return vertex, steps
+
+
+@inline
+def _add_piece(pieces: Pieces, count: int, piece: Frontier, stand_in: int) -> int:
+    for place, member in enumerate(piece.members[: piece.tally[SIZE]], count):
+        pieces.members[place], pieces.numbers[place], pieces.stand_ins[member] = member, count, stand_in
+    return count + piece.tally[SIZE]
 
 
 @kernel
@@ -82,25 +99,22 @@ def find_pieces(
 
     Leaves `pieces.stand_ins` as it found it.
     """
-    count = outcome = 0
+    count = 0
     for lost in range(len(tails)):
-        one, other = non_negative(tails[lost]), non_negative(heads[lost])
-        while pieces.stand_ins[one] != ATTACHED or pieces.stand_ins[other] != ATTACHED:
-            one, other = other, non_negative(one if pieces.stand_ins[one] == ATTACHED else pieces.stand_ins[one])
-            budget -= 1
-        if one == other and budget >= 0:  # else the race gives up
-            continue
-        outcome, left = _race(edges, sides, (one, other), _TRIAL_WIDTH, min(budget, _TRIAL_BUDGET))
-        budget -= min(budget, _TRIAL_BUDGET) - left
+        one, steps = _stand_in_for(pieces, non_negative(tails[lost]))
+        other, more_steps = _stand_in_for(pieces, non_negative(heads[lost]))
+        budget -= steps + more_steps
+        outcome = _MET
+        if one != other:
+            outcome, spent = _race(edges, sides, (one, other), _TRIAL_WIDTH, min(budget, _TRIAL_BUDGET))
+            budget -= spent
         if outcome != _MET:
-            outcome, budget = _race(edges, sides, (one, other), MAX_VERTICES, budget)
-        if outcome == GAVE_UP:
+            outcome, spent = _race(edges, sides, (one, other), MAX_VERTICES, budget)
+            budget -= spent
+        if budget < 0:
             break
         if outcome != _MET:
-            for member in sides[outcome].members[: sides[outcome].tally[SIZE]]:
-                pieces.members[count], pieces.numbers[count] = member, lost
-                pieces.stand_ins[member] = sides[1 - outcome].members[0]
-                count += 1
+            count = _add_piece(pieces, count, sides[outcome], sides[1 - outcome].members[0])
     for member in pieces.members[:count]:
         pieces.stand_ins[member] = ATTACHED
-    return GAVE_UP if outcome == GAVE_UP else count
+    return GAVE_UP if budget < 0 else count

@@ -1,77 +1,178 @@
 """Bring component labels up to date after a batch: merge over the new edges, then split off what the lost ones free.
 
-Only labels take part in the merging, and all vertices are looked at only when a label that several share gives way.
+Only labels take part in the merging. The vertices whose label gives way are found by a search from the ends of the
+changed edges, which reaches them all: whatever else joined them before the batch is still there.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.analytics.shared.union_find import Forest, root_of, unite
+from stream_graph.analytics.components.lowest import lowest_named
+from stream_graph.analytics.components.pieces import GAVE_UP, VERTEX_COST, Pieces, find_pieces, room_for_pieces
+from stream_graph.analytics.shared.search import expand
+from stream_graph.analytics.shared.union_find import root_of, unite
 from stream_graph.analytics.shared.unweighted import NOTHING
-from stream_graph.graph.delta import Delta
+from stream_graph.frontier.traversal import Edges, degree_of
+from stream_graph.frontier.workspace import Workspace, edges_of
+from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.topology import Topology
-from stream_graph.runtime.jit import kernel
+from stream_graph.runtime.jit import inline, kernel
+from stream_graph.runtime.rules import update
+from stream_graph.store.adjacency import VERTEX
+from stream_graph.store.arc_changes import DELETED, INSERTED
+
+_NO_LIMIT = 1 << 62
+_SWEPT_PER_ARC = 8  # a search may scan one arc for so many ids, before a sweep of them all takes over
+
+
+class Scratch(NamedTuple):
+    """Room by id, kept from batch to batch."""
+
+    pieces: Pieces
+    parents: np.ndarray  # int32
+    best_rows: np.ndarray  # int32
+    wanted: np.ndarray  # bool, all False between searches
+    found: np.ndarray  # likewise
+
+
+def scratch_for(ids: int) -> Scratch:
+    parents, best_rows = np.empty((2, ids), np.int32)
+    wanted, found = np.zeros((2, ids), np.bool_)
+    return Scratch(room_for_pieces(ids), parents, best_rows, wanted, found)
+
+
+def has_in_edges(topology: Topology) -> bool:
+    return not topology.directed or topology.reverse is not None
+
+
+class Gather(NamedTuple):
+    labels: np.ndarray
+    wanted: np.ndarray  # by label
+    found: np.ndarray
+
+    @inline
+    def update(self, source: int, target: int, weight: float) -> bool:
+        if self.found[target] or self.labels[target] == NOTHING or not self.wanted[self.labels[target]]:
+            return False
+        self.found[target] = True
+        return True
 
 
 @kernel
-def _link_pairs(forest: Forest, ones: np.ndarray, others: np.ndarray) -> None:
-    """Leaves every item right under its root."""
+def _gather(edges: Edges, rule: Gather, chosen: np.ndarray, seeds: np.ndarray, into: Pieces, budget: int) -> int:
+    """List what `seeds` reach among the vertices with `chosen` labels, piece by piece. Returns how many, or GAVE_UP."""
+    for label in chosen:
+        rule.wanted[label] = True
+    count = place = 0
+    for seed in seeds:
+        first = count
+        if update(rule, seed, seed, 0.0):
+            into.members[count], count = seed, count + 1
+        while place < count:
+            budget -= VERTEX_COST + degree_of(edges, into.members[place])
+            if budget < 0:
+                break
+            for side in range(edges.sides):
+                count = expand(edges.backward if side else edges.forward, rule, into.members, place, count)
+            into.numbers[place], place = first, place + 1
+    for member in into.members[:count]:
+        rule.found[member] = False
+    for label in chosen:
+        rule.wanted[label] = False
+    return GAVE_UP if budget < 0 else count
+
+
+@kernel
+def _unite_pairs(parents: np.ndarray, ones: np.ndarray, others: np.ndarray, roots: np.ndarray) -> None:
+    """Unite items that start out apart, and write the root of each pair to `roots`."""
     for i in range(len(ones)):
-        unite(forest, ones[i], others[i])
-    for item in range(len(forest.parents)):
-        forest.parents[item] = root_of(forest, item)
+        parents[ones[i]], parents[others[i]] = ones[i], others[i]
+    for i in range(len(ones)):
+        unite(parents, ones[i], others[i])
+    for i in range(len(ones)):
+        roots[i] = root_of(parents, ones[i])
 
 
-def relabel(
-    topology: Topology, labels: np.ndarray, delta: Delta, new_edges: np.ndarray, cut_off: np.ndarray, pieces: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Overwrite `labels`, and return the ids that may have changed and their old labels.
+class Relabelling:
+    """One batch's work on `labels`, which it overwrites. `before` is a copy of them that it only reads."""
 
-    `new_edges` has a row of tails and one of heads. The vertices `cut_off` make up whole components, by `pieces`.
-    """
-    history = []
+    def __init__(
+        self, topology: Topology, delta: Delta, labels: np.ndarray, before: np.ndarray, scratch: Scratch
+    ) -> None:
+        self._topology, self._delta, self._scratch = topology, delta, scratch
+        self._labels, self._before, self._touched = labels, before, [NO_VERTICES]
+        arcs = delta.arcs
+        once = (arcs.sources < arcs.targets) | topology.directed
+        lost, new = once & (arcs.kinds == DELETED), once & (arcs.kinds == INSERTED)
+        self._lost, self._new = (arcs.sources[lost], arcs.targets[lost]), (arcs.sources[new], arcs.targets[new])
+        self._assign(delta.added, delta.added)
 
-    def assign(ids: np.ndarray, values: Any) -> None:
-        history.append((ids, labels[ids]))
-        labels[ids] = values
+    def merge_and_split(self, space: Workspace, budget: int) -> bool:
+        """Returns False, having changed nothing, if finding the pieces would cost more than `budget`."""
+        pieces, count = self._scratch.pieces, 0
+        if self._delta.deleted:
+            edges = edges_of(self._topology, "top-down", "both")
+            count = find_pieces(edges, (space.frontier, space.reached), *self._lost, pieces, budget)
+            if count == GAVE_UP:
+                return False
+        cut_off, numbers = pieces.members[:count].copy(), pieces.numbers[:count].copy()
+        self._merge()
+        if count:
+            self._split(cut_off, numbers)
+        return True
 
-    assign(delta.added, delta.added)
-    ends = labels[new_edges]
-    if (apart := ends[0] != ends[1]).any():
-        assign(*_merged(topology, labels, ends[:, apart], delta.added))
-    if len(cut_off):
-        assign(*_split(topology, labels, cut_off, pieces))
-    assign(delta.removed, NOTHING)
-    ids, old = map(np.concatenate, zip(*history, strict=True))
-    ids, first = np.unique(ids, return_index=True)
-    return ids, old[first]
+    def search_touched_components(self) -> None:
+        """Label afresh every component that holds an end of a changed edge."""
+        pieces = self._scratch.pieces
+        count = self._search(self._labels[np.concatenate(self._lost + self._new)], _NO_LIMIT)
+        self._label_groups(pieces.members[:count], pieces.numbers[:count])
 
+    def finish(self) -> np.ndarray:
+        """The ids that were written to."""
+        self._assign(self._delta.removed, NOTHING)
+        return np.concatenate(self._touched)
 
-def _merged(topology: Topology, labels: np.ndarray, pairs: np.ndarray, added: np.ndarray) -> tuple[Any, Any]:
-    """The vertices whose label gives way to a smaller one that it is paired with, and that label."""
-    involved = topology.by_name(np.unique(pairs, return_index=True)[0])  # without the index numpy hashes, far slower
-    place_of = np.empty(topology.ids, np.int32)
-    place_of[involved] = places = np.arange(len(involved), dtype=np.int32)
-    roots = places.copy()
-    _link_pairs(Forest(roots, places), place_of[pairs[0]], place_of[pairs[1]])
-    ids = involved[roots != places]
-    if not np.isin(ids, added, kind="sort").all():  # a new vertex is the only one with its label
-        ids = _labelled(labels, ids)
-    return ids, involved[roots[place_of[labels[ids]]]]
+    def _merge(self) -> None:
+        ones, others = (self._labels[ends] for ends in self._new)
+        if not (apart := ones != others).any():
+            return
+        ones, others, successors = ones[apart], others[apart], self._scratch.parents
+        involved, roots = np.concatenate([ones, others]), np.empty(len(ones), np.int32)
+        _unite_pairs(successors, ones, others, roots)
+        winners = lowest_named(self._topology, involved, np.concatenate([roots, roots]), self._scratch.best_rows)
+        successors[involved], losers = winners, involved[winners != involved]
+        all_new = (self._before[losers] == NOTHING).all()  # a new vertex is the only one with its label
+        ids = losers.astype(VERTEX) if all_new else self._labelled(losers)
+        self._assign(ids, successors[self._labels[ids]])
 
+    def _split(self, cut_off: np.ndarray, numbers: np.ndarray) -> None:
+        """Label the pieces, and what is left of each component whose label went with one."""
+        labels = self._labels[cut_off]
+        if len(departed := labels[labels == cut_off]):
+            self._labels[cut_off] = NOTHING
+            rest = self._labelled(departed)
+            self._label_groups(rest, self._labels[rest])
+        self._label_groups(cut_off, numbers)
 
-def _split(topology: Topology, labels: np.ndarray, ids: np.ndarray, groups: np.ndarray) -> tuple[Any, Any]:
-    """The vertices of the pieces and of any component whose label left with one, and their new labels."""
-    if len(gone := ids[labels[ids] == ids]):
-        rest = np.setdiff1d(_labelled(labels, gone), ids, assume_unique=True)
-        ids, groups = np.concatenate([ids, rest]), np.concatenate([groups, -1 - labels[rest]])
-    order = topology.names.argsort(ids)
-    _, first, group = np.unique(groups[order], return_index=True, return_inverse=True)
-    return ids[order], ids[order[first]][group]
+    def _labelled(self, chosen: np.ndarray) -> np.ndarray:
+        """The vertices that have one of the `chosen` labels."""
+        if has_in_edges(self._topology):
+            count = self._search(chosen, self._topology.ids // _SWEPT_PER_ARC)
+            if count != GAVE_UP:
+                return self._scratch.pieces.members[:count].copy()
+        wanted = np.zeros(len(self._labels) + 1, np.bool_)  # the last is for NOTHING
+        wanted[chosen] = True
+        return np.flatnonzero(wanted.take(self._labels)).astype(VERTEX)
 
+    def _search(self, chosen: np.ndarray, budget: int) -> int:
+        scratch, edges = self._scratch, edges_of(self._topology, "top-down", "both")
+        rule = Gather(self._labels, scratch.wanted, scratch.found)
+        return _gather(edges, rule, chosen, np.concatenate(self._lost + self._new), scratch.pieces, budget)
 
-def _labelled(labels: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    wanted = np.zeros(len(labels) + 1, np.bool_)  # the last is for NOTHING
-    wanted[chosen] = True
-    return np.flatnonzero(wanted[labels])
+    def _label_groups(self, ids: np.ndarray, groups: np.ndarray) -> None:
+        self._assign(ids, lowest_named(self._topology, ids, groups, self._scratch.best_rows))
+
+    def _assign(self, ids: np.ndarray, labels: np.ndarray | int) -> None:
+        self._labels[ids] = labels
+        self._touched.append(ids)

@@ -18,7 +18,7 @@ from stream_graph.analytics.shared.unweighted import NOTHING, Labelling, living_
 from stream_graph.frontier.sets import SIZE, clear
 from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
-from stream_graph.graph.delta import Delta
+from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.atomics import atomic_min
@@ -139,7 +139,7 @@ class Decomposition(Labelling):
     def _depths(self, vertices: np.ndarray) -> np.ndarray:
         return (self._claims[vertices] - self._claims[self._values[vertices]]) // _STEP
 
-    def _compute(self, topology: Topology) -> None:
+    def _solve(self, topology: Topology) -> np.ndarray:
         vertices = topology.vertex_ids()
         starts, claims = self._shifts.starts(topology, vertices), np.full(topology.ids, _UNCLAIMED)
         order = np.argsort(starts.astype(np.min_scalar_type(starts.max(initial=0))), kind="stable")  # a radix sort
@@ -147,18 +147,20 @@ class Decomposition(Labelling):
         _grow_balls(self._workspace(topology), edges, vertices, starts, order, claims)
         centers = np.full(topology.ids, NOTHING, np.int32)
         centers[vertices] = vertices[claims[vertices] % _STEP]
-        self._claims, self._values = claims, centers
+        self._claims = claims
+        return centers
 
-    def _repair(self, topology: Topology, delta: Delta) -> bool:
+    def _repair(self, topology: Topology, delta: Delta) -> np.ndarray | None:
         """Nothing moves if no new edge brings an earlier claim and no lost edge brought the one that holds."""
         arcs, claims = delta.arcs, self._claims
         if len(delta.added) or len(delta.removed) or len(arcs.kinds) > max(self._least_budget, topology.ids // 64):
-            return False
+            return None
         later = np.where(claims[arcs.sources] > claims[arcs.targets], arcs.sources, arcs.targets)
         offered, held = np.minimum(claims[arcs.sources], claims[arcs.targets]) + _STEP, claims[later]
         is_center = self._values[later] == later  # it yields to any ball that arrives in the step when it starts
         beaten = np.where(is_center, offered // _STEP <= held // _STEP, offered < held)
-        return not (beaten[arcs.kinds == INSERTED].any() or (offered == held)[arcs.kinds == DELETED].any())
+        moves = beaten[arcs.kinds == INSERTED].any() or (offered == held)[arcs.kinds == DELETED].any()
+        return None if moves else NO_VERTICES
 
     def _verify(self, topology: Topology) -> None:
         self._expect(topology, (self._values != NOTHING) == topology.alive, "centre")

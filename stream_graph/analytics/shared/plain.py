@@ -5,6 +5,7 @@ import numpy as np
 from stream_graph.analytics.shared.search import hops_from
 from stream_graph.graph.topology import Topology
 from stream_graph.store.listing import list_arcs
+from stream_graph.store.sorting import Updates
 
 
 def plain_levels(topology: Topology, source: int) -> np.ndarray:
@@ -14,7 +15,8 @@ def plain_levels(topology: Topology, source: int) -> np.ndarray:
 
 def plain_arcs(topology: Topology, both_ways: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """The tails and heads of all arcs."""
-    tails, heads = list_arcs(topology.outgoing._replace(weights=np.empty(0)))[:2]
+    arcs = list_arcs(topology.outgoing._replace(weights=np.empty(0)))
+    tails, heads = arcs.sources, arcs.targets
     if both_ways and topology.directed:
         return np.concatenate([tails, heads]), np.concatenate([heads, tails])
     return tails, heads
@@ -36,11 +38,22 @@ def plain_components(topology: Topology) -> np.ndarray:
     return components
 
 
-def plain_rank_round(topology: Topology, arcs: tuple[np.ndarray, ...], ranks: np.ndarray, damping: float) -> np.ndarray:
+def plain_transitions(topology: Topology, weighted: bool) -> Updates:
+    """All arcs, each with the chance that a walk at its tail takes it as its weight."""
+    arcs = list_arcs(topology.outgoing)
+    weights = arcs.weights if weighted and topology.weighted else np.ones(len(arcs.sources))
+    heaviest = np.full(topology.ids, np.finfo(float).smallest_subnormal)
+    np.maximum.at(heaviest, arcs.sources, weights)
+    weights = weights / heaviest[arcs.sources]  # so that no sum overflows, and each is 0 or at least 1
+    totals = np.bincount(arcs.sources, weights, topology.ids)
+    return arcs._replace(weights=weights / np.maximum(totals, 1)[arcs.sources])
+
+
+def plain_rank_round(topology: Topology, transitions: Updates, ranks: np.ndarray, damping: float) -> np.ndarray:
     """One round of PageRank in floating point."""
-    degree = topology.outgoing.degree
-    received = np.bincount(arcs[1], (ranks / np.maximum(degree, 1))[arcs[0]], topology.ids)
-    spread = (1 - damping + damping * ranks[degree == 0].sum()) / topology.num_vertices
+    received = np.bincount(transitions.targets, ranks[transitions.sources] * transitions.weights, topology.ids)
+    dead_ends = np.bincount(transitions.sources, transitions.weights, topology.ids) == 0
+    spread = (1 - damping + damping * ranks[dead_ends].sum()) / topology.num_vertices
     return (spread + damping * received) * topology.alive
 
 

@@ -1,6 +1,4 @@
-"""A union-find that threads share without locks. The root of a set is always its member of the lowest rank."""
-
-from typing import NamedTuple
+"""A union-find on an int32 array of parents, which threads share without locks. A set's root is its lowest item."""
 
 import numpy as np
 
@@ -9,15 +7,9 @@ from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import non_negative
 
 
-class Forest(NamedTuple):
-    parents: np.ndarray  # int32
-    ranks: np.ndarray  # int32, distinct
-
-
 @inline
-def root_of(forest: Forest, item: int) -> int:
+def root_of(parents: np.ndarray, item: int) -> int:
     """Halves the path on its way. A race can only leave an item under another of its ancestors."""
-    parents = forest.parents
     while parents[item] != item:
         above = non_negative(parents[non_negative(parents[item])])
         if above != parents[item]:
@@ -27,10 +19,9 @@ def root_of(forest: Forest, item: int) -> int:
 
 
 @inline
-def unite(forest: Forest, one: int, other: int) -> None:
-    while forest.parents[one] != forest.parents[other]:
-        one, other = root_of(forest, one), root_of(forest, other)
-        if forest.ranks[one] < forest.ranks[other]:
-            one, other = other, one
-        if one == other or compare_and_swap(forest.parents, one, one, other):
+def unite(parents: np.ndarray, one: int, other: int) -> None:
+    while parents[one] != parents[other]:
+        one, other = root_of(parents, one), root_of(parents, other)
+        one, other = max(one, other), min(one, other)
+        if one == other or compare_and_swap(parents, one, one, other):
             return

@@ -15,11 +15,26 @@ from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.jit import kernel
+from stream_graph.store.adjacency import VERTEX
 
 NOTHING = -1  # no level, no radius, no label
 
 
+@kernel
+def _accept(values: np.ndarray, before: np.ndarray, touched: np.ndarray, moved: np.ndarray, old: np.ndarray) -> int:
+    """Copy the `touched` values to `before`, list those that differed with their old values, and count them."""
+    count = 0
+    for vertex in touched:
+        moved[count], old[count] = vertex, before[vertex]
+        count += values[vertex] != before[vertex]
+        before[vertex] = values[vertex]
+    return count
+
+
 class UnweightedAnalytic(VertexAnalytic):
+    """A whole number for each vertex. A repair overwrites `_values`, while `_before` keeps those of the last batch."""
+
     _blank: ClassVar[Any] = NOTHING
     _direction = "auto"  # benchmarks and tests set this to another of DIRECTIONS
     _budgeted: ClassVar[bool] = False  # whether a repair that gives up has cost much
@@ -30,25 +45,39 @@ class UnweightedAnalytic(VertexAnalytic):
         self._backoff = Backoff()
         super().__init__(graph, recompute)
 
-    def _repair(self, topology: Topology, delta: Delta) -> bool:
-        """As `_update`, for a batch that changed more than weights. `_values` has grown, and `_moved` is empty."""
-        return False
+    def _solve(self, topology: Topology) -> np.ndarray:
+        """The values from scratch, by id, as int32."""
+        raise NotImplementedError
+
+    def _repair(self, topology: Topology, delta: Delta) -> np.ndarray | None:
+        """Follow a batch that changed more than weights. Returns the ids that it wrote to, or None if it gave up."""
+        return None
+
+    def _compute(self, topology: Topology) -> None:
+        values = self._solve(topology)
+        self._values, self._before = values, values.copy()
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
-        self._values = grown(self._values, topology.ids, self._blank)
-        self._moved = (NO_VERTICES, self._values[:0].copy())
-        if not (size := delta.inserted + delta.deleted + len(delta.added) + len(delta.removed)):
-            return True
-        if self._budgeted and not self._backoff.allows(size):
+        self._values, self._before = (grown(array, topology.ids, NOTHING) for array in (self._values, self._before))
+        size = delta.inserted + delta.deleted + len(delta.added) + len(delta.removed)
+        if size and self._budgeted and not self._backoff.allows(size):
             return False
-        repaired = self._repair(topology, delta)
-        self._backoff.record(size, repaired)
-        return repaired
+        touched = None
+        try:
+            touched = self._repair(topology, delta) if size else NO_VERTICES
+        finally:
+            if touched is None:  # `_compute` comes next, also after an exception, and its changes count from these
+                self._values = self._before
+        if size:
+            self._backoff.record(size, touched is not None)
+        if touched is not None:
+            self._note_moves(touched)
+        return touched is not None
 
-    def _note_moves(self, ids: np.ndarray, old: np.ndarray) -> None:
-        """Finish a repair that may have changed the distinct `ids` from their `old` values."""
-        moved = self._values[ids] != old
-        self._moved = (ids[moved].astype(NO_VERTICES.dtype, copy=False), old[moved])
+    def _note_moves(self, touched: np.ndarray) -> None:
+        moved, old = np.empty(len(touched), VERTEX), np.empty(len(touched), np.int32)
+        count = _accept(self._values, self._before, touched.astype(VERTEX, copy=False), moved, old)
+        self._moved = (moved[:count], old[:count])
 
     def _workspace(self, topology: Topology) -> Workspace:
         if self._space is None or len(self._space.frontier.members) != topology.ids:
@@ -70,6 +99,8 @@ class UnweightedAnalytic(VertexAnalytic):
 class Labelling(UnweightedAnalytic):
     """Splits the vertices into groups, each known by one of its vertices. `_values` holds that one's id."""
 
+    _count: int | None = None  # kept current from when it is asked for
+
     def to_numpy(self) -> np.ndarray:
         """The name of each vertex's label, in the order of `graph.vertices()`."""
         with self._current() as topology:
@@ -82,7 +113,9 @@ class Labelling(UnweightedAnalytic):
     def count(self) -> int:
         """How many groups there are."""
         with self._current():
-            return int(np.count_nonzero(self._values == np.arange(len(self._values), dtype=np.int32)))
+            if self._count is None:
+                self._count = int(np.count_nonzero(self._values == np.arange(len(self._values), dtype=np.int32)))
+            return self._count
 
     def groups(self) -> list[list[Any]]:
         """The vertices of each group, sorted; the groups in the order of their labels."""
@@ -93,6 +126,16 @@ class Labelling(UnweightedAnalytic):
             names = topology.names.to_list(vertices[order])
             starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1)).tolist()
         return [names[first:end] for first, end in pairwise(starts)]
+
+    def _compute(self, topology: Topology) -> None:
+        self._count = None
+        super()._compute(topology)
+
+    def _note_moves(self, touched: np.ndarray) -> None:
+        super()._note_moves(touched)
+        if self._count is not None:
+            ids, old = self._moved
+            self._count += int(np.count_nonzero(self._values[ids] == ids) - np.count_nonzero(old == ids))
 
     def _label_table(self, topology: Topology, column: str) -> pa.Table:
         vertices, names = topology.vertex_ids(), topology.names
@@ -105,4 +148,4 @@ class Labelling(UnweightedAnalytic):
 
 def living_ids(topology: Topology) -> np.ndarray:
     """The ids of all vertices, in the order of memory."""
-    return np.flatnonzero(topology.alive).astype(NO_VERTICES.dtype)
+    return np.flatnonzero(topology.alive).astype(VERTEX)

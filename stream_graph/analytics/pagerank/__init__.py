@@ -1,0 +1,173 @@
+"""PageRank by power iteration, started after a batch from the ranks before it.
+
+A batch changes every rank, but costs only as much as the graph has edges: the ranks by id, and the list of those that
+changed, are made when somebody asks for them.
+
+Page, Brin, Motwani and Winograd, "The PageRank citation ranking", 1999.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.batch import Batch
+from ingest.wording import counted
+from stream_graph.analytics.pagerank.iteration import PowerIteration
+from stream_graph.analytics.pagerank.ranks import ONE, Ranks, carried_over, equal_ranks
+from stream_graph.analytics.shared.base import VertexAnalytic
+from stream_graph.analytics.shared.negative import refuse_negative_edges, refuse_negative_rows
+from stream_graph.analytics.shared.plain import plain_rank_round, plain_transitions
+from stream_graph.errors import ArgumentError, VerificationError
+from stream_graph.graph.columns import finite_number, flag, whole_number
+from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.tables import table_of
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.view import GraphView, Name, checked_graph
+from stream_graph.runtime.arrays import aligned
+from stream_graph.store.adjacency import VERTEX
+
+_NEEDS = "weighted PageRank needs"
+
+
+class PageRank(VertexAnalytic):
+    """Each vertex's PageRank, kept current. The ranks sum to 1; that of vertices without out-edges is spread evenly.
+
+    Args:
+        damping: The chance of following an edge, from 0 to below 1.
+        tolerance: Stop once a round changes the ranks by no more than this in all.
+        iterations: Instead run exactly this many rounds from equal ranks, after every batch too.
+        weighted: Follow edges in proportion to their weights, which must not be negative. A vertex whose out-edges
+            all weigh 0 counts as having none.
+
+    >>> from stream_graph import Graph
+    >>> ranks = PageRank(Graph.from_edges([0, 1, 2], [2, 2, 0]))
+    >>> round(ranks.rank(1), 6), [vertex for vertex, _ in ranks.top(2)]
+    (0.05, [2, 0])
+    """
+
+    _name = "pagerank"
+    _blank = 0.0
+
+    def __init__(
+        self,
+        graph: GraphView,
+        *,
+        damping: float = 0.85,
+        tolerance: float = 1e-9,
+        iterations: int | None = None,
+        weighted: bool = False,
+        recompute: bool = False,
+    ) -> None:
+        self._damping, self._tolerance = finite_number(damping, "damping"), finite_number(tolerance, "tolerance")
+        if not 0 <= self._damping < 1:
+            raise ArgumentError(f"damping must be at least 0 and below 1, not {damping!r}")
+        if self._tolerance <= 0:
+            raise ArgumentError(f"tolerance must be above 0, not {tolerance!r}")
+        self._iterations = None if iterations is None else whole_number(iterations, "iterations")
+        self._weighted = flag(weighted, "weighted")
+        self._scratch: list[np.ndarray] = []
+        with checked_graph(graph)._lock:
+            if self._weighted:
+                refuse_negative_edges(graph._topology, _NEEDS)
+            super().__init__(graph, recompute)
+
+    @property
+    def rounds(self) -> int:
+        """How many rounds it took to bring the ranks up to date, the last time that they were not."""
+        with self._current():
+            return self._rounds
+
+    def rank(self, vertex: Name) -> float:
+        with self._current() as topology:
+            return self._ranks.of(np.array([topology.id_of(vertex)], VERTEX)).item()
+
+    def top(self, count: int = 10) -> list[tuple[Name, float]]:
+        """The `count` highest as (vertex, rank); of equal ranks, the smaller vertex first."""
+        count = whole_number(count, "count")
+        with self._current() as topology:
+            vertices = np.flatnonzero(topology.alive)
+            ranks = self._values[vertices]
+            if 0 < count < len(ranks):
+                vertices = vertices[ranks >= np.partition(ranks, -count)[-count]]
+            vertices = topology.by_name(vertices)
+            best = vertices[np.argsort(-self._values[vertices], kind="stable")[:count]]
+            return list(zip(topology.names.to_list(best), self._values[best].tolist(), strict=True))
+
+    @cached_property
+    def _values(self) -> np.ndarray:  # type: ignore[override]
+        return self._ranks.by_id(self._graph._topology.alive)
+
+    @cached_property
+    def _moved(self) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+        old = self._values_before_batch(self._earlier_ranks)
+        ids = np.flatnonzero(self._values != old)
+        return ids.astype(VERTEX), old[ids]
+
+    def _values_before_batch(self, ranks: Ranks) -> np.ndarray:
+        alive = self._graph._topology.alive.copy()
+        alive[self._added], alive[self._removed] = False, True
+        return ranks.by_id(alive)
+
+    def _admit(self, batch: Batch) -> None:
+        if self._weighted:
+            refuse_negative_rows(batch, _NEEDS)
+
+    def _start_over(self, topology: Topology) -> None:
+        if "_values" not in vars(self):
+            self._values = self._values_before_batch(self._ranks)
+        super()._start_over(topology)
+
+    def _compute(self, topology: Topology) -> None:
+        ranks = self._iterate(topology, equal_ranks(topology), warm=False)
+        self._ranks, self._values = ranks, ranks.by_id(topology.alive)
+
+    def _update(self, topology: Topology, delta: Delta) -> bool:
+        reweighted = self._weighted and delta.reweighted
+        if not (delta.inserted or delta.deleted or reweighted or len(delta.added) or len(delta.removed)):
+            self._moved = (NO_VERTICES, np.empty(0))
+        elif self._iterations is None and len(delta.added) < topology.num_vertices:
+            ranks = self._iterate(topology, carried_over(self._ranks, topology, delta.arcs), warm=True)
+            self._earlier_ranks, self._ranks = self._ranks, ranks
+            vars(self).pop("_moved", None)
+        else:
+            return False
+        vars(self).pop("_values", None)
+        return True
+
+    def _iterate(self, topology: Topology, start: Ranks, warm: bool) -> Ranks:
+        if not topology.num_vertices:
+            self._rounds = 0
+            return start
+        if not self._scratch or len(self._scratch[0]) != topology.ids:
+            self._scratch = [aligned(topology.ids, np.int64) for _ in range(2)]
+        iteration = PowerIteration(topology, start, self._damping, self._weighted, self._scratch)
+        if self._iterations is None:
+            iteration.converge(self._tolerance, extrapolate=warm)
+        else:
+            for _ in range(self._iterations):
+                iteration.step()
+        self._rounds = iteration.rounds
+        return iteration.ranks
+
+    def _verify(self, topology: Topology) -> None:
+        if not topology.num_vertices:
+            return
+        transitions, allowed = plain_transitions(topology, self._weighted), 1e-11 + 16 * topology.store.arcs / ONE
+        if self._iterations is None:
+            expected = plain_rank_round(topology, transitions, self._values, self._damping)
+            allowed += self._tolerance
+        else:
+            expected = topology.alive / topology.num_vertices
+            for _ in range(self._iterations):
+                expected = plain_rank_round(topology, transitions, expected, self._damping)
+        if not (error := np.abs(expected - self._values).sum()) <= allowed:
+            raise VerificationError(f"pagerank: the ranks are off by {error:.3g} in all")
+
+    def _table(self, topology: Topology) -> pa.Table:
+        vertices = topology.vertex_ids()
+        return table_of(vertex=topology.names.to_arrow(vertices), rank=self._values[vertices])
+
+    def _summary(self, topology: Topology) -> str:
+        highest = "".join(f", highest {rank:.4g} at {vertex!r}" for vertex, rank in self.top(1))
+        return counted(self._rounds, "round") + highest

@@ -1,0 +1,20 @@
+"""Refuse negative weights. `needs` begins the message, as in "shortest paths need"."""
+
+from ingest.batch import Batch, Op
+from stream_graph.errors import ArgumentError
+from stream_graph.graph.topology import Topology
+from stream_graph.store.listing import first_negative_arc
+
+
+def refuse_negative_edges(topology: Topology, needs: str) -> None:
+    if topology.store.may_be_negative and (arc := first_negative_arc(topology.outgoing)):
+        source, target = map(topology.names.name, arc)
+        raise ArgumentError(f"{needs} weights of 0 or more; {source!r} to {target!r} is negative")
+
+
+def refuse_negative_rows(batch: Batch, needs: str) -> None:
+    if batch.weights is not None and (negative := batch.weights < 0).any():
+        negative &= True if batch.ops is None else batch.ops == Op.INSERT
+        if negative.any():
+            row = int(negative.argmax())
+            raise ArgumentError(f"{needs} weights of 0 or more; number {row} is {batch.weights[row]}")
