@@ -39,7 +39,7 @@ def checksum(values: np.ndarray) -> int:
 
 def batch_count(workload: Workload, usual: int) -> int:
     """A road map gets fewer batches, as an update there takes a peer a hundred times as long."""
-    return usual if workload.has_hubs else max(usual // _ROAD_SHARE, min(usual, _FEWEST_BATCHES))
+    return usual if workload.has_hubs else max(usual // _ROAD_SHARE, _FEWEST_BATCHES if usual >= _FEWEST_BATCHES else 1)
 
 
 def run_stages(graph: Graph, updates: Batch, stages: Sequence[Stage], answer: Callable[[], int]) -> list[Timed]:
