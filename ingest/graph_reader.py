@@ -11,7 +11,7 @@ from ingest.formats.detect import open_edges
 from ingest.gather import Gatherer
 from ingest.limits import check_claim
 from ingest.options import ReadOptions, ReadSummary
-from ingest.reading import Purpose, Reading, WideIntegerError
+from ingest.reading import Purpose, Reading, WideIntegerError, writable
 from ingest.source import Source
 
 _DEFAULTS = ReadOptions()
@@ -64,6 +64,9 @@ class GraphReader:
         return self._reading.source.progress
 
     def __iter__(self) -> Iterator[Batch]:
+        yield from map(writable, self._blocks())
+
+    def _blocks(self) -> Iterator[Batch]:
         with self:
             for batch in self._stream.blocks:
                 if batch:
@@ -99,7 +102,7 @@ def _read_whole(kind: type[GraphReader], path: str | os.PathLike[str], options: 
     def gather(reader: GraphReader) -> GraphFile:
         check_claim(reader._reading.source.path, *reader._stream.declared)
         gatherer = Gatherer(reader._stream)
-        for batch in reader:
+        for batch in reader._blocks():
             gatherer.add(batch, reader.progress)
         return GraphFile(gatherer.batch(), reader.vertices, reader.directed, reader.summary)
 

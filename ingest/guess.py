@@ -12,7 +12,7 @@ from ingest.column_names import assign_ends, date_column, is_number, is_row_inde
 from ingest.errors import InputError, quoted
 from ingest.layout import ENDS, Layout
 from ingest.reading import Reading
-from ingest.text.head import Row
+from ingest.text.rows import Row
 from ingest.times import is_time
 from ingest.values import ANY_OPS, BINARY_OPS, OP_WORDS, SIGNED_OPS, is_integer_name
 

@@ -37,13 +37,23 @@ class Layout:
     exact_names: bool = False
     decimal_marks: str = "."
     tag: str = ""
-    header: str = ""  # among text names, where a repeat of it would pass for an edge
+    header: str = ""  # its text, for skipping the repeats in files that were joined
+    whole_times: bool = False  # whether the first times are integers
     id_limits: tuple[int, int] | None = None  # ids run from 1 to these, for sources and targets
 
     def wanted(self, reading: Reading) -> dict[str, int]:
         """The position of each column that is to be parsed."""
         unused = ("skip", "weight") if reading.options.unweighted else ("skip",)
         return {role: index for index, role in enumerate(self.roles) if role not in unused}
+
+    def kinds(self) -> dict[str, str]:
+        """The number type that a column's cells are expected to have. The other columns are taken as strings."""
+        kinds = {} if self.text_names else dict.fromkeys(ENDS, "int64")
+        if "." in self.decimal_marks:
+            kinds["weight"] = "float64"
+        if self.whole_times:
+            kinds["time"] = "int64"
+        return kinds
 
     def stream(self, reading: Reading, blocks: Any) -> EdgeStream:
         """Record the columns in the summary, and describe `blocks` that follow this layout."""
@@ -87,8 +97,7 @@ class Converter:
         layout, remedy = self._layout, self._reading.or_name_columns()
         if "tag" in columns:
             tags = columns["tag"]
-            words, indices = values.distinct_words(tags.values)
-            if (row := first_true(np.array([word != layout.tag for word in words]).take(indices))) is not None:
+            if (row := first_true(values.coded(tags.values, layout.tag.__ne__, np.bool_))) is not None:
                 raise RowError(row, f"expected a line that starts with '{layout.tag}', found {tags.cell(row)}")
         ops = self._operations(columns)
         on_vertex = None if ops is None or ops.max() < Op.ADD_VERTEX.value else ops >= Op.ADD_VERTEX.value

@@ -5,6 +5,7 @@ from ingest.resources import memory_bytes
 
 MAX_LINE_BYTES = 32 << 20
 MAX_QUOTED_BYTES = 1 << 20
+MAX_FILLER_BYTES = 128 << 20  # of blank and comment lines in a row
 MAX_COLUMNS = 16_384
 MAX_VERTICES = 2**30
 SAMPLE_LINES = 1000

@@ -6,7 +6,7 @@ from ingest.column_names import is_number
 from ingest.errors import quoted
 from ingest.layout import ENDS, Layout
 from ingest.reading import Reading
-from ingest.text.head import Row
+from ingest.text.rows import Row
 from ingest.values import is_integer_name
 
 # What is left of "(1, 2)", "1: 2", "1 -> 2" or "1,2 # remark" when it is split as an edge list.

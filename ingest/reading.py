@@ -5,12 +5,26 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from ingest.batch import Batch
 from ingest.errors import InputError
 from ingest.options import ReadOptions, ReadSummary
 from ingest.source import Source
 
 Purpose = Literal["core", "updates", "pairs"]
+
+
+WIDE_INTEGER = "does not fit in 64 bits"
+
+
+@dataclass
+class LastLine:
+    """A last line that lacks its line end, where such a line is to be held back."""
+
+    found: bool = False
+    number: int = 0  # known only if the head holds it
+    reached: bool = False  # every batch or error from here on comes from that line
 
 
 @dataclass
@@ -23,6 +37,7 @@ class Reading:
     summary: ReadSummary = field(default_factory=ReadSummary)
     resources: ExitStack = field(default_factory=ExitStack)
     took_implicit: bool = False  # whether any line so far named no operation
+    last_line: LastLine = field(default_factory=LastLine)
 
     def close(self) -> None:
         self.resources.close()
@@ -40,6 +55,10 @@ class Reading:
 
     def error(self, cause: str, line: int | None = None, remedy: str = "") -> InputError:
         return InputError(cause, self.source.path, line, remedy)
+
+    def row_error(self, error: "RowError", line: int | None) -> InputError:
+        kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
+        return kind(error.cause, self.source.path, line, error.remedy)
 
     def or_name_columns(self, example: str = "") -> str:
         """The remedy for a line that does not fit the columns."""
@@ -62,6 +81,12 @@ class EdgeStream:
     directed: bool | None = None
     vertices: Callable[[], Any] | None = None
     declared: tuple[int | None, int, int] = (None, 0, 0)  # the header's line, its vertices and its edges
+
+
+def writable(block: Batch) -> Batch:
+    """The block with arrays of its own in place of Arrow's read-only ones, for which kernels would compile again."""
+    columns = vars(block).values()
+    return Batch(*[c.copy() if isinstance(c, np.ndarray) and not c.flags.writeable else c for c in columns])
 
 
 class RowError(Exception):

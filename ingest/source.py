@@ -21,6 +21,7 @@ IDLE_SECONDS = 1.0
 PATIENCE_SECONDS = 2.0
 _TICK_SECONDS = 0.05
 _FIRST_CHUNK_BYTES = 64 << 10
+_TAIL_BYTES = 256
 
 
 class Interrupted(Exception):
@@ -57,12 +58,15 @@ class Source:
 
     def chunks(self) -> Iterator[bytes]:
         """The content, with ticks while a pipe is empty."""
-        size = _FIRST_CHUNK_BYTES
+        size, tail = _FIRST_CHUNK_BYTES, b""
         while True:
             if self._can_wait:
                 yield from self._wait()
             try:
                 chunk = self.file.read(size)
+                if not self.is_pipe:
+                    self._check_unchanged(tail, len(chunk))
+                    tail = chunk[-_TAIL_BYTES:]
             except OSError as error:
                 raise InputError(f"reading failed: {error.strerror}", self.path, remedy="check the device") from None
             if chunk is None:  # another reader of the pipe was quicker
@@ -84,6 +88,16 @@ class Source:
     def close(self) -> None:
         if self.path != "-":
             self.file.close()
+
+    def _check_unchanged(self, tail: bytes, just_read: int) -> None:
+        """A file may grow. If it shrank, or no longer has the last chunk's `tail`, the new chunk does not follow on."""
+        size, position = os.fstat(self.file.fileno()).st_size, self.file.tell()
+        self.file.seek(position - just_read - len(tail))
+        if size < (self.size or 0) or self.file.read(len(tail)) != tail:
+            remedy = "read a copy, or a file that is only appended to"
+            raise InputError("the file was truncated or rewritten while it was being read", self.path, remedy=remedy)
+        self.file.seek(position)
+        self.size = size
 
     def _wait(self) -> Iterator[bytes]:
         timeout = 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from ingest.arrow_buffers import to_arrow
 from ingest.reading import RowError
-from ingest.values import Column, first_true, matches, parse, replaced
+from ingest.values import Column, first_true, matches, parse, parse_plain_integers, replaced
 
 _YEAR_1980, _YEAR_2101 = 315_532_800, 4_133_980_800
 _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
@@ -40,6 +40,8 @@ def milliseconds(column: Column, named: bool) -> np.ndarray:
     if not column.is_text:
         return _from_numbers(column, column.values, None, named)
     strings, result = column.values, np.empty(len(column.values), np.int64)
+    if column.absent is None and parse_plain_integers(strings, None, result):
+        return _from_numbers(column, result, None, named)
     if _parse_uniform_dates(strings, None, result):
         return result
     dated = matches(strings, _ISO)

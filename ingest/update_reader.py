@@ -16,10 +16,11 @@ from ingest.batch import Batch, Op
 from ingest.errors import InputError
 from ingest.formats.detect import open_edges
 from ingest.options import ReadOptions
-from ingest.reading import EdgeStream, Reading
+from ingest.reading import EdgeStream, Reading, writable
 from ingest.source import Interrupted, Source
 
 _DEFAULTS = ReadOptions()
+_UNENDED = "the last line has no line end, so it may be only partly written"
 
 
 class UpdateReader:
@@ -46,6 +47,8 @@ class UpdateReader:
         self._parsed = 0
         self._ended = False
         self._error: InputError | None = None
+        self._held: list[Batch] = []  # from a last line without its line end
+        self._held_error: InputError | None = None
         if not self.is_pipe:
             try:
                 self._open()
@@ -105,8 +108,16 @@ class UpdateReader:
             return parts[0] if len(parts) == 1 else Batch.concat(parts)
 
     def last_line(self) -> Batch | None:
-        """After the end: the update on a last line that `hold_last_line` kept back, or None if there is none."""
-        return None
+        """After the end: the update on a last line that `hold_last_line` kept back, or None if there is none.
+
+        Raises InputError if that line is bad. It does not count towards `position`.
+        """
+        with self._lock:
+            if self._held_error:
+                raise self._held_error
+            held, self._held = self._held, []
+            self.summary.data_lines += sum(map(len, held))
+            return Batch.concat(held) if held else None
 
     def interrupt(self) -> None:
         """Treat a pipe as ended, so that a waiting read returns what it has. Safe in any thread or signal handler."""
@@ -136,8 +147,11 @@ class UpdateReader:
             except Interrupted:
                 self._stream = EdgeStream(iter(()))
             except InputError as error:
-                self._error, self._ended = error, True
-                raise
+                if error.line != self._reading.last_line.number:
+                    self._error, self._ended = error, True
+                    raise
+                self._stream, self._held_error = EdgeStream(iter(())), error
+                self.summary.note(_UNENDED)
             if self._stream.vertices:
                 self.summary.note("only its edges are applied: the header's vertex count adds no vertices")
             return self._stream
@@ -154,9 +168,17 @@ class UpdateReader:
                 if self._parsed and self._reading.options.implicit_op == Op.DELETE and not self._reading.took_implicit:
                     self.summary.note("-delete has no effect: every line names its own operation")
             except InputError as error:
-                self._error, self._ended = error, True
+                self._ended = True
+                if self._reading.last_line.reached:
+                    self._held_error = error
+                    self.summary.note(_UNENDED)
+                else:
+                    self._error = error
             else:
-                if block:
+                if block and self._reading.last_line.reached:
+                    self._held.append(block)
+                    self.summary.note(_UNENDED)
+                elif block:
                     if self._parsed == self.position:
                         waiting_since = time.monotonic() if self._parsed else self._source.first_arrival
                     self._keep(block)
@@ -171,5 +193,5 @@ class UpdateReader:
         if self._reading.options.implicit_op == Op.DELETE and self.summary.unit == "edge":  # formats with no columns
             self._reading.took_implicit = True
             block = Batch(block.sources, block.targets, np.zeros(len(block), np.uint8), block.weights)
-        self._blocks.append(block)
+        self._blocks.append(writable(block))
         self._parsed += len(block)

@@ -4,14 +4,15 @@ A column holds int64 or float64 values where the parser or the file had numbers,
 """
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingest.arrow_buffers import string_buffers, to_arrow, to_numpy
+from ingest.arrow_buffers import string_buffers, strings_from, to_arrow, to_numpy
 from ingest.batch import Op
 from ingest.errors import quoted
-from ingest.reading import RowError
+from ingest.reading import WIDE_INTEGER, RowError
 
 # "12" and "12.0" are the integer 12, as is the 1.2e+01 of numpy and R; "012" and "+12" are text.
 WHOLE = r"(0|-?[1-9][0-9]*)(\.0+)?"
@@ -20,7 +21,6 @@ _WHOLE = re.compile(WHOLE)
 _ALL_DIGITS = "|".join(rf"\.[0-9]{{{power},}}[eE]\+{power:02}" for power in range(16))
 SCIENTIFIC = rf"-?[0-9]((\.[0-9]{{1,3}})?e\+[0-9][0-9]|{_ALL_DIGITS})"
 EXACT_FLOATS = 2.0**53
-WIDE_INTEGER = "does not fit in 64 bits"
 
 OP_WORDS = {
     **dict.fromkeys(("i", "a", "+", "insert", "ins", "add", "inserted", "added", "insertion"), Op.INSERT),
@@ -45,6 +45,19 @@ class Column(NamedTuple):
         offsets, _ = string_buffers(strings)
         absent = offsets[1:] == offsets[:-1]
         return Column(strings, absent if absent.any() else None)
+
+    @staticmethod
+    def of_numbers(numbers: Any, kind: str) -> "Column":
+        """From an Arrow array of the type `kind`, whose nulls are the empty cells."""
+        if not numbers.null_count:
+            return Column(to_numpy(numbers, kind))
+        absent = to_numpy(numbers.is_null(), np.bool_)
+        return Column(np.where(absent, 0, to_numpy(numbers, kind)), absent)
+
+    @staticmethod
+    def empty(rows: int, kind: str | None) -> "Column":
+        values = strings_from(np.zeros(rows + 1, np.int64), b"") if kind is None else np.zeros(rows, kind)
+        return Column(values, np.ones(rows, np.bool_))
 
     @property
     def is_text(self) -> bool:
@@ -117,6 +130,8 @@ def integers(column: Column, complaint: str, remedy: str) -> np.ndarray:
         return values
     result = np.zeros(size, np.int64)
     if column.is_text:
+        if parse_plain_integers(*column.present(), result):
+            return result
         whole = matches(values, WHOLE)
         rows = np.flatnonzero(whole)
         wide = parse(replaced(values.take(to_arrow(rows)), r"\.0+$", ""), rows, "int64", result)
@@ -130,6 +145,30 @@ def integers(column: Column, complaint: str, remedy: str) -> np.ndarray:
     if (row := first_true((floats != np.rint(floats)) | (np.abs(floats) >= EXACT_FLOATS))) is not None:
         raise RowError(row, complaint.format(column.cell(row)), remedy)
     return result + floats.astype(np.int64)
+
+
+def parse_plain_integers(strings: Any, rows: np.ndarray | None, into: np.ndarray) -> bool:
+    """Whether all of `strings` are written like 12, or all like 12.0. A cast is several times faster than a pattern."""
+    offsets, characters = string_buffers(strings)
+    if not len(strings):
+        return True
+    starts, lengths = offsets[:-1], np.diff(offsets)
+    if lengths.min() > 2 and (characters[offsets[1:] - 2] == ord(".")).all():
+        if (characters[offsets[1:] - 1] != ord("0")).any():
+            return False
+        strings, lengths = strings.view("large_binary"), lengths - 2
+        import pyarrow.compute as pc
+
+        strings = pc.binary_slice(strings, 0, -2).view("large_string")
+    first = characters[starts]
+    if (negative := first == ord("-")).any():
+        first = characters.take(starts + negative, mode="clip")
+    if not ((first - ord("1") < 9) | ((first == ord("0")) & (lengths == 1))).all():
+        return False
+    # A cast is slow to fail, so try a few cells first.
+    return parse(strings[:8], None, "int64", into[: min(8, len(strings))].copy()) is None and (
+        parse(strings, rows, "int64", into) is None
+    )
 
 
 def as_text(values: Any) -> Any:
@@ -168,22 +207,32 @@ def refuse_negative(values: np.ndarray, ops: np.ndarray | None = None) -> None:
         raise RowError(row, cause, "pass --unweighted to ignore weights, or leave sssp out of --analytics")
 
 
-def distinct_words(strings: Any) -> tuple[list[str], np.ndarray]:
-    """A short list that has every one of `strings`, and the place of each in it."""
+def coded(strings: Any, code_of: Callable[[str], Any], dtype: Any) -> np.ndarray:
+    """`code_of` each string, with one call for each distinct one."""
+    if len(strings) <= 16:
+        return np.array([code_of(word) for word in strings.to_pylist()], dtype)
     offsets, characters = string_buffers(strings)
     letters = characters[offsets[0] : offsets[-1]]
     if len(letters) == len(strings) and (offsets[1:] > offsets[:-1]).all():  # one byte each, so ASCII: no hashing
-        return list(map(chr, range(128))), letters
+        return np.array([code_of(chr(letter)) for letter in range(128)], dtype).take(letters)
     encoded = strings.dictionary_encode()
-    return encoded.dictionary.to_pylist(), to_numpy(encoded.indices, np.int32)
+    codes = np.array([code_of(word) for word in encoded.dictionary.to_pylist()], dtype)
+    return codes.take(to_numpy(encoded.indices, np.int32))
+
+
+def plain_word(cell: str) -> str:
+    """A cell as the tables of operations spell it.
+
+    >>> plain_word("Add Edge"), plain_word("-1.0"), plain_word("-U")
+    ('add_edge', '-1', '-u')
+    """
+    return cell.lower() if len(cell) < 3 else re.sub(r"(?<=[a-z])[ -]", "_", re.sub(r"(?<=\d)\.0+$", "", cell.lower()))
 
 
 def operations(column: Column, spellings: dict[str, Op], implicit: Op, remedy: str) -> np.ndarray:
     """The cells as `Op` values, with `implicit` for the empty ones."""
     if column.is_text:
-        words, indices = distinct_words(column.values)
-        plain_words = (re.sub(r"(?<=\d)\.0+$", "", word.lower()) for word in words)
-        ops = np.array([spellings.get(word, _UNKNOWN_OP) for word in plain_words], np.uint8).take(indices)
+        ops = coded(column.values, lambda cell: spellings.get(plain_word(cell), _UNKNOWN_OP), np.uint8)
     else:
         codes = np.array([spellings.get(str(number), _UNKNOWN_OP) for number in range(-2, 3)], np.uint8)
         ops = codes.take(integers(column, "unknown operation {}", remedy) + 2, mode="clip")

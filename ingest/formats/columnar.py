@@ -17,10 +17,10 @@ from ingest.errors import InputError, quoted
 from ingest.guess import guess_layout
 from ingest.layout import ENDS, Converter, Layout
 from ingest.limits import BLOCK_BYTES, SAMPLE_LINES
-from ingest.reading import EdgeStream, Reading, WideIntegerError
+from ingest.reading import WIDE_INTEGER, EdgeStream, Reading, WideIntegerError
 from ingest.source import Chunks
-from ingest.text.head import Row
-from ingest.values import WIDE_INTEGER, Column
+from ingest.text.rows import Row
+from ingest.values import Column
 
 _ROWS = 1 << 16
 

@@ -17,8 +17,9 @@ from ingest.guess import given_layout, guess_layout
 from ingest.layout import ENDS, Layout
 from ingest.limits import check_claim
 from ingest.reading import EdgeStream, Reading
-from ingest.text.cells import Dialect
-from ingest.text.head import BLANKS, Head, Row
+from ingest.text.cells import BLANKS, Dialect
+from ingest.text.head import Head
+from ingest.text.rows import Row
 from ingest.text.table import TextTable
 from ingest.values import SIGNED_OPS, as_text
 

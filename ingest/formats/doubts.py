@@ -8,7 +8,8 @@ from ingest.errors import quoted
 from ingest.layout import Layout
 from ingest.limits import SAMPLE_LINES
 from ingest.reading import Reading
-from ingest.text.head import Head, Row
+from ingest.text.head import Head
+from ingest.text.rows import Row
 
 # A year, 20240131, or a spreadsheet's count of days.
 _DAY_NUMBER = re.compile(r"(19|20)[0-9]{2}([01][0-9][0-3][0-9])?|[345][0-9]{4}(\.[0-9]+)?")

@@ -11,8 +11,9 @@ from ingest.layout import ENDS, Layout
 from ingest.limits import MAX_COLUMNS, SAMPLE_LINES
 from ingest.name_kind import has_text_names
 from ingest.reading import EdgeStream, Reading
-from ingest.text.cells import Dialect
-from ingest.text.head import BLANKS, MAX_PREAMBLE_ROWS, Head, Row
+from ingest.text.cells import BLANKS, Dialect
+from ingest.text.head import MAX_PREAMBLE_ROWS, Head
+from ingest.text.rows import Row
 from ingest.text.table import TextTable
 from ingest.times import is_time
 from ingest.values import BINARY_OPS, OP_WORDS
@@ -44,7 +45,7 @@ def read_edge_list(reading: Reading, head: Head) -> EdgeStream:
     else:
         layout = guess_layout(reading, header and header.fields, sample, header and header.line)
         layout.text_names = has_text_names(reading, layout, sample) or _saved_as_text(reading, header, sample)
-        layout.header = header.text if header and layout.text_names else ""
+        layout.header = header.text if header and not any(map(_is_value, header.fields)) else ""
         layout.decimal_marks = decimal_marks(separator, layout, sample)
         if separator == BLANKS and "weight" in layout.roles and "op" in layout.roles[layout.roles.index("weight") :]:
             layout.optional = tuple(set(layout.optional) - {"op"})  # or 'u v 0' would insert an edge of weight 0

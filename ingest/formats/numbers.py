@@ -9,8 +9,11 @@ from ingest import values
 from ingest.arrow_buffers import to_arrow
 from ingest.errors import InputError
 from ingest.reading import Reading, RowError
-from ingest.text.cells import Dialect
-from ingest.text.head import BLANKS, Head
+from ingest.text import table
+from ingest.text.blocks import Filler
+from ingest.text.cells import BLANKS, Cells, Dialect
+from ingest.text.head import Head
+from ingest.text.rows import column_of, split_rows
 from ingest.values import Column, first_true
 
 
@@ -59,10 +62,8 @@ class NumberBlock(NamedTuple):
 
 def number_blocks(reading: Reading, head: Head, line: int, comments: str) -> Iterator[NumberBlock]:
     """The numbers from `line` on, in blocks of whole lines."""
-    from ingest.text.splitter import split_block
-
     reading.summary.comment_lines += head.count_comments(line, comments)
-    blocks = filter(None, head.blocks_from(line))
+    blocks, filler = filter(None, head.blocks_from(line)), Filler(reading)
     while True:
         try:
             block = next(blocks, None)
@@ -70,10 +71,33 @@ def number_blocks(reading: Reading, head: Head, line: int, comments: str) -> Ite
             raise reading.error(error.cause, line, error.remedy) from None
         if block is None:
             return
-        cells = split_block(block, Dialect(BLANKS, comments, field_per_row=True), {"number": 0})
+        cells = _split(block, Dialect(BLANKS, comments, remarks_from=1, remark_marks=comments))
+        filler.count(block, line, has_data=len(cells.columns["number"].values) > 0)
         if cells.fault:
             raise reading.error(cells.fault[0], line + cells.line_count, cells.fault[1])
         reading.summary.comment_lines += len(cells.comment_lines)
         numbers = Numbers(reading, cells.columns["number"], np.asarray(cells.lines, np.int64) + line)
         yield NumberBlock(numbers, cells.comment_lines.astype(np.int64) + line, line + cells.line_count)
         line += cells.line_count
+
+
+def _split(block: bytes, dialect: Dialect) -> Cells:
+    """A block with each of its fields as a row of the one column `number`."""
+    fields = None
+    if len(block) > table.FEW_LINES_BYTES:
+        from ingest.text.irregular import split_fields
+
+        fields = split_fields(block, dialect)
+    if fields is None:
+        rows, cells = split_rows(block, dialect)
+        column = column_of([field for row in rows for field in row], "int64")
+    else:
+        strings, starts, widths, cells = fields
+        if widths.sum() < len(strings):  # leave out the remarks
+            skipped = np.repeat(starts - (np.cumsum(widths) - widths), widths)
+            strings = strings.take(to_arrow(np.arange(len(skipped)) + skipped))
+        column, integers = Column.of_strings(strings), np.empty(len(strings), np.int64)
+        if column.absent is None and values.parse_plain_integers(strings, None, integers):
+            column = Column(integers)
+    lines = np.repeat(np.asarray(cells.lines), np.asarray(cells.widths))
+    return cells._replace(columns={"number": column}, lines=lines)

@@ -7,9 +7,9 @@ import codecs
 import itertools
 from collections.abc import Iterator
 
-from ingest.limits import MAX_LINE_BYTES
+from ingest.limits import MAX_FILLER_BYTES, MAX_LINE_BYTES
 from ingest.reading import Reading
-from ingest.source import Chunks
+from ingest.source import Chunks, Interrupted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32-LE"),
@@ -19,6 +19,27 @@ _MARKS = (
     (codecs.BOM_UTF8, "UTF-8"),
 )
 _SAVE_AS_UTF8 = "save the file as UTF-8"
+
+
+class Filler:
+    """Bounds a run of blank and comment lines, of which a small archive can hold billions."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._bytes = self._first_line = 0
+
+    def count(self, block: bytes, line: int, has_data: bool) -> None:
+        """Take note of a block that starts on `line`."""
+        if has_data:
+            self._bytes = 0
+            return
+        if self._reading.source.interrupted:
+            raise Interrupted
+        self._first_line = self._first_line if self._bytes else line
+        self._bytes += len(block)
+        if self._bytes > MAX_FILLER_BYTES:
+            cause = f"blank and comment lines run on from here for more than the limit of {MAX_FILLER_BYTES >> 20} MiB"
+            raise self._reading.error(cause, self._first_line, "remove them")
 
 
 def encoding_of(start: bytes) -> tuple[str, int]:
@@ -83,6 +104,8 @@ def _whole_lines(reading: Reading, chunks: Iterator[bytes]) -> Iterator[bytes]:
             cause = f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
             raise reading.error(cause, remedy="check that this is a graph file with one edge a line")
     if held:
+        may_grow = reading.purpose == "updates" and not reading.summary.compression
+        reading.last_line.found = reading.options.hold_last_line and may_grow
         yield b"".join([*held, b"\n"])
 
 

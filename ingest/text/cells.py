@@ -6,13 +6,25 @@ import numpy as np
 
 from ingest.values import Column
 
+BLANKS = " "  # as a separator: any run of spaces and tabs
+LF, CR, QUOTE = b'\n\r"'
+
 
 class Dialect(NamedTuple):
     separator: str
     comments: str
-    remarks_from: int = 2  # between blanks, a field from this column on that starts with # ends the line
-    field_per_row: bool = False  # for formats that are one long run of numbers
-    columns: int = 1  # how many fields a full row has
+    remarks_from: int = 2  # between blanks, a field from this column on may start a remark, which ends the line
+    remark_marks: str = "#"
+
+    @property
+    def padding(self) -> str:
+        """The characters that are dropped around a field."""
+        return " " if self.separator == "\t" else " \t"
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The characters that start a remark."""
+        return tuple(mark for mark in self.remark_marks if mark in self.comments and self.separator == BLANKS)
 
 
 class Cells(NamedTuple):
@@ -21,10 +33,29 @@ class Cells(NamedTuple):
     columns: dict[str, Column]
     line_count: int
     lines: np.ndarray | None = None  # of each row; None if every line is a row
-    widths: np.ndarray | None = None  # fields in each row; None if all are full
-    comment_lines: np.ndarray = np.empty(0, np.int32)
+    widths: np.ndarray | None = None  # fields in each row, up to its last filled one; None if all are full
+    comment_lines: np.ndarray = np.empty(0, np.int64)
     unfinished: bytes = b""  # a last row whose quoted field goes on in the next block
     fault: tuple[str, str] | None = None  # cause and remedy, if the line after these could not be split
 
     def line_of(self, row: int) -> int:
         return row if self.lines is None else int(self.lines[row])
+
+
+def among(data: np.ndarray, characters: str) -> np.ndarray:
+    """Which of the bytes in `data` are one of the ASCII `characters`."""
+    found = np.zeros(len(data), np.bool_)
+    for character in characters.encode():
+        found |= data == character
+    return found
+
+
+def line_ends(block: bytes) -> np.ndarray:
+    """The position of the last byte of each line."""
+    data = np.frombuffer(block, np.uint8)
+    ends = data == LF
+    if b"\r" in block:
+        returns = data == CR
+        returns[:-1] &= ~ends[1:]
+        ends |= returns
+    return np.flatnonzero(ends)

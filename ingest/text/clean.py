@@ -1,49 +1,105 @@
-"""Hand a clean block, a plain grid of numbers, straight to Arrow's CSV reader."""
+"""Hand a clean block, a plain grid with no comments or padding, to Arrow's CSV reader.
+
+Arrow is more lenient than our syntax: it reads 007 and 0x1F as integers, and `"a"b` as a name. Such blocks are told by
+a few passes over their bytes, which cost a small part of the parse.
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as csv
 
-from ingest.arrow_buffers import to_numpy
-from ingest.text.cells import Cells, Dialect
-from ingest.text.head import BLANKS
+from ingest.arrow_buffers import string_buffers
+from ingest.text.cells import BLANKS, QUOTE, Cells, Dialect, among, line_ends
 from ingest.values import Column
 
-_ZERO = ord("0")
+_ZERO, _POINT = b"0."
 
 
-def read_clean_block(block: bytes, dialect: Dialect, roles: tuple[str, ...], wanted: dict[str, int]) -> Cells | None:
-    """The `wanted` columns, or None if the block is not clean: the splitter then takes it, and names any bad line."""
-    if any(mark in block for mark in b'xX"' + dialect.comments.encode()) or _has_leading_zero(block):
-        return None  # Arrow would read 0x1F and 007 as integers
-    separator = "\t" if dialect.separator == BLANKS and b"\t" in block else dialect.separator
-    # Unwanted columns are parsed too: an empty one would mean a run of blanks, which shifts the fields.
-    types = {str(i): pa.float64() if role in ("weight", "skip") else pa.int64() for i, role in enumerate(roles)}
-    try:
-        table = csv.read_csv(
-            pa.BufferReader(block),
-            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(block) + 1),
-            csv.ParseOptions(delimiter=separator, quote_char=False, ignore_empty_lines=False),
-            csv.ConvertOptions(column_types=types, null_values=[]),
-        )
-    except pa.ArrowInvalid:
+def read_block(read: Callable[..., Any], block: bytes, *options: Any) -> Any:
+    """The table that one of Arrow's readers makes of a block, or None if it refuses."""
+    while True:
+        try:
+            return read(pa.BufferReader(block), *options)
+        except pa.ArrowCancelled:  # by a signal, whose handler has run and let the program go on
+            continue
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return None
+
+
+def read_clean(
+    block: bytes, dialect: Dialect, wanted: dict[str, int], kinds: dict[str, str], width: int, all_filled: bool
+) -> Cells | None:
+    """The `wanted` columns of rows of up to `width` fields, or None if the block is not clean.
+
+    `kinds` gives the number type that some columns should have. With `all_filled`, an empty cell is not clean.
+    """
+    data, separator, has_quotes = np.frombuffer(block, np.uint8), dialect.separator, b'"' in block
+    if separator == BLANKS and b"\t" in block:
+        if b" " in block:
+            return None
+        separator = "\t"
+    if b"\0" in block or _has_comment(block, data, dialect) or (has_quotes and not _has_plain_quotes(data, separator)):
         return None
-    columns = {}
-    for role, index in wanted.items():
-        cells = table.column(index)
-        cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
-        columns[role] = Column(to_numpy(cells, np.float64 if role == "weight" else np.int64).copy())
-    if "weight" in columns and not np.isfinite(columns["weight"].values).all():
+    found = width if has_quotes else block.count(separator.encode(), 0, max(block.find(b"\n"), 0) or None) + 1
+    if not min(wanted.values()) < found <= width:
         return None
-    return Cells(columns, table.num_rows)
+    if "int64" in kinds.values() and _has_odd_integer(block, data):
+        kinds = {role: kind for role, kind in kinds.items() if kind != "int64"}
+    all_filled |= dialect.separator == BLANKS  # an empty cell is then a run of blanks, which shifts the fields
+    types = dict.fromkeys(map(str, range(found if all_filled else 0)), "large_string")
+    types |= {str(index): kinds.get(role, "large_string") for role, index in wanted.items() if index < found}
+    table = read_block(
+        csv.read_csv,
+        block,
+        csv.ReadOptions(column_names=list(map(str, range(found))), use_threads=False, block_size=len(block) + 1),
+        csv.ParseOptions(delimiter=separator, quote_char=has_quotes and '"', ignore_empty_lines=False),
+        csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[""], check_utf8=False),
+    )
+    if table is None or (has_quotes and table.num_rows != len(line_ends(block))):
+        return None
+    padding = "".join(blank for blank in dialect.padding if blank != separator and blank.encode() in block)
+    columns = {int(name): _column(table[name], kind, padding) for name, kind in types.items()}
+    for index, column in columns.items():
+        # A row with an empty first cell may be empty altogether, and such a row is skipped.
+        if column is None or (column.absent is not None and (all_filled or index == min(wanted.values()))):
+            return None
+    rows = table.num_rows
+    chosen = {role: columns.get(index) or Column.empty(rows, kinds.get(role)) for role, index in wanted.items()}
+    return Cells(chosen, rows, widths=None if found == width else np.full(rows, found))
 
 
-def _has_leading_zero(block: bytes) -> bool:
-    """Whether some field starts like 007 or is -0."""
-    data = np.frombuffer(b"\n\n" + block, np.uint8)
-    digit = data - _ZERO < 10
-    before, zero = data[1:-2], data[2:-1] == _ZERO
-    starts = zero & ~digit[1:-2] & (before != ord("."))
-    found = np.flatnonzero(starts & (digit[3:] | (before == ord("-"))) & (data[3:] != ord(".")))
-    in_exponent = (data[found] | 32 == ord("e")) & np.isin(data[found + 1], list(b"+-"))
-    return not in_exponent.all() or (b"-0.0" in block)
+def _column(chunks: Any, kind: str, padding: str) -> Column | None:
+    """None if a string has padding to drop, or a number is not finite and must be shown as it was written."""
+    cells = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+    if kind == "large_string":
+        offsets, characters = string_buffers(cells)
+        for places in (offsets[:-1], offsets[1:] - 1) if padding and len(characters) else ():
+            if among(characters.take(places, mode="clip"), padding).any():
+                return None
+        return Column.of_strings(cells)
+    column = Column.of_numbers(cells, kind)
+    return column if kind == "int64" or np.isfinite(column.values).all() else None
+
+
+def _has_comment(block: bytes, data: np.ndarray, dialect: Dialect) -> bool:
+    """Whether a comment character follows a line end or a blank. The block's last byte stands in before its first."""
+    marks = "".join(mark for mark in dialect.comments if mark.encode() in block)
+    return bool(marks) and bool(among(data[np.flatnonzero(among(data, marks)) - 1], "\r\n \t").any())
+
+
+def _has_plain_quotes(data: np.ndarray, separator: str) -> bool:
+    """Whether the quotes pair up, each pair around a whole field or next to another pair."""
+    quotes = np.flatnonzero(data == QUOTE)
+    outside = np.concatenate([quotes[0::2] - 1, quotes[1::2] + 1])
+    return len(quotes) % 2 == 0 and bool(among(data[outside], separator + '"\r\n').all())
+
+
+def _has_odd_integer(block: bytes, data: np.ndarray) -> bool:
+    """Whether some field may start like 007, 0x1F, +7 or -0."""
+    if b"+" in block or (b"-" in block and b"-0" in block) or (data[0] == _ZERO and data[1] >= _ZERO):
+        return True
+    in_number = data[:-2] - _POINT < 12  # a point, a slash or a digit
+    return bool(((data[1:-1] == _ZERO) & (data[2:] >= _ZERO) & ~in_number).any())

@@ -1,28 +1,17 @@
 """The first lines of a text file, held back so that its format and columns can be worked out from them."""
 
-import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from ingest.errors import InputError
-from ingest.limits import MAX_COLUMNS, MAX_LINE_BYTES, SAMPLE_LINES
+from ingest.limits import MAX_LINE_BYTES, SAMPLE_LINES
 from ingest.reading import Reading
 from ingest.source import Interrupted
+from ingest.text.cells import Dialect
+from ingest.text.rows import Row, SplitError, split_row
 
-BLANKS = " "  # as a separator: any run of spaces and tabs
 MAX_PREAMBLE_ROWS = 30
 _MAX_HELD_LINES = 1_000_000
 _MAX_LINES_IN_A_ROW = 200
-_BLANK_RUN = re.compile(r"[ \t]+")
-_QUOTED = r'"((?:[^"]|"")*+)"'
-
-
-class Row(NamedTuple):
-    """A line split into fields, without the empty ones at its end."""
-
-    line: int
-    fields: list[str]
-    text: str = ""
 
 
 class Head:
@@ -33,6 +22,7 @@ class Head:
         self.complete = False  # the whole file is here
         self._reading, self._blocks = reading, blocks
         self._ignored = tuple(char.encode() for char in reading.comments)
+        self._filled: list[int] = []  # the numbers of the lines that are not blank
         self._unsplit = b""
         self._content = self._bytes = 0
         self._failure: Exception | None = None
@@ -63,12 +53,17 @@ class Head:
         self._bytes += len(block)
         lines = block.splitlines(keepends=True)
         for count, line in enumerate(lines, 1):
-            self._content += not (line.isspace() or line.lstrip().startswith(self._ignored))
+            if line.isspace():
+                continue
+            self._filled.append(len(self.lines) + count)
+            self._content += not line.lstrip().startswith(self._ignored)
             if self._content >= SAMPLE_LINES + MAX_PREAMBLE_ROWS:
                 lines, self._unsplit = lines[:count], b"".join(lines[count:])
                 self._content += len(self._unsplit)
                 break
         self.lines += lines
+        if self._reading.last_line.found:
+            self._reading.last_line.number = len(self.lines)
 
     def raise_failure(self) -> None:
         """Raise what stopped the reading, if anything did."""
@@ -79,66 +74,47 @@ class Head:
 
     def blocks_from(self, line: int) -> Iterator[bytes]:
         """The text from `line` (the first is 1) to the end of the file. Call it once."""
-        held = b"".join([*self.lines[line - 1 :], self._unsplit])
-        self.lines, self._unsplit = [], b""
-        if held:
-            yield held
-        if self._failure:
-            raise self._failure
-        yield from self._blocks
+        held, last_line = self.lines[line - 1 :], self._reading.last_line
+        last = held.pop() if held and last_line.number else None
+        block = b"".join([*held, self._unsplit])
+        self.lines, self._filled, self._unsplit = [], [], b""
+        if block:
+            yield block
+        if last is not None:
+            last_line.reached = True
+            yield last
+        try:
+            if self._failure:
+                raise self._failure
+            for block in self._blocks:
+                last_line.reached = last_line.found
+                yield block
+        finally:
+            last_line.reached = last_line.found
 
     def numbered(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, trimmed."""
-        return ((number, line.decode().strip()) for number, line in enumerate(self.lines, 1) if not line.isspace())
+        return ((number, self.lines[number - 1].decode().strip()) for number in self._filled)
 
     def count_comments(self, before: int, comments: str) -> int:
         starts = tuple(char.encode() for char in comments)
-        return sum(line.lstrip().startswith(starts) for line in self.lines[: before - 1])
+        return sum(self.lines[number - 1].lstrip().startswith(starts) for number in self._filled if number < before)
 
     def rows(self, separator: str, comments: str) -> list[Row]:
-        """The lines that hold something, split as the block parser would split them."""
-        rows, index, starts = [], 0, tuple(comments)
-        padding = " " if separator == "\t" else " \t"
-        while index < len(self.lines):
-            first, text = index + 1, self.lines[index].decode()
-            index += 1
-            if text.lstrip(padding).startswith(starts):
+        """The lines that hold something, split into fields. One that cannot be split is a single field."""
+        dialect, starts = Dialect(separator, comments), tuple(comments.encode())
+        rows, done, padding = [], 0, dialect.padding.encode()
+        for number in self._filled:
+            line = self.lines[number - 1]
+            if number <= done or line.lstrip(padding)[0] in starts:
                 continue
-            fields = _split(text, separator, padding)
-            if fields is None and separator != BLANKS:  # perhaps a quoted field goes on in the next lines
-                joined = text
-                for extra, line in enumerate(self.lines[index : index + _MAX_LINES_IN_A_ROW], 1):
-                    joined += line.decode()
-                    if joined.count('"') % 2 == 0:
-                        fields = _split(joined, separator, padding)
-                        index += extra * (fields is not None)
-                        break
-            fields = [text.strip()] if fields is None else fields
-            if separator == BLANKS and "#" in comments and "#" in text:
-                fields = fields[: next((i for i, cell in enumerate(fields) if i > 1 and cell[:1] == "#"), None)]
-            while fields and not fields[-1]:
-                fields.pop()
+            text = line.decode()
+            following = self.lines[number : number + _MAX_LINES_IN_A_ROW] if '"' in text else []
+            try:
+                fields, extra = split_row(text, iter(following), dialect)
+            except SplitError:
+                fields, extra = [text.strip()], 0
+            done = number + extra
             if fields:
-                rows.append(Row(first, fields, text.strip()))
+                rows.append(Row(number, fields, text.strip()))
         return rows
-
-
-def _split(text: str, separator: str, padding: str) -> list[str] | None:
-    """The fields of a line, or None if its quotes do not pair up."""
-    text = text.rstrip("\r\n")
-    if '"' not in text:
-        if separator == BLANKS:
-            return _BLANK_RUN.split(text.strip(padding), MAX_COLUMNS)
-        return [cell.strip(padding) for cell in text.split(separator, MAX_COLUMNS)]
-    stop = r" \t" if separator == BLANKS else re.escape(separator)
-    after = rf"(?:[{stop}]+|\Z)" if separator == BLANKS else rf"[{padding}]*(?:{stop}|\Z)"
-    pattern = re.compile(rf'[{padding}]*+(?:{_QUOTED}|(?!")([^{stop}]*+)){after}')
-    fields: list[str] = []
-    position = 0
-    while position < len(text) and len(fields) <= MAX_COLUMNS:
-        match = pattern.match(text, position)
-        if match is None:
-            return None
-        fields.append(match[2].strip(padding) if match[1] is None else match[1].replace('""', '"'))
-        position = match.end()
-    return fields

@@ -1,7 +1,6 @@
 """Parse the body of a text table block by block, on several threads, and deliver the blocks in order.
 
-Small clean files go to Arrow's CSV reader, which needs no compiled code of ours. The splitter takes the rest: it is
-the faster of the two once it is loaded.
+A block goes to the fastest of three splitters that can take it: `clean`, `irregular` or `rows`.
 
 Blocks are cut at line ends without regard to quotes. In the rare case that a quoted field spans the cut, the next
 block's result is thrown away and it is parsed again behind the unfinished row.
@@ -10,116 +9,132 @@ block's result is thrown away and it is parsed again behind the unfinished row.
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ingest.batch import Batch
 from ingest.errors import InputError
-from ingest.layout import ENDS, Converter, Layout
+from ingest.layout import Converter, Layout
 from ingest.limits import BLOCK_BYTES, MAX_QUOTED_BYTES
-from ingest.reading import Reading, RowError, WideIntegerError
+from ingest.reading import Reading, RowError
 from ingest.resources import usable_cores
+from ingest.text.blocks import Filler
 from ingest.text.cells import Cells, Dialect
 from ingest.text.head import Head
-from ingest.values import WIDE_INTEGER
+from ingest.text.rows import UNCLOSED, read_rows
 
-_SMALL_BYTES = 2 * BLOCK_BYTES
+FEW_LINES_BYTES = 1024  # up to here, Python has split a block before Arrow's reader has started
+_THREADED_BYTES = 2 * BLOCK_BYTES
 _MAX_THREADS = 8  # one thread reads and gathers the blocks, and cannot keep more than this busy
-_UNCLOSED = ("a quoted field starts here and is never closed", "add the closing quote")
-_FAILED_FORMULA = re.compile(rb"#(?<![^\r\n]#)(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
+_IRREGULAR_RUN = 16  # a file that is irregular once tends to stay so: this many blocks skip the clean attempt
 
 
-class _Parsed(NamedTuple):
+class Parsed(NamedTuple):
     cells: Cells
     batch: Batch | None
     error: RowError | None
+    repeated_headers: int = 0
 
 
-class TextTable:
+class LineTable:
     """The rows of a text file from `first_line` on. `line` is the first line that has not been delivered."""
 
-    def __init__(self, reading: Reading, head: Head, first_line: int, dialect: Dialect, layout: Layout) -> None:
+    def __init__(self, reading: Reading, head: Head, first_line: int, comments: str) -> None:
         self.line = first_line
-        self._reading, self._layout = reading, layout
-        self._dialect = dialect._replace(columns=len(layout.roles))
+        self._reading = reading
         self._blocks = head.blocks_from(first_line)
-        self._wanted = layout.wanted(reading)
-        self._as_text = ("tag", *ENDS) if layout.text_names else ("tag",)
-        self._converter = Converter(reading, layout)
-        self._is_large = (reading.source.size or 0) > _SMALL_BYTES
-        may_be_grid = not (layout.text_names or layout.tag or layout.optional)
-        self._arrow_budget = _SMALL_BYTES if may_be_grid and not self._is_large else 0
-        self._count_comments(head.count_comments(first_line, dialect.comments), b"".join(head.lines[: first_line - 1]))
+        self._threads = min(reading.options.threads or usable_cores(), _MAX_THREADS)
+        if reading.purpose != "core" or (reading.source.size or 0) <= _THREADED_BYTES:
+            self._threads = 1
+        reading.summary.comment_lines += head.count_comments(first_line, comments)
+
+    def _parse(self, block: bytes) -> Parsed:
+        raise NotImplementedError
 
     def __iter__(self) -> Iterator[Batch | None]:
-        reading, unfinished = self._reading, b""
+        reading, unfinished, filler = self._reading, b"", Filler(self._reading)
         for block, parsed in self._parsed_blocks():
             if not block:
                 yield None
                 continue
-            cells, batch, error = self._parse(unfinished + block) if unfinished or parsed is None else parsed
-            if batch is not None:
+            cells, batch, error, headers = self._parse(unfinished + block) if unfinished or parsed is None else parsed
+            if batch is not None or reading.source.is_pipe:
                 yield batch
             if error is not None:
-                kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
-                raise kind(error.cause, reading.source.path, self.line + cells.line_of(error.row), error.remedy)
-            self._count_comments(len(cells.comment_lines), block)
-            if self._layout.text_names:
-                self._note_doubtful_names(cells, block)
+                raise reading.row_error(error, self.line + cells.line_of(error.row))
+            filler.count(block, self.line, has_data=batch is not None)
+            reading.summary.comment_lines += len(cells.comment_lines)
+            reading.summary.header_lines += headers
             self.line += cells.line_count
             unfinished = cells.unfinished
             if cells.fault or len(unfinished) > MAX_QUOTED_BYTES:
-                cause, remedy = cells.fault or _UNCLOSED
+                cause, remedy = cells.fault or UNCLOSED
                 raise reading.error(cause, self.line, remedy)
         if unfinished:
-            raise reading.error(_UNCLOSED[0], self.line, _UNCLOSED[1])
+            raise reading.error(UNCLOSED[0], self.line, UNCLOSED[1])
 
-    def _count_comments(self, count: int, text: bytes) -> None:
-        summary = self._reading.summary
-        summary.comment_lines += count
-        if count and "#" in self._dialect.comments and (found := _FAILED_FORMULA.search(text)):
-            summary.note(f"lines that start with the spreadsheet error {found[0].decode()} were skipped as comments")
-
-    def _note_doubtful_names(self, cells: Cells, block: bytes) -> None:
-        note, header = self._reading.summary.note, self._layout.header.encode()
-        if len(cells.comment_lines) and self._reading.options.comment is None:
-            note("lines that start with # or % were skipped as comments; if names start so, pass --comment ''")
-        if header and len(self._wanted) == len(ENDS) and header in block and header in block.splitlines():
-            note("a line that repeats the header is read as an edge; if files were joined, remove it")
-
-    def _parse(self, block: bytes) -> _Parsed:
-        cells = None
-        if self._arrow_budget > 0 and "." in self._layout.decimal_marks:
-            from ingest.text.clean import read_clean_block
-
-            self._arrow_budget -= len(block)
-            cells = read_clean_block(block, self._dialect, self._layout.roles, self._wanted)
-        if cells is None:
-            from ingest.text.splitter import split_block  # imports numba, which a clean file can do without
-
-            self._arrow_budget = 0  # a file that is irregular once tends to be so throughout
-            cells = split_block(block, self._dialect, self._wanted, self._as_text, "." in self._layout.decimal_marks)
-        return _Parsed(cells, *self._converter.convert(cells.columns, cells.widths))
-
-    def _parsed_blocks(self) -> Iterator[tuple[bytes, _Parsed | None]]:
+    def _parsed_blocks(self) -> Iterator[tuple[bytes, Parsed | None]]:
         """Each block, with its result if another thread has worked that out."""
-        reading = self._reading
-        threads = min(reading.options.threads or usable_cores(), _MAX_THREADS)
         try:
-            if threads == 1 or reading.purpose != "core" or not self._is_large:
+            if self._threads == 1:
                 yield from ((block, None) for block in self._blocks)
             else:
-                from ingest.text.splitter import split_block
-
-                split_block(b"\n", self._dialect, self._wanted)  # load the kernel here, where the clock leaves it out
-                yield from _ahead(self._parse, self._blocks, threads)
+                yield from _ahead(self._parse, self._blocks, self._threads)
         except InputError as error:
-            raise reading.error(error.cause, self.line, error.remedy) from None
+            raise self._reading.error(error.cause, self.line, error.remedy) from None
 
 
-def _ahead(parse: Callable[[bytes], _Parsed], blocks: Iterator[bytes], threads: int) -> Iterator[tuple[bytes, _Parsed]]:
+class TextTable(LineTable):
+    """Rows of separated fields. `check_comments` gives the first comment of a block that must not be skipped."""
+
+    def __init__(
+        self,
+        reading: Reading,
+        head: Head,
+        first_line: int,
+        dialect: Dialect,
+        layout: Layout,
+        check_comments: Callable[[bytes], RowError | None] | None = None,
+    ) -> None:
+        super().__init__(reading, head, first_line, dialect.comments)
+        self._layout, self._dialect, self._check_comments = layout, dialect, check_comments
+        self._wanted, self._kinds = layout.wanted(reading), layout.kinds()
+        self._converter = Converter(reading, layout)
+        self._header = layout.header.encode()
+        self._irregular_blocks = 0
+
+    def _parse(self, block: bytes) -> Parsed:
+        headers = 0
+        if self._header and self._header in block:  # files were joined; a blank keeps the line's place
+            block, headers = re.subn(rb"(?<![^\r\n])[ \t]*%b[ \t]*(?=[\r\n])" % re.escape(self._header), b" ", block)
+        cells = self._split(block)
+        if len(cells.comment_lines) and self._check_comments and (found := self._check_comments(block)):
+            if found.row in cells.comment_lines:
+                cells = self._split(b"".join(block.splitlines(keepends=True)[: found.row]))
+                cells = cells._replace(fault=(found.cause, found.remedy))
+        return Parsed(cells, *self._converter.convert(cells.columns, cells.widths), headers)
+
+    def _split(self, block: bytes) -> Cells:
+        layout, cells = self._layout, None
+        if len(block) > FEW_LINES_BYTES:
+            self._irregular_blocks -= 1
+            if self._irregular_blocks < 0:
+                from ingest.text.clean import read_clean
+
+                all_filled = layout.least_fields > 0
+                cells = read_clean(block, self._dialect, self._wanted, self._kinds, len(layout.roles), all_filled)
+                self._irregular_blocks = 0 if cells else _IRREGULAR_RUN
+            if cells is None:
+                from ingest.text.irregular import read_irregular
+
+                cells = read_irregular(block, self._dialect, self._wanted)
+        return cells or read_rows(block, self._dialect, self._wanted, self._kinds)
+
+
+def _ahead(parse: Callable[[bytes], Parsed], blocks: Iterator[bytes], threads: int) -> Iterator[tuple[bytes, Parsed]]:
     """Parse a few blocks ahead of the consumer. A failure to read comes after the blocks before it."""
-    waiting: deque[tuple[bytes, Future[_Parsed]]] = deque()
+    from concurrent.futures import ThreadPoolExecutor
+
+    waiting: deque[tuple[bytes, Any]] = deque()
     failure = None
     with ThreadPoolExecutor(threads, "parse") as pool:
         try:

@@ -13,14 +13,17 @@ def write(tmp_path):
     return write_file
 
 
-@pytest.fixture(params=["whole", "tiny blocks"])
+@pytest.fixture(params=["whole", "whole, by Arrow", "tiny blocks", "tiny blocks, by Arrow"])
 def block_size(request, monkeypatch):
     """Run a test again with blocks of a few bytes on several threads, so that every boundary falls somewhere."""
-    if request.param == "tiny blocks":
+    if "Arrow" in request.param:
+        monkeypatch.setattr("ingest.text.table.FEW_LINES_BYTES", 0)
+        monkeypatch.setattr("ingest.text.table._IRREGULAR_RUN", 0)
+    if "tiny blocks" in request.param:
         monkeypatch.setattr("ingest.source.BLOCK_BYTES", 7)
         monkeypatch.setattr("ingest.source._FIRST_CHUNK_BYTES", 7)
         monkeypatch.setattr("ingest.compression.BLOCK_BYTES", 7)
-        monkeypatch.setattr("ingest.text.table._SMALL_BYTES", 0)
+        monkeypatch.setattr("ingest.text.table._THREADED_BYTES", 0)
         monkeypatch.setattr(Head, "blocks_from", _line_by_line(Head.blocks_from))
 
 

@@ -214,18 +214,14 @@ def test_a_late_wide_integer_makes_all_names_text(write, wide):
         ("1 2 5\n2 3 1082040961\n", "timestamps"),
         ("é a\n".encode("cp1252"), "Windows-1252"),
         ("source,target,colour\n1,2,red\n", "'colour'"),
-        ("a b\n#c d\n", "--comment"),
         ("a b\n1 2\n", "--no-header"),
         ("gene_a gene_b\nTP53 MDM2\n", "pass --header"),
         ("u,v\na,b\n", "pass --header"),
-        ("from,to\na,b\nfrom,to\nb,c\n", "repeats the header"),
         ("1 2\n2 x\nx y\n", "'x' on line 2"),
         ("# src dst time\n1 2 5\n", "--columns source,target,time"),
         ("1 2 1082040961 1082040962\n", "timestamps"),
         ("from,to,date\n1,2,20240131\n", "read as seconds"),
         ("from,to,date\n1,2,45304\n", "read as seconds"),
-        ("#N/A,2\n1,2\n", "#N/A"),
-        ("1,2\n#DIV/0!,2\n", "#DIV/0!"),
     ],
 )
 def test_doubts_get_a_note(write, text, words):

@@ -234,8 +234,8 @@ def test_batches_join_and_split():
     assert (joined.take([2, 0]).targets, joined[1:2].sources, len(Batch.concat([]))) == ([5, 2], [3], 0)
 
 
-def test_a_large_file_of_numbers_is_read_without_pyarrow(write):
-    script = "import sys, ingest; assert len(ingest.read_graph(sys.argv[1]).edges) and 'pyarrow' not in sys.modules"
+def test_a_clean_file_of_numbers_is_read_without_arrows_compute_module(write):
+    script = "import sys, ingest; assert ingest.read_graph(sys.argv[1]).edges and 'pyarrow.compute' not in sys.modules"
     subprocess.run([sys.executable, "-c", script, write("1000 2000 0.5\n" * 200_000)], check=True)
 
 
@@ -247,7 +247,7 @@ assert not {"numba", "pyarrow"} & set(sys.modules)
 ingest.read_graph(sys.argv[1])
 assert "numba" not in sys.modules
 assert [len(ingest.read_graph(path).edges.take([0])) for path in [*sys.argv[2:], "-"]] == [1, 1, 1]
-assert "pandas" not in sys.modules
+assert not {"numba", "pandas", "stream_graph"} & set(sys.modules)
 """
     files = [write("# c\n1\t2\r\n", "a"), write(SAMPLES[5], "b"), write(SAMPLES[-3], "c")]
     subprocess.run([sys.executable, "-c", script, *files], input=SAMPLES[3], check=True)
