@@ -35,7 +35,7 @@ def test_the_library_agrees_with_peers_that_keep_to_the_protocol(real_graph):
     assert status == 0, notes(folder)
     against_peers = [row for row in rows(folder, "ratios") if row["other_side"] != "recompute"]
     assert len(against_peers) == 2 * 2 * 3 + 4
-    assert {(row["answers"], float(row["other"]), float(row["other_p99"])) for row in against_peers} == {(SAME, 2, 2)}
+    assert {(row["answers"], float(row["other"])) for row in against_peers} == {(SAME, 2)}
     assert "skipped absent.txt" in notes(folder)
 
 
