@@ -21,7 +21,7 @@ from stream_graph.runtime.user_functions import attempt, raise_again, refusal, t
 
 EXCEPTION, ROLE, SOURCE, TARGET = range(4)  # the words of a fault
 ROLES = _COND, _UPDATE, _F = "cond", "update", "f"
-_LEADING = {  # the parameters before the state, each with a value of its type
+_LEADING: dict[str, dict[str, Any]] = {  # the parameters before the state, each with a value of its type
     _COND: {"target": 0},
     _UPDATE: {"source": 0, "target": 0, "weight": 0.0},
     _F: {"vertex": 0},

@@ -69,7 +69,7 @@ def test_all_analytics_follow_batches_that_multiply_or_empty_the_graph(directed,
 @pytest.mark.parametrize("name", [int, "é{}".format, lambda v: -v])
 @pytest.mark.parametrize("size", [2, 40])
 def test_a_window_over_ever_new_names_among_isolated_vertices(directed, name, size):
-    graph = Graph.from_edges([name(0)], [name(1)], vertices=list(map(name, range(-12_000, 2))), directed=directed)
+    graph = Graph.from_edges([name(0)], [name(1)], vertices=list(map(name, range(-30_000, 2))), directed=directed)
     kinds = [Components, lambda graph, **options: BreadthFirstSearch(graph, name(0), **options)]
     twins, ranks = [(kind(graph), kind(graph, recompute=True)) for kind in kinds], PageRank(graph)
     rng, window = np.random.default_rng(size), []

@@ -162,9 +162,11 @@ class BreadthFirstSearch(UnweightedAnalytic):
         return visited[: _search(space, edges, seeds, levels[seeds], levels, visited)]
 
     def _repair(self, topology: Topology, delta: Delta) -> np.ndarray | None:
-        # The budget counts ids that are no vertices too, because a recompute has to sweep them.
-        arcs, levels, budget = delta.arcs, self._values, max(self._least_budget, topology.ids)
-        if _CHANGE_COST * len(arcs.kinds) > budget or self._source.find(topology) != self._root:
+        arcs, levels = delta.arcs, self._values
+        # A recompute visits the vertices that have edges, and sweeps all ids.
+        recompute_cost = max(min(topology.num_vertices, topology.store.arcs // 2), topology.ids // 2)
+        budget = max(self._least_budget, recompute_cost) - _CHANGE_COST * len(arcs.kinds)
+        if budget < 0 or self._source.find(topology) != self._root:
             return None
         if self._lists.shape[1] != topology.ids:
             self._lists = np.empty((2, topology.ids), VERTEX)

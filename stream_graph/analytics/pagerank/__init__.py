@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ingest.batch import Batch
 from ingest.wording import counted
-from stream_graph.analytics.pagerank.iteration import PowerIteration
+from stream_graph.analytics.pagerank.iteration import PowerIteration, scratch_for
 from stream_graph.analytics.pagerank.ranks import ONE, Ranks, carried_over, equal_ranks
 from stream_graph.analytics.shared.base import VertexAnalytic
 from stream_graph.analytics.shared.negative import refuse_negative_edges, refuse_negative_rows
@@ -24,7 +24,6 @@ from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
-from stream_graph.runtime.arrays import aligned
 from stream_graph.store.adjacency import VERTEX
 
 _NEEDS = "weighted PageRank needs"
@@ -66,7 +65,7 @@ class PageRank(VertexAnalytic):
             raise ArgumentError(f"tolerance must be above 0, not {tolerance!r}")
         self._iterations = None if iterations is None else whole_number(iterations, "iterations")
         self._weighted = flag(weighted, "weighted")
-        self._scratch: list[np.ndarray] = []
+        self._scratch = scratch_for(0)
         with checked_graph(graph)._lock:
             if self._weighted:
                 refuse_negative_edges(graph._topology, _NEEDS)
@@ -139,8 +138,8 @@ class PageRank(VertexAnalytic):
         if not topology.num_vertices:
             self._rounds = 0
             return start
-        if not self._scratch or len(self._scratch[0]) != topology.ids:
-            self._scratch = [aligned(topology.ids, np.int64) for _ in range(2)]
+        if len(self._scratch.ranks) != topology.ids:
+            self._scratch = scratch_for(topology.ids)
         iteration = PowerIteration(topology, start, self._damping, self._weighted, self._scratch)
         if self._iterations is None:
             iteration.converge(self._tolerance, extrapolate=warm)
@@ -148,7 +147,7 @@ class PageRank(VertexAnalytic):
             for _ in range(self._iterations):
                 iteration.step()
         self._rounds = iteration.rounds
-        return iteration.ranks
+        return iteration.ranks()
 
     def _verify(self, topology: Topology) -> None:
         if not topology.num_vertices:

@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.analytics.pagerank.ranks import ONE, Ranks
-from stream_graph.analytics.pagerank.weights import NO_FRACTIONS, Fractions, weigh
+from stream_graph.analytics.pagerank.weights import weigh
 from stream_graph.frontier.traversal import Crew, crew_of, vertex_map
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.arrays import aligned
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
-from stream_graph.store.adjacency import VERTEX, Adjacency
+from stream_graph.store.adjacency import Adjacency, out_slots
 
 _PERIOD = 8  # rounds between two extrapolations
 _SLOW = 0.9  # an error that shrinks by more than this times the damping in a round is worth one
@@ -42,73 +43,106 @@ def _sum_over(runs: Adjacency, vertex: int, shares: np.ndarray) -> int:
     return total
 
 
+class Scratch(NamedTuple):
+    """Arrays by id, of which only the items of linked vertices are used."""
+
+    ranks: np.ndarray
+    shares: np.ndarray  # int64: what a vertex sends along an edge, or along all if weights divide it, in fixed point
+    next_shares: np.ndarray
+
+
+def scratch_for(ids: int) -> Scratch:
+    return Scratch(aligned(ids, np.float64), aligned(ids, np.int64), aligned(ids, np.int64))
+
+
 @inline
-def _weighted_sum_over(runs: Adjacency, vertex: int, shares: np.ndarray, fractions: np.ndarray) -> int:
-    total, others = 0, runs.targets[runs.start[vertex] :]
-    for i in range(runs.degree[vertex]):
-        total += int(shares[others[i]] * fractions[i] + 0.5)
-    return total
+def _set_rank(scratch: Scratch, vertex: int, rank: float, parts: int) -> int:
+    """Give a vertex its next rank, divided into so many shares. Returns the change, in fixed point."""
+    change = abs(rank - scratch.ranks[vertex])
+    scratch.ranks[vertex], scratch.next_shares[vertex] = rank, int(rank * ONE / parts + 0.5)
+    return int(change * ONE)
 
 
 class Collect(NamedTuple):
-    """Give the linked vertex at a place its next rank and its next share. Sums up the change."""
-
     incoming: Adjacency
-    fractions: Fractions
-    ranks: Ranks
-    divisors: np.ndarray  # by place
-    shares: np.ndarray  # by id: the rank over the divisor, in fixed point
-    next_shares: np.ndarray
+    degree: np.ndarray
+    scratch: Scratch
+    base: float  # the rank of a vertex that receives nothing
     damping: float
 
     @inline
-    def visit(self, place: int) -> int:
-        vertex, old = self.ranks.linked[place], self.ranks.values[place]
-        if len(self.fractions.bounds):
-            fractions = self.fractions.values[self.fractions.bounds[place] :]
-            received = _weighted_sum_over(self.incoming, vertex, self.shares, fractions)
-        else:
-            received = _sum_over(self.incoming, vertex, self.shares)
-        self.ranks.values[place] = rank = self.ranks.isolated + self.damping * received / ONE
-        self.next_shares[vertex] = int(rank * ONE / self.divisors[place] + 0.5)
-        return int(abs(rank - old) * ONE)
+    def visit(self, vertex: int) -> int:
+        rank = self.base + self.damping * _sum_over(self.incoming, vertex, self.scratch.shares) / ONE
+        return _set_rank(self.scratch, vertex, rank, max(1, self.degree[vertex]))
+
+
+class CollectWeighted(NamedTuple):
+    incoming: Adjacency  # with fractions for weights
+    scratch: Scratch
+    base: float
+    damping: float
+
+    @inline
+    def visit(self, vertex: int) -> int:
+        received = 0
+        for slot in out_slots(self.incoming, vertex):
+            received += int(self.scratch.shares[self.incoming.targets[slot]] * self.incoming.weights[slot] + 0.5)
+        return _set_rank(self.scratch, vertex, self.base + self.damping * received / ONE, 1)
 
 
 @kernel
-def _collect(crew: Crew, rule: Collect, places: np.ndarray) -> int:
-    return vertex_map(crew, rule, places)
+def _collect(crew: Crew, rule: Collect, vertices: np.ndarray) -> int:
+    return vertex_map(crew, rule, vertices)
+
+
+@kernel
+def _collect_weighted(crew: Crew, rule: CollectWeighted, vertices: np.ndarray) -> int:
+    return vertex_map(crew, rule, vertices)
+
+
+@kernel
+def _load(ranks: Ranks, degree: np.ndarray, weighted: bool, scratch: Scratch) -> None:
+    for place, vertex in enumerate(ranks.linked):
+        scratch.ranks[vertex] = ranks.values[place]
+        _set_rank(scratch, vertex, ranks.values[place], 1 if weighted else max(1, degree[vertex]))
 
 
 class PowerIteration:
-    """Overwrites the values of `start`, and `scratch`, which is two int64 arrays by id. The graph must not be empty."""
+    """Rounds from the ranks `start`, on a graph that is not empty."""
 
-    def __init__(
-        self, topology: Topology, start: Ranks, damping: float, weighted: bool, scratch: list[np.ndarray]
-    ) -> None:
+    _isolated: float  # the rank of each vertex without edges
+
+    def __init__(self, topology: Topology, start: Ranks, damping: float, weighted: bool, scratch: Scratch) -> None:
         self.rounds = 0
-        self._incoming, self._crew, self._vertices = topology.incoming, crew_of(topology.threads), topology.num_vertices
-        self._damping, self._places = damping, np.arange(len(start.linked), dtype=VERTEX)
-        if weighted and topology.weighted:
-            self._fractions, self._dead_ends = weigh(topology, start.linked, scratch)
-            self._divisors = np.ones(len(start.linked), np.int32)
+        self._crew, self._vertices, self._linked = crew_of(topology.threads), topology.num_vertices, start.linked
+        self._damping, self._weighted, self._scratch = damping, weighted and topology.weighted, scratch
+        self._incoming, self._degree = topology.incoming, topology.outgoing.degree
+        if self._weighted:
+            self._incoming, self._dead_ends = weigh(topology, self._linked, scratch.ranks, scratch.shares.view(float))
         else:
-            degree = topology.outgoing.degree[start.linked]
-            self._fractions, self._dead_ends = NO_FRACTIONS, start.linked[degree == 0]
-            self._divisors = np.maximum(degree, 1)
-        self._shares, self._next_shares = scratch
+            self._dead_ends = self._linked[self._degree.take(self._linked) == 0]
         self._restart(start)
+
+    def ranks(self) -> Ranks:
+        return Ranks(self._linked, self._scratch.ranks.take(self._linked), self._isolated)
 
     def step(self) -> float:
         """Run a round, and return how much it changed the ranks in all."""
-        old, damping = self.ranks, self._damping
-        isolated_count = self._vertices - len(old.linked)
-        stranded = int(self._shares[self._dead_ends].sum()) + isolated_count * int(old.isolated * ONE + 0.5)
-        self.ranks = ranks = old._replace(isolated=(1 - damping + damping * stranded / ONE) / self._vertices)
-        rule = Collect(self._incoming, self._fractions, ranks, self._divisors, self._shares, self._next_shares, damping)
-        change = _collect(self._crew, rule, self._places)
-        self._shares, self._next_shares = self._next_shares, self._shares
+        damping, scratch = self._damping, self._scratch
+        self._scratch = scratch = Scratch(scratch.ranks, shares=scratch.next_shares, next_shares=scratch.shares)
+        isolated_count = self._vertices - len(self._linked)
+        stranded = int(scratch.shares[self._dead_ends].sum()) + isolated_count * int(self._isolated * ONE + 0.5)
+        base = (1 - damping + damping * stranded / ONE) / self._vertices
+        if self._weighted:
+            change = _collect_weighted(
+                self._crew, CollectWeighted(self._incoming, scratch, base, damping), self._linked
+            )
+        else:
+            change = _collect(self._crew, Collect(self._incoming, self._degree, scratch, base, damping), self._linked)
+        change += isolated_count * int(abs(base - self._isolated) * ONE)
+        self._isolated = base
         self.rounds += 1
-        return (change + isolated_count * int(abs(ranks.isolated - old.isolated) * ONE)) / ONE
+        return change / ONE
 
     def converge(self, tolerance: float, extrapolate: bool) -> None:
         """Run rounds until one changes the ranks by no more than `tolerance`."""
@@ -130,7 +164,7 @@ class PowerIteration:
         while True:
             promised = change * self._damping**_PERIOD
             earlier_change = self._run(_PERIOD - 2, tolerance, change)
-            earlier = self.ranks._replace(values=self.ranks.values.copy())
+            earlier = self.ranks()
             change = self._run(2, tolerance, earlier_change)
             if change <= tolerance or change >= promised:
                 return change
@@ -139,12 +173,12 @@ class PowerIteration:
 
     def _extrapolate(self, earlier: Ranks) -> None:
         """Cancel the error that shrinks by just the damping, from the ranks of two rounds before."""
-        ranks, decay = self.ranks, self._damping**2
+        ranks, decay = self.ranks(), self._damping**2
         floor = (1 - decay) * (1 - self._damping) / self._vertices  # what the lowest possible rank would give
         values = np.maximum(ranks.values - decay * earlier.values, floor)
         isolated = max(ranks.isolated - decay * earlier.isolated, floor)
         self._restart(Ranks(ranks.linked, values, isolated).normalised(self._vertices))
 
     def _restart(self, ranks: Ranks) -> None:
-        self.ranks = ranks
-        self._shares[ranks.linked] = ranks.values * ONE / self._divisors + 0.5
+        self._isolated = ranks.isolated
+        _load(ranks, self._degree, self._weighted, self._scratch)

@@ -3,8 +3,6 @@
 Weights are first divided by the tail's heaviest, so that neither their sum nor its inverse can overflow.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from stream_graph.graph.topology import Topology
@@ -12,14 +10,6 @@ from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
 
 _WORD = 2.0**32
-
-
-class Fractions(NamedTuple):
-    values: np.ndarray  # the in-arcs of one linked vertex after another
-    bounds: np.ndarray  # int64: where each linked vertex's begin, and the end; empty if weights are ignored
-
-
-NO_FRACTIONS = Fractions(np.empty(0), np.empty(0, np.int64))
 
 
 @inline
@@ -43,20 +33,24 @@ def _weigh_runs(outgoing: Adjacency, linked: np.ndarray, heaviest: np.ndarray, t
 
 
 @kernel
-def _divide(incoming: Adjacency, linked: np.ndarray, heaviest: np.ndarray, totals: np.ndarray, into: Fractions) -> None:
-    count = 0
-    for place, vertex in enumerate(linked):
+def _divide(
+    incoming: Adjacency, linked: np.ndarray, heaviest: np.ndarray, totals: np.ndarray, fractions: np.ndarray
+) -> None:
+    for vertex in linked:
         for slot in out_slots(incoming, vertex):
             tail, weight = incoming.targets[slot], incoming.weights[slot]
-            into.values[count] = weight / heaviest[tail] / totals[tail] if weight else 0.0
-            count += 1
-        into.bounds[place + 1] = count
+            fractions[slot] = weight / heaviest[tail] / totals[tail] if weight else 0.0
 
 
-def weigh(topology: Topology, linked: np.ndarray, scratch: list[np.ndarray]) -> tuple[Fractions, np.ndarray]:
-    """The fractions, and the ids of the linked vertices whose out-arcs weigh nothing. Overwrites `scratch`."""
-    heaviest, totals = (array.view(np.float64) for array in scratch)
-    fractions = Fractions(np.empty(topology.store.arcs), np.zeros(len(linked) + 1, np.int64))
+def weigh(
+    topology: Topology, linked: np.ndarray, heaviest: np.ndarray, totals: np.ndarray
+) -> tuple[Adjacency, np.ndarray]:
+    """The in-arcs with fractions for weights, and the linked vertices whose out-arcs weigh nothing.
+
+    `heaviest` and `totals` are room for a float by id.
+    """
+    incoming = topology.incoming
+    fractions = np.empty(len(incoming.targets))
     _weigh_runs(topology.outgoing, linked, heaviest, totals)
-    _divide(topology.incoming, linked, heaviest, totals, fractions)
-    return fractions, linked[totals[linked] == 0]
+    _divide(incoming, linked, heaviest, totals, fractions)
+    return incoming._replace(weights=fractions), linked[totals[linked] == 0]
