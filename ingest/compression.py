@@ -4,9 +4,10 @@ The incremental decompressors give out all that has arrived, so a compressed pip
 """
 
 import re
+import sys
 import zlib
 from collections.abc import Iterator
-from types import SimpleNamespace
+from importlib import import_module
 from typing import Any
 
 from ingest.errors import InputError
@@ -19,7 +20,8 @@ _SIGNATURES = {
     "xz": rb"\xfd7zXZ\x00",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
-_MAX_LAYERS = 3  # a browser may compress a compressed download again
+_ZSTD_WINDOW_BITS = 31  # of `zstd --long=31`, the most that it can write
+MAX_LAYERS = 3  # a browser may compress a compressed download again
 _REMEDY = "download or copy it again"
 
 
@@ -29,16 +31,10 @@ def signature(chunks: Chunks) -> bytes:
 
 
 def expand(chunks: Chunks, path: str) -> tuple[Chunks, str | None]:
-    """The content without its compression, and the name of that."""
-    layers: list[str] = []
-    while len(layers) < _MAX_LAYERS:
-        start = signature(chunks)
-        name = next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, start)), None)
-        if name is None:
-            break
-        layers.append(name)
-        chunks = Chunks(_expand_zstd(chunks, path) if name == "zstd" else _expand_members(chunks, name, path))
-    return chunks, " in ".join(reversed(layers)) or None
+    """The content without its outermost compression, and the name of that."""
+    start = signature(chunks)
+    name = next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, start)), None)
+    return chunks if name is None else Chunks(_expand_members(chunks, name, path)), name
 
 
 def _decompressor(name: str) -> tuple[Any, type[Exception]]:
@@ -48,6 +44,10 @@ def _decompressor(name: str) -> tuple[Any, type[Exception]]:
         import bz2
 
         return bz2.BZ2Decompressor(), OSError
+    if name == "zstd":
+        zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+        window = {zstd.DecompressionParameter.window_log_max: _ZSTD_WINDOW_BITS}
+        return zstd.ZstdDecompressor(options=window), zstd.ZstdError
     import lzma
 
     return lzma.LZMADecompressor(), lzma.LZMAError
@@ -76,15 +76,3 @@ def _expand_members(chunks: Chunks, name: str, path: str) -> Iterator[bytes]:
                 yield piece
     if not member.eof:
         raise InputError(f"the {name} data ends early: the file is truncated", path, remedy=_REMEDY)
-
-
-def _expand_zstd(chunks: Chunks, path: str) -> Iterator[bytes]:
-    import pyarrow as pa
-
-    file = SimpleNamespace(read=chunks.read_some, close=chunks.close, closed=False)
-    try:
-        with pa.CompressedInputStream(pa.PythonFile(file, mode="r"), "zstd") as stream:
-            while piece := stream.read(BLOCK_BYTES // 4):
-                yield piece
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"the zstd data is truncated or damaged ({error})", path, remedy=_REMEDY) from None

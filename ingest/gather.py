@@ -59,6 +59,7 @@ class Gatherer:
 
     def __init__(self, stream: EdgeStream) -> None:
         self._size = 0
+        self._keys: list[Any] = []
         self._columns: dict[str, _Numbers | _Strings] = {
             name: _Strings() if stream.text_names else _Numbers(np.int64) for name in ("sources", "targets")
         }
@@ -71,10 +72,19 @@ class Gatherer:
         if batch.ops is not None and "ops" not in self._columns:
             self._columns["ops"] = _Numbers(np.uint8)
             self._columns["ops"].add(np.full(self._size, Op.INSERT, np.uint8), None)
+        if batch.times is None:
+            self._columns.pop("times", None)
+        if batch.keys is not None:
+            self._keys.append(batch.keys)
         for name, column in self._columns.items():
             values = getattr(batch, name)
             column.add(np.full(len(batch), Op.INSERT, np.uint8) if values is None else values, progress)
         self._size += len(batch)
 
     def batch(self) -> Batch:
-        return Batch(**{name: column.column() for name, column in self._columns.items()})
+        keys = None
+        if self._keys:
+            import pyarrow as pa
+
+            keys = pa.concat_arrays(self._keys)
+        return Batch(keys=keys, **{name: column.column() for name, column in self._columns.items()})

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ingest.batch import Batch
-from ingest.formats.detect import open_edges
+from ingest.detect.formats import open_edges
 from ingest.gather import Gatherer
 from ingest.limits import check_claim
 from ingest.options import ReadOptions, ReadSummary

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ingest import times, values
-from ingest.arrow_buffers import strings_of, to_arrow
+from ingest import operations, times, values
+from ingest.arrow_buffers import string_buffers, strings_of, to_arrow
 from ingest.batch import Batch, Op
+from ingest.dates import DateFormat
 from ingest.formula_names import unescape_names
 from ingest.options import ROLES
 from ingest.reading import EdgeStream, Reading, RowError
@@ -31,7 +32,7 @@ class Layout:
     roles: tuple[str, ...]
     optional: tuple[str, ...] = ()
     least_fields: int = 0
-    spellings: dict[str, Op] = field(default_factory=lambda: values.ANY_OPS)
+    spellings: dict[str, Op] = field(default_factory=lambda: operations.ANY_OPS)
     named_time: bool = True
     text_names: bool = False
     exact_names: bool = False
@@ -39,11 +40,21 @@ class Layout:
     tag: str = ""
     header: str = ""  # its text, for skipping the repeats in files that were joined
     whole_times: bool = False  # whether the first times are integers
+    date_format: DateFormat | None = None
+    width: int | None = None  # how many of the columns are in the file; the rest come from its folders' names
     id_limits: tuple[int, int] | None = None  # ids run from 1 to these, for sources and targets
 
     def wanted(self, reading: Reading) -> dict[str, int]:
         """The position of each column that is to be parsed."""
-        unused = ("skip", "weight") if reading.options.unweighted else ("skip",)
+        return {role: index for role, index in self.used(reading).items() if index < len(self.own_roles)}
+
+    @property
+    def own_roles(self) -> tuple[str, ...]:
+        return self.roles[: self.width]
+
+    def used(self, reading: Reading) -> dict[str, int]:
+        """The position of each column that has an effect, be it in the file or in a folder's name."""
+        unused = ["skip", *["weight"] * reading.options.unweighted, *["time", "clock"] * reading.has_lost_times]
         return {role: index for index, role in enumerate(self.roles) if role not in unused}
 
     def kinds(self) -> dict[str, str]:
@@ -51,14 +62,14 @@ class Layout:
         kinds = {} if self.text_names else dict.fromkeys(ENDS, "int64")
         if "." in self.decimal_marks:
             kinds["weight"] = "float64"
-        if self.whole_times:
+        if self.whole_times and self.date_format is None:
             kinds["time"] = "int64"
         return kinds
 
     def stream(self, reading: Reading, blocks: Any) -> EdgeStream:
         """Record the columns in the summary, and describe `blocks` that follow this layout."""
         reading.summary.columns = tuple(role for role in self.roles if role in ROLES)
-        wanted = self.wanted(reading)
+        wanted = self.used(reading)
         return EdgeStream(blocks, "weight" in wanted, "time" in wanted, self.text_names)
 
 
@@ -67,12 +78,17 @@ class Converter:
 
     def __init__(self, reading: Reading, layout: Layout) -> None:
         self._reading, self._options, self._layout = reading, reading.options, layout
+        outside = {role: index for role, index in layout.used(reading).items() if index >= len(layout.own_roles)}
+        self._constants = {role: reading.partition[reading.names[index]] for role, index in outside.items()}
 
     def convert(
         self, columns: dict[str, Column], widths: np.ndarray | None = None
     ) -> tuple[Batch | None, RowError | None]:
         """The rows before the first bad one, if any, and what is wrong with that. `widths` counts each row's fields."""
         error = None
+        for role, value in self._constants.items():
+            rows = len(next(iter(columns.values())).values)
+            columns[role] = Column.of_strings(strings_of([value]).take(to_arrow(np.zeros(rows, np.int64))))
         while len(columns["source"].values):
             try:
                 if widths is not None:
@@ -85,7 +101,7 @@ class Converter:
         return None, error
 
     def _check_widths(self, widths: np.ndarray) -> None:
-        roles = self._layout.roles
+        roles = self._layout.own_roles
         if (row := first_true((widths > len(roles)) | (widths < self._layout.least_fields))) is not None:
             found = int(widths[row])
             cause = f"expected {len(roles)} fields ({','.join(roles)}), found {found}"
@@ -110,9 +126,21 @@ class Converter:
             weights = values.weights(columns["weight"], layout.decimal_marks, remedy)
             if self._options.refuse_negative:
                 values.refuse_negative(weights, ops)
-        if "time" in columns:
-            stamps = times.milliseconds(_dates_with_clocks(columns), layout.named_time)
-        return Batch(sources, targets, ops, weights, stamps)
+        if "time" in columns and not self._reading.has_lost_times:
+            stamps = self._times(columns)
+        return Batch(sources, targets, ops, weights, stamps, _keys(columns["key"]) if "key" in columns else None)
+
+    def _times(self, columns: dict[str, Column]) -> np.ndarray | None:
+        layout, absent = self._layout, columns["time"].absent
+        try:
+            if absent is not None and (row := first_true(absent)) is not None:
+                raise RowError(row, "the time is missing", self._reading.or_name_columns())
+            return times.milliseconds(_dates_with_clocks(columns), layout.named_time, layout.date_format)
+        except RowError as error:
+            if self._options.needs_times:
+                raise
+            self._reading.lose_times(error.cause)
+            return None
 
     def _operations(self, columns: dict[str, Column]) -> np.ndarray | None:
         implicit = self._options.implicit_op if self._reading.purpose == "updates" else Op.INSERT
@@ -120,15 +148,15 @@ class Converter:
             self._reading.took_implicit = True
         if "op" not in columns:
             return None if implicit == Op.INSERT else np.full(len(columns["source"].values), implicit, np.uint8)
-        guessed = self._layout.spellings is values.BINARY_OPS and self._layout.roles[2] == "op"
+        guessed = self._layout.spellings is operations.BINARY_OPS and self._layout.roles[2] == "op"
         as_weights = ",".join(self._layout.roles).replace("op", "weight") if guessed else ""
         remedy = self._reading.or_name_columns(as_weights and f"{as_weights} if that column holds weights")
-        ops = values.operations(columns["op"], self._layout.spellings, implicit, remedy)
+        ops = operations.operations(columns["op"], self._layout.spellings, implicit, remedy)
         return None if (ops == Op.INSERT.value).all() else ops
 
     def _check_present(self, columns: dict[str, Column], on_vertex: np.ndarray | None) -> None:
         for role, column in columns.items():
-            if column.absent is None or role in self._layout.optional:
+            if column.absent is None or role in (*self._layout.optional, "time", "clock", "key"):
                 continue
             absent = column.absent & ~on_vertex if role == "target" and on_vertex is not None else column.absent
             if (row := first_true(absent)) is not None:
@@ -167,6 +195,20 @@ def _vertex_in_both(sources: Any, targets: Any, on_vertex: np.ndarray, given: Co
     if (row := first_true(stray)) is not None:
         raise RowError(row, "a vertex operation takes one vertex, and this has two", "write one line for each")
     return both
+
+
+def _keys(column: Column) -> Any:
+    """The keys as text, with null for none. A data frame writes 1 as 1.0 in a column that has gaps."""
+    import pyarrow as pa
+
+    keys = values.as_text(column.values)
+    if (string_buffers(keys)[1] == ord(".")).any():
+        keys = values.replaced(keys, r"^([0-9]+)\.0$", r"\1")
+    if column.absent is None:
+        return keys
+    offsets, characters = string_buffers(keys)
+    buffers = [to_arrow(~column.absent).buffers()[1], pa.py_buffer(offsets), pa.py_buffer(characters)]
+    return pa.Array.from_buffers(pa.large_string(), len(keys), buffers)
 
 
 def _dates_with_clocks(columns: dict[str, Column]) -> Column:

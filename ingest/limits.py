@@ -8,6 +8,10 @@ MAX_QUOTED_BYTES = 1 << 20
 MAX_FILLER_BYTES = 128 << 20  # of blank and comment lines in a row
 MAX_COLUMNS = 16_384
 MAX_VERTICES = 2**30
+MAX_NESTING = 200  # of XML elements and of JSON
+MAX_DOCUMENT_BYTES = 1 << 30  # of a format that is read whole, once expanded
+MAX_ZIP_RATIO = 200
+ZIP_RATIO_FROM_BYTES = 64 << 20
 SAMPLE_LINES = 1000
 BLOCK_BYTES = 1 << 20
 

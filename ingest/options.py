@@ -10,12 +10,16 @@ from ingest.errors import InputError, quoted
 from ingest.wording import counted
 
 ROLES = ("source", "target", "weight", "op", "time", "key", "skip")
-FORMATS = ("edgelist", "konect", "mtx", "dimacs", "pace", "metis", "ligra", "paragraph", "parquet", "arrow")
+FORMATS = (
+    *("edgelist", "konect", "mtx", "dimacs", "pace", "metis", "ligra", "paragraph", "parquet", "arrow"),
+    *("jsonl", "tntp", "graphml", "gexf", "gml", "pajek"),
+)
 _FORMAT_ALIASES = {
     **dict.fromkeys(("edges", "edge-list", "csv", "tsv", "txt", "text", "snap", "el"), "edgelist"),
     **dict.fromkeys(("matrix-market", "matrixmarket", "mm"), "mtx"),
     **dict.fromkeys(("ipc", "feather", "arrow-ipc"), "arrow"),
     **dict.fromkeys(("adjacency", "adjacencygraph", "adj"), "ligra"),
+    **dict.fromkeys(("json", "ndjson", "debezium"), "jsonl"),
     "gr": "dimacs",
 }
 
@@ -41,8 +45,8 @@ class ReadOptions:
         threads: How many threads may parse a large graph file; by default one for each usable core.
         time_format: A `strptime` pattern for the times.
         core_columns: The `columns` of the core file. An update file that has the columns named there takes them too.
-        needs_times: True if a time that cannot be read is an error, False if times are not wanted. By default they
-            are given if they can be read.
+        needs_times: True if a time that cannot be read is an error. Otherwise times are given if they can be read,
+            and False says that nothing uses them, so a column called `time` that may hold durations is refused.
         hold_last_line: Keep back a last update line that lacks its line end, for `UpdateReader.last_line`.
     """
 

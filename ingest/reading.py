@@ -10,7 +10,7 @@ import numpy as np
 from ingest.batch import Batch
 from ingest.errors import InputError
 from ingest.options import ReadOptions, ReadSummary
-from ingest.source import Source
+from ingest.source import Chunks, Source
 
 Purpose = Literal["core", "updates", "pairs"]
 
@@ -38,6 +38,39 @@ class Reading:
     resources: ExitStack = field(default_factory=ExitStack)
     took_implicit: bool = False  # whether any line so far named no operation
     last_line: LastLine = field(default_factory=LastLine)
+    member: str = ""  # the file's name inside a zip archive
+    header: tuple[str, ...] = ()  # of a table, if it has one
+    names: tuple[str, ...] = ()  # of its columns: the header's, and then those in `partition`
+    has_rows: bool = True
+    layout: Any = None  # of a table
+    partition: dict[str, str] = field(default_factory=dict)  # the values in a part file's folder names
+    first_part: Any = None  # what the parts after the first must agree with
+    has_lost_times: bool = False
+
+    def lose_times(self, why: str) -> None:
+        """Go on without times, which nothing has asked for."""
+        if not self.has_lost_times and self.options.needs_times is None:
+            self.summary.note(f"times are left out: {why}")
+        self.has_lost_times = True
+
+    def next_part(self) -> None:
+        self.resources.close()
+        self.source.next_part()
+
+    def seekable(self, chunks: Chunks) -> Any:
+        """The content as a file, for a format that has its index at the end. A pipe or an archive is copied to one."""
+        if not self.source.is_pipe and not self.summary.compression:
+            return self.source.file
+        import tempfile
+
+        try:
+            spool = self.resources.enter_context(tempfile.TemporaryFile())
+            spool.writelines(chunks)
+            spool.flush()
+        except OSError as error:
+            cause = f"it could not be copied to a temporary file ({error.strerror})"
+            raise self.error(cause, remedy="give it as a plain file, or set TMPDIR") from None
+        return spool
 
     def close(self) -> None:
         self.resources.close()

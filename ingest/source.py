@@ -16,6 +16,7 @@ from typing import Any
 
 from ingest.errors import InputError
 from ingest.limits import BLOCK_BYTES
+from ingest.parts import part_files
 
 IDLE_SECONDS = 1.0
 PATIENCE_SECONDS = 2.0
@@ -29,10 +30,26 @@ class Interrupted(Exception):
 
 
 class Source:
-    """An open file, named pipe or standard input (`-`)."""
+    """An open file, named pipe or standard input (`-`). Of a folder or a glob, the part that is being read."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = os.fspath(path)
+        self.parts = part_files(path)
+        self.is_in_parts = self.parts != [os.fspath(path)]
+        self.interrupted = False
+        self._part = 0
+        self._open_part()
+
+    @property
+    def has_more_parts(self) -> bool:
+        return self._part + 1 < len(self.parts)
+
+    def next_part(self) -> None:
+        self.close()
+        self._part += 1
+        self._open_part()
+
+    def _open_part(self) -> None:
+        self.path = self.parts[self._part]
         self.file: Any = _open(self.path)
         self.size: int | None = None
         self.is_pipe = True
@@ -48,13 +65,14 @@ class Source:
             if stat.S_ISFIFO(status.st_mode):
                 _widen(self.file)
         self.consumed = 0
-        self.interrupted = False
         self.first_arrival = self.last_arrival = time.monotonic()
 
     @property
     def progress(self) -> float | None:
         """The share of the bytes read so far; None for a pipe."""
-        return None if self.size is None else min(self.consumed / self.size, 1.0) if self.size else 1.0
+        if self.size is None:
+            return None
+        return (self._part + (min(self.consumed / self.size, 1.0) if self.size else 1.0)) / len(self.parts)
 
     def chunks(self) -> Iterator[bytes]:
         """The content, with ticks while a pipe is empty."""

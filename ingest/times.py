@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ingest import dates
 from ingest.arrow_buffers import to_arrow
 from ingest.reading import RowError
-from ingest.values import Column, first_true, matches, parse, parse_plain_integers, replaced
+from ingest.values import Column, as_text, first_true, matches, parse, parse_plain_integers, replaced
 
 _YEAR_1980, _YEAR_2101 = 315_532_800, 4_133_980_800
 _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _ISO = rf"{_DATE}([Tt ][0-9]{{2}}(:[0-9]{{2}}(:[0-9]{{2}}([.,][0-9]+)?)?)? ?([Zz]|UTC|[+-][0-9]{{2}}(:?[0-9]{{2}})?)?)?"
+_ANY_DATE = re.compile(rf"(?:{dates.DAY})([ T,]+\d\d?:\d\d.*)?").fullmatch
 _LARGE_NUMBER = re.compile(r"[0-9]{9,13}(\.[0-9]*)?|[0-9](\.[0-9]+)?[eE]\+?[0-9]{1,2}")
-_REMEDY = "write times as Unix seconds or like 2024-01-31T12:00:00, or call that column skip"
+_REMEDY = "write times as Unix seconds or like 2024-01-31T12:00:00, or pass --time-format"
 # Rewrites that bring every form of _ISO to the one that Arrow parses: to the millisecond, with a zone.
 _TO_ZONED = (
     (r" ?(z|Z|UTC)$", "Z"),
@@ -28,15 +30,26 @@ _TO_ZONED = (
 )
 
 
+def is_date(text: str) -> bool:
+    """Whether a cell is a date, in ISO 8601 or written with slashes, dots or a month's name."""
+    return len(text) >= 6 and bool(_ANY_DATE(text) or re.fullmatch(_ISO, text))
+
+
 def is_time(text: str) -> bool:
     """Whether a cell is a time on its own evidence: a date, or Unix seconds or milliseconds from 1980 to 2100."""
     if _LARGE_NUMBER.fullmatch(text):
         return bool(_plausible(float(text)))
-    return len(text) >= 10 and bool(re.fullmatch(_ISO, text))
+    return is_date(text)
 
 
-def milliseconds(column: Column, named: bool) -> np.ndarray:
+def milliseconds(column: Column, named: bool, form: dates.DateFormat | None = None) -> np.ndarray:
     """The cells as int64 milliseconds. In a column that is not `named` as time, numbers must look like times."""
+    if form is not None:
+        result = dates.parse_dates(as_text(column.values), form)
+        if (row := first_true(result <= dates.UNREADABLE // 2)) is not None:
+            cause = f"expected a time like {form.pattern}, found {column.cell(row)}"
+            raise RowError(row, cause, "correct the line, or pass --time-format")
+        return result
     if not column.is_text:
         return _from_numbers(column, column.values, None, named)
     strings, result = column.values, np.empty(len(column.values), np.int64)
@@ -57,26 +70,26 @@ def milliseconds(column: Column, named: bool) -> np.ndarray:
     return result
 
 
-def _parse_uniform_dates(dates: Any, rows: np.ndarray | None, into: np.ndarray) -> bool:
+def _parse_uniform_dates(strings: Any, rows: np.ndarray | None, into: np.ndarray) -> bool:
     """Whether Arrow took the cells as they are: all dates, and all with a zone or all without."""
     import pyarrow as pa
 
     # A cast is slow to fail, so try a few cells first.
     return any(
-        parse(dates[:8], None, kind, np.empty(len(dates[:8]), np.int64)) is None
-        and parse(dates, rows, kind, into) is None
+        parse(strings[:8], None, kind, np.empty(len(strings[:8]), np.int64)) is None
+        and parse(strings, rows, kind, into) is None
         for kind in (pa.timestamp("ms"), pa.timestamp("ms", "UTC"))
     )
 
 
-def _parse_dates(dates: Any, rows: np.ndarray, into: np.ndarray) -> int | None:
+def _parse_dates(strings: Any, rows: np.ndarray, into: np.ndarray) -> int | None:
     import pyarrow as pa
 
-    if _parse_uniform_dates(dates, rows, into):
+    if _parse_uniform_dates(strings, rows, into):
         return None
     for pattern, replacement in _TO_ZONED:
-        dates = replaced(dates, pattern, replacement)
-    return parse(dates, rows, pa.timestamp("ms", "UTC"), into)
+        strings = replaced(strings, pattern, replacement)
+    return parse(strings, rows, pa.timestamp("ms", "UTC"), into)
 
 
 def _plausible(numbers: np.ndarray | float) -> np.ndarray | bool:

@@ -8,13 +8,14 @@ import os
 import threading
 import time
 from collections import deque
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from ingest.batch import Batch, Op
+from ingest.detect.formats import open_edges
 from ingest.errors import InputError
-from ingest.formats.detect import open_edges
 from ingest.options import ReadOptions
 from ingest.reading import EdgeStream, Reading, writable
 from ingest.source import Interrupted, Source
@@ -105,6 +106,8 @@ class UpdateReader:
                 self._offset = end % len(block)
                 if not self._offset:
                     self._blocks.popleft()
+            if parts[-1].times is None and parts[0].times is not None:  # one could not be read, and none is needed
+                parts = [replace(part, times=None) for part in parts]
             return parts[0] if len(parts) == 1 else Batch.concat(parts)
 
     def last_line(self) -> Batch | None:

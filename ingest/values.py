@@ -22,17 +22,6 @@ _ALL_DIGITS = "|".join(rf"\.[0-9]{{{power},}}[eE]\+{power:02}" for power in rang
 SCIENTIFIC = rf"-?[0-9]((\.[0-9]{{1,3}})?e\+[0-9][0-9]|{_ALL_DIGITS})"
 EXACT_FLOATS = 2.0**53
 
-OP_WORDS = {
-    **dict.fromkeys(("i", "a", "+", "insert", "ins", "add", "inserted", "added", "insertion"), Op.INSERT),
-    **dict.fromkeys(("d", "-", "delete", "del", "remove", "deleted", "removed", "deletion"), Op.DELETE),
-    **dict.fromkeys(("av", "add_vertex"), Op.ADD_VERTEX),
-    **dict.fromkeys(("dv", "remove_vertex", "delete_vertex"), Op.REMOVE_VERTEX),
-}
-BINARY_OPS = {"1": Op.INSERT, "0": Op.DELETE}
-SIGNED_OPS = {"1": Op.INSERT, "+1": Op.INSERT, "-1": Op.DELETE}
-ANY_OPS = {**OP_WORDS, **BINARY_OPS, **SIGNED_OPS, "true": Op.INSERT, "false": Op.DELETE}
-_UNKNOWN_OP = 255
-
 
 class Column(NamedTuple):
     """Cells, and a mask of the empty ones if there are any. An empty numeric cell holds 0."""
@@ -218,31 +207,3 @@ def coded(strings: Any, code_of: Callable[[str], Any], dtype: Any) -> np.ndarray
     encoded = strings.dictionary_encode()
     codes = np.array([code_of(word) for word in encoded.dictionary.to_pylist()], dtype)
     return codes.take(to_numpy(encoded.indices, np.int32))
-
-
-def plain_word(cell: str) -> str:
-    """A cell as the tables of operations spell it.
-
-    >>> plain_word("Add Edge"), plain_word("-1.0"), plain_word("-U")
-    ('add_edge', '-1', '-u')
-    """
-    return cell.lower() if len(cell) < 3 else re.sub(r"(?<=[a-z])[ -]", "_", re.sub(r"(?<=\d)\.0+$", "", cell.lower()))
-
-
-def operations(column: Column, spellings: dict[str, Op], implicit: Op, remedy: str) -> np.ndarray:
-    """The cells as `Op` values, with `implicit` for the empty ones."""
-    if column.is_text:
-        ops = coded(column.values, lambda cell: spellings.get(plain_word(cell), _UNKNOWN_OP), np.uint8)
-    else:
-        codes = np.array([spellings.get(str(number), _UNKNOWN_OP) for number in range(-2, 3)], np.uint8)
-        ops = codes.take(integers(column, "unknown operation {}", remedy) + 2, mode="clip")
-    if column.absent is not None:
-        ops[column.absent] = implicit
-    if (row := first_true(ops == _UNKNOWN_OP)) is not None:
-        expected = "i (insert), d (delete), av (add vertex) or dv (remove vertex)"
-        if "i" not in spellings:
-            expected = "1 (insert) or 0 (delete)" if "0" in spellings else "+1 (insert) or -1 (delete)"
-        elif "0" in spellings:
-            expected = f"1, 0, {expected}"
-        raise RowError(row, f"unknown operation {column.cell(row)}: expected {expected}", remedy)
-    return ops

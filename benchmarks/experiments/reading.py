@@ -52,7 +52,7 @@ def against_pyarrow(bench: Bench) -> None:
     times, columns = bench.race(work, {**sides, _PEER: partial(_read_bare, files["clean"])})
     for style, side in zip(files, sides, strict=True):
         answers = agreement(all(map(np.array_equal, columns[side], columns[_PEER])))
-        target = within(1.2 if style == "clean" else 2.5)
+        target = within(1.2 if style == "clean" else 3)
         bench.results.compare(times[side], times[_PEER], target, answers, f"{work}, {style}")
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,18 +10,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.arrow_buffers import strings_of, to_numpy
+from ingest.arrow_buffers import strings_of, to_arrow, to_numpy
 from ingest.batch import Batch
+from ingest.detect.columns import guess_layout
+from ingest.detect.words import rank
 from ingest.errors import InputError, quoted
-from ingest.guess import guess_layout
 from ingest.layout import ENDS, Converter, Layout
 from ingest.limits import BLOCK_BYTES, SAMPLE_LINES
 from ingest.reading import WIDE_INTEGER, EdgeStream, Reading, WideIntegerError
 from ingest.source import Chunks
 from ingest.text.rows import Row
-from ingest.values import Column
+from ingest.values import Column, is_integer_name
 
 _ROWS = 1 << 16
+_TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 @contextlib.contextmanager
@@ -41,28 +42,14 @@ def read_columnar(reading: Reading, chunks: Chunks, name: str, start: bytes) -> 
     reading.summary.format, reading.summary.unit = "Parquet" if name == "parquet" else "Arrow IPC", "row"
     with _reporting_damage(reading):
         if name == "parquet":
-            schema, records = _parquet(reading, _seekable(reading, chunks))
+            schema, records = _parquet(reading, reading.seekable(chunks))
         elif start.startswith(b"ARROW1"):
-            schema, records = _arrow_file(reading, _seekable(reading, chunks))
+            schema, records = _arrow_file(reading, reading.seekable(chunks))
         else:
             schema, records = _arrow_stream(chunks)
         first = next((record for record in records if record is not None and record.num_rows), None)
         layout = _layout(reading, schema, first)
     return layout.stream(reading, _blocks(reading, layout, itertools.chain([first], records)))
-
-
-def _seekable(reading: Reading, chunks: Chunks) -> Any:
-    """These formats keep their index at the end, so a pipe or an archive goes through a temporary file."""
-    if not reading.source.is_pipe and not reading.summary.compression:
-        return reading.source.file
-    spool = reading.resources.enter_context(tempfile.TemporaryFile())
-    try:
-        spool.writelines(chunks)
-        spool.flush()
-    except OSError as error:
-        cause = f"it could not be copied to a temporary file ({error.strerror})"
-        raise reading.error(cause, remedy="give it as a plain file, or set TMPDIR") from None
-    return spool
 
 
 def _parquet(reading: Reading, file: Any) -> tuple[Any, Iterator[Any]]:
@@ -111,26 +98,59 @@ def _layout(reading: Reading, schema: Any, first: Any) -> Layout:
         first.validate(full=True)
         cells = zip(*(_sample(column[:SAMPLE_LINES]) for column in first.columns), strict=True)
         rows = [Row(0, list(row), " ".join(row)) for row in cells if any(row)]
-    layout = guess_layout(reading, schema.names, rows)
-    missing = [role for role in layout.roles[len(schema) :] if role not in layout.optional]
-    if missing or len(schema) < 2:
+    layout = guess_layout(reading, schema.names, rows, fixed=_durations_as_weights(schema))
+    if [role for role in layout.own_roles[len(schema) :] if role not in layout.optional]:
         raise reading.error(
             f"it has only the columns {quoted(','.join(schema.names))}", None, reading.or_name_columns()
         )
-    roles = layout.roles[: len(schema)]
-    kinds = [schema.field(roles.index(end)).type for end in ENDS]
-    kinds = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds]
-    numeric = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind) for kind in kinds)
+    roles = layout.roles[: len(reading.names)]
+    types = {role: _value_type(field.type) for role, field in zip(roles, schema, strict=False)}
+    if "time" in types and pa.types.is_temporal(types["time"]):
+        layout.date_format = None
+    in_folders = [rows[0].cell(roles.index(end)) for end in ENDS if end not in types and rows]
+    kinds = [types[end] for end in ENDS if end in types] + [
+        pa.string() for name in in_folders if not is_integer_name(name)
+    ]
+    numeric = all(
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind) or pa.types.is_decimal(kind)
+        for kind in kinds
+    )
     text_names = reading.options.text_names or not (numeric or reading.options.integer_names)
-    if not text_names and not reading.options.integer_names:
-        names = (row.fields[roles.index(end)] for row in rows for end in ENDS)
+    if reading.first_part is not None:
+        text_names = reading.first_part.text_names
+    elif not text_names and not reading.options.integer_names:
+        names = (row.cell(roles.index(end)) for row in rows for end in ENDS)
         if text_names := any(name.isdigit() and int(name) >= 2**63 for name in names):
             reading.summary.note(f"names are taken as text, because one {WIDE_INTEGER}")
     return replace(layout, roles=roles, text_names=text_names, exact_names=True)
 
 
+def _value_type(kind: Any) -> Any:
+    return kind.value_type if pa.types.is_dictionary(kind) else kind
+
+
+def _durations_as_weights(schema: Any) -> dict[str, int]:
+    """A column of durations is the weight, whatever it is called, unless another is called so."""
+    durations = [index for index, field in enumerate(schema) if pa.types.is_duration(field.type)]
+    is_named = any(rank("weight", name) is not None for name in schema.names)
+    timed = [index for index in durations if rank("time", schema.names[index]) is not None]
+    return {"skip": timed[0]} if is_named and timed else {"weight": durations[0]} if durations and not is_named else {}
+
+
+def _plain(cells: Any) -> Any:
+    """Cells without their dictionary, and durations as seconds."""
+    if pa.types.is_dictionary(cells.type):
+        words = cells.dictionary  # Polars' are string views, from which Arrow cannot take
+        cells = (words.cast(pa.large_string()) if words.type == pa.string_view() else words).take(cells.indices)
+    if pa.types.is_duration(cells.type):
+        ticks = to_arrow(np.array([_TICKS_PER_SECOND[cells.type.unit]]))[0]
+        return pc.divide(cells.view(pa.int64()).cast(pa.float64(), safe=False), ticks)
+    return cells
+
+
 def _sample(cells: Any) -> list[str]:
     try:
+        cells = _plain(cells)
         if pa.types.is_timestamp(cells.type):
             cells = cells.view(pa.timestamp(cells.type.unit))
         return [cell or "" for cell in cells.cast(pa.large_string()).to_pylist()]
@@ -138,9 +158,8 @@ def _sample(cells: Any) -> list[str]:
         return ["?"] * len(cells)
 
 
-def _column(cells: Any) -> Column:
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
+def column_from(cells: Any) -> Column:
+    cells = _plain(cells)
     kind = cells.type
     absent = to_numpy(cells.is_null(), np.bool_) if cells.null_count else None
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
@@ -164,7 +183,7 @@ def _columns(reading: Reading, layout: Layout, record: Any) -> dict[str, Column]
     columns = {}
     for role, index in layout.wanted(reading).items():
         try:
-            columns[role] = _column(record.column(index))
+            columns[role] = column_from(record.column(index))
         except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
             field = record.schema.field(index)
             cause = f"column {quoted(field.name)} of type {field.type} cannot be the {role}"

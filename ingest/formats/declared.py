@@ -1,4 +1,4 @@
-"""Formats that are a header and then an edge a line: Matrix Market, DIMACS, PACE and KONECT.
+"""Formats that are a header and then an edge a line: Matrix Market, DIMACS, PACE, KONECT and TNTP.
 
 The header says what the columns are, how far the ids run and how many lines follow; all of it is checked.
 """
@@ -12,20 +12,24 @@ import numpy as np
 
 from ingest.arrow_buffers import strings_of
 from ingest.batch import Batch
+from ingest.detect.columns import guess_layout
+from ingest.detect.shapes import given_layout
 from ingest.errors import quoted
-from ingest.guess import given_layout, guess_layout
 from ingest.layout import ENDS, Layout
 from ingest.limits import check_claim
+from ingest.operations import SIGNED_OPS
 from ingest.reading import EdgeStream, Reading
 from ingest.text.cells import BLANKS, Dialect
 from ingest.text.head import Head
 from ingest.text.rows import Row
 from ingest.text.table import TextTable
-from ingest.values import SIGNED_OPS, as_text
+from ingest.values import as_text
 
 MATRIX_MARKET = re.compile(r"%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
 KONECT = re.compile(r"%\s*(sym|asym|bip)(?:$|\s+(unweighted|positive|dynamic|(?:multi)?(?:(?:pos)?weighted|signed))\b)")
 PROBLEM_LINE = re.compile(r"p\s+([A-Za-z]\S*)\s+([0-9]{1,30})\s+([0-9]{1,30})")
+TNTP = re.compile(r"<(NUMBER OF (ZONES|NODES|LINKS)|FIRST THRU NODE)>", re.IGNORECASE)
+_TNTP_COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type".split()
 TRUNCATED = "the file may be truncated: download it again, or correct the header"
 
 
@@ -40,7 +44,11 @@ def read_matrix_market(reading: Reading, head: Head) -> EdgeStream:
     words = banner[1].lower().split() if banner else []
     if words[:2] == ["matrix", "array"]:
         raise reading.error("this is a dense Matrix Market array", line, "save it in coordinate (sparse) format")
-    fields = {"pattern": (), "complex": ("weight", "skip"), **dict.fromkeys(("real", "double", "integer"), ("weight",))}
+    fields = {
+        "pattern": (),
+        "complex": ("weight", "skip"),
+        **dict.fromkeys(("real", "double", "integer", "unsigned-integer"), ("weight",)),
+    }
     symmetries = ("general", "symmetric", "skew-symmetric", "hermitian")
     if len(words) < 4 or words[:2] != ["matrix", "coordinate"] or words[2] not in fields or words[3] not in symmetries:
         cause = f"expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY', found {quoted(text)}"
@@ -128,9 +136,42 @@ def read_konect(reading: Reading, head: Head) -> EdgeStream:
     return replace(stream, directed={"sym": False, "asym": True}.get(structure))
 
 
+def read_tntp(reading: Reading, head: Head) -> EdgeStream:
+    """A road network of the Transportation Networks collection: metadata, a header after `~`, and links."""
+    lines = list(head.numbered())
+    facts = {
+        found[1].upper(): (line, found[2]) for line, text in lines if (found := re.match(r"<(.*?)>\s*(\S*)", text))
+    }
+    if "END OF METADATA" not in facts or not counts_of([facts.get("NUMBER OF LINKS", (0, ""))[1]]):
+        cause = "expected the <NUMBER OF LINKS> and <END OF METADATA> of a TNTP network"
+        raise reading.error(
+            cause, lines[0][0] if lines else None, "give the network file, whose name ends in _net.tntp"
+        )
+    head.replace(b";", b" ")
+    end, comments = facts["END OF METADATA"][0], reading.comments + "~"
+    rows = [row for row in head.rows(BLANKS, comments) if row.line > end]
+    width = max((len(row.fields) for row in rows), default=len(_TNTP_COLUMNS))
+    headers = (
+        re.split(r"\s*\t\s*" if "\t" in text else " +", text.strip("~; \t")) for _, text in lines if text[0] == "~"
+    )
+    usual = [*_TNTP_COLUMNS, *[""] * width][:width]
+    names = next((names for names in headers if len(names) == width), usual)
+    reading.summary.format = "TNTP"
+    reading.summary.header_lines = len(facts)
+    if facts.get("FIRST THRU NODE", (0, "1"))[1] not in ("0", "1"):
+        reading.summary.note("<FIRST THRU NODE> is not acted on: paths may pass through the zones")
+    layout = guess_layout(reading, names, rows, end, fixed={"source": 0, "target": 1} if width > 1 else None)
+    stream = _stream(reading, head, end, comments, layout, None)
+    line, links = facts["NUMBER OF LINKS"]
+    return replace(stream, blocks=_counted(reading, stream.blocks, line, int(links)), directed=True)
+
+
 def _layout(reading: Reading, declared: Layout, rows: list[Row]) -> Layout:
     if reading.options.columns is None:
         return replace(declared, least_fields=len(declared.roles))
+    if isinstance(reading.options.columns, dict):
+        cause = f"a {reading.summary.format} file has no header to pick columns from"
+        raise reading.error(cause, remedy=f"give {reading.columns_flag} a list such as source,target,weight")
     if not declared.tag:
         return given_layout(reading, rows)
     layout = given_layout(reading, [row._replace(fields=row.fields[1:]) for row in rows])

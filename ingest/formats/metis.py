@@ -29,6 +29,7 @@ class Header(NamedTuple):
     edges: int
     leading: int  # the numbers about the vertex itself that start each line
     stride: int  # 2 if a weight follows each neighbour
+    is_multigraph: bool = False
 
 
 def find_header(reading: Reading, head: Head) -> Header | None:
@@ -43,7 +44,16 @@ def find_header(reading: Reading, head: Head) -> Header | None:
     constraints = counts[3] if len(counts) == 4 and counts[3] else 1
     if constraints > 2**20:
         return None
-    return Header(line, counts[0], counts[1], sizes + vertex_weights * constraints, 1 + edge_weights)
+    header = Header(line, counts[0], counts[1], sizes + vertex_weights * constraints, 1 + edge_weights)
+    if code == "100" and not is_consistent(reading, head, header):  # DIMACS10 marks multigraphs so, with no sizes
+        multigraph = header._replace(leading=0, is_multigraph=True)
+        return multigraph if is_consistent(reading, head, multigraph) else header
+    return header
+
+
+def _has_declared_count(header: Header, entries: int, loops: int) -> bool:
+    """A self-loop may be listed once or twice, and a multigraph's header may count entries instead of edges."""
+    return 2 * header.edges in (entries, entries + loops) or (header.is_multigraph and header.edges == entries)
 
 
 def _first_line(reading: Reading, head: Head) -> tuple[int, str]:
@@ -73,7 +83,8 @@ def is_consistent(reading: Reading, head: Head, header: Header) -> bool:
     if any((target, source) not in inside for source, target in inside):
         return False
     if head.complete and seen == len(lines):
-        return len(arcs) == 2 * header.edges and seen >= header.vertices - 1
+        loops = sum(source == target for source, target in arcs) * header.is_multigraph
+        return _has_declared_count(header, len(arcs), loops) and seen >= header.vertices - 1
     widths = {len(line.split(maxsplit=8)) for line in lines}
     return len(arcs) <= 2 * header.edges and (bool(inside) or len(widths) > 2 or max(widths, default=0) > 4)
 
@@ -117,7 +128,7 @@ def _blocks(reading: Reading, head: Head, header: Header) -> Iterator[Batch | No
     if vertex_lines < header.vertices - 1:  # the last vertex's empty line may lack its line end
         cause = f"the header declares {header.vertices:,} vertices, but the file has lines for {vertex_lines:,}"
         raise reading.error(cause, header.line, TRUNCATED)
-    if 2 * header.edges not in (entries, entries + loops):
+    if not _has_declared_count(header, entries, loops):
         cause = f"the header declares {header.edges:,} edges, listed twice each, but the file has {entries:,} entries"
         raise reading.error(cause, header.line, TRUNCATED if entries < 2 * header.edges else "correct the header")
     if imbalance % 2**64:

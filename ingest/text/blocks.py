@@ -104,7 +104,7 @@ def _whole_lines(reading: Reading, chunks: Iterator[bytes]) -> Iterator[bytes]:
             cause = f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
             raise reading.error(cause, remedy="check that this is a graph file with one edge a line")
     if held:
-        may_grow = reading.purpose == "updates" and not reading.summary.compression
+        may_grow = reading.purpose == "updates" and not (reading.summary.compression or reading.source.has_more_parts)
         reading.last_line.found = reading.options.hold_last_line and may_grow
         yield b"".join([*held, b"\n"])
 

@@ -92,6 +92,12 @@ class Head:
         finally:
             last_line.reached = last_line.found
 
+    def replace(self, old: bytes, new: bytes) -> None:
+        """Replace a character throughout the file."""
+        self.lines = [line.replace(old, new) for line in self.lines]
+        self._unsplit = self._unsplit.replace(old, new)
+        self._blocks = (block.replace(old, new) for block in self._blocks)
+
     def numbered(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, trimmed."""
         return ((number, self.lines[number - 1].decode().strip()) for number in self._filled)

@@ -121,7 +121,7 @@ class TextTable(LineTable):
                 from ingest.text.clean import read_clean
 
                 all_filled = layout.least_fields > 0
-                cells = read_clean(block, self._dialect, self._wanted, self._kinds, len(layout.roles), all_filled)
+                cells = read_clean(block, self._dialect, self._wanted, self._kinds, len(layout.own_roles), all_filled)
                 self._irregular_blocks = 0 if cells else _IRREGULAR_RUN
             if cells is None:
                 from ingest.text.irregular import read_irregular

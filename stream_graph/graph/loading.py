@@ -1,6 +1,7 @@
 """Load a graph file into a new topology."""
 
 import os
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ def load_file(
 ) -> LoadedFile:
     """`directed` of None takes the direction that the file declares, and is otherwise True."""
     began = work_clock()
-    file = read_graph(path, options)
+    file = read_graph(path, replace(options, needs_times=keep_times) if options.needs_times is None else options)
     read = work_clock()
     summary, edges, vertices = file.summary, file.edges, file.vertices
     rows, timed = len(edges), edges if keep_times and edges.times is not None else None
@@ -71,4 +72,4 @@ def as_directed(edges: Batch, summary: ReadSummary) -> Batch:
         return edges
     summary.note("the format is undirected, so each edge was taken in both directions")
     back = edges.take(~_are_loops(edges))
-    return Batch.concat([edges, Batch(back.targets, back.sources, back.ops, back.weights, back.times)])
+    return Batch.concat([edges, replace(back, sources=back.targets, targets=back.sources)])

@@ -37,6 +37,11 @@ T = 1_700_000_000
         ("% sym dynamic\n1 2 1\n1 2 -1\n", {}, [(1, 2, 1), (1, 2, 0)]),
         ("x y z\ni 1 2\nd 1 2\n", {}, [(1, 2, 1, None), (1, 2, 0, None)]),
         ("source,target,type\n1,2,+\n1,2,-\n", {}, [(1, 2, 1), (1, 2, 0)]),
+        (f"i 1 2 {T}\n", {}, [(1, 2, T * 1000)]),
+        (f"1 2 {T} 0\n", {}, [(1, 2, 0, T * 1000)]),
+        ("1 2 1\n1 2 -1\n", {"core_weighted": False}, [(1, 2, 1), (1, 2, 0)]),
+        ("c 1 2\nu 1 2\nd 1 2\n", {}, [(1, 2, 1, None), (1, 2, 1, None), (1, 2, 0, None)]),
+        ("ann bo create\nann bo remove\n", {}, [("ann", "bo", 1), ("ann", "bo", 0)]),
         ("", {}, []),
     ],
     ids=lambda value: str(value)[-20:],
@@ -68,19 +73,6 @@ def test_layouts(write, text, options, expected):
 )
 def test_refusals(write, text, options, line, words):
     assert_refused(updates, write(text), line, words, **options)
-
-
-@pytest.mark.parametrize(
-    ("text", "columns"),
-    [
-        (f"i 1 2 {T}\n", "op,source,target,time"),
-        (f"1 2 {T} 1\n", "source,target,time,op"),
-        ("1 2 1\n1 2 -1\n", "source,target,op"),
-    ],
-)
-def test_doubtful_weights_get_a_note(write, text, columns):
-    with UpdateReader(write(text)) as reader:
-        assert reader.summary.notes[0].endswith(f"--update-columns {columns}")
 
 
 @pytest.mark.parametrize("good", [25, 30, 1205, 200_005])

@@ -2,7 +2,7 @@
 
 import re
 
-from ingest.column_names import is_number
+from ingest.detect.words import is_number
 from ingest.errors import quoted
 from ingest.layout import ENDS, Layout
 from ingest.reading import Reading
@@ -15,8 +15,15 @@ _PUNCTUATED = re.compile(r"[(\[{,;]*-?[0-9]+([,;:)\]}]*|\s+#.*)|->|--")
 
 def has_text_names(reading: Reading, layout: Layout, rows: list[Row]) -> bool:
     """Whether the names are text. A stray word in a file that began with integers is a bad line instead."""
+    if reading.first_part is not None:
+        return reading.first_part.text_names
     if reading.options.text_names or reading.options.integer_names:
         return reading.options.text_names
+    if any(
+        reading.partition.get("".join(reading.names[layout.roles.index(end) :][:1]), "0").strip("-0123456789")
+        for end in ENDS
+    ):
+        return True  # a name that is in a folder's name
     places = [layout.roles.index(end) for end in ENDS]
     names = {row.fields[i] for row in rows for i in places if i < len(row.fields)}
     words = {name for name in names if name and not is_integer_name(name)}

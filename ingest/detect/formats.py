@@ -4,9 +4,12 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from ingest.compression import expand, signature
+from ingest.compression import MAX_LAYERS, expand, signature
 from ingest.formats import adjacency, declared, metis
 from ingest.formats.edge_list import fits_edge_list, read_edge_list
+from ingest.formats.json_lines import read_json_lines
+from ingest.formats.many_parts import read_parts
+from ingest.formats.records import WITH_ATTRIBUTES, read_attribute_dicts
 from ingest.reading import EdgeStream, Reading
 from ingest.source import Chunks
 from ingest.text.blocks import encoding_of, line_blocks
@@ -18,61 +21,111 @@ _BINARY_FORMATS = {
     "arrow": rb"ARROW1\0\0|\xff\xff\xff\xff.{1,3}\0",
     "paragraph": re.escape(adjacency.PARAGRAPH_MAGIC),
 }
+_MARKUP_FORMATS = {
+    "graphml": rb"\s*(?=<[?!g]).*?<graphml[\s>]",
+    "gexf": rb"\s*(?=<[?!g]).*?<gexf[\s>]",
+    "gml": rb"(\s*+(#[^\n]*+|(Creator|Version)\s[^\n]*+))*+\s*graph\s*\[\s",
+    "pajek": rb"(?i)(\s*+%[^\n]*+)*+\s*\*(vertices|network)\s",
+}
 _TEXT_READERS: dict[str, Callable[[Reading, Head], EdgeStream]] = {
     "edgelist": read_edge_list,
+    "attributes": read_attribute_dicts,
+    "jsonl": read_json_lines,
     "konect": declared.read_konect,
     "mtx": declared.read_matrix_market,
     "dimacs": declared.read_dimacs,
     "pace": declared.read_dimacs,
+    "tntp": declared.read_tntp,
     "metis": metis.read_metis,
     "ligra": adjacency.read_ligra,
 }
 _EXPORT = "export the graph as an edge list or CSV"
 _FOREIGN = (
-    (rb"PK\x03\x04", "a zip archive or an Excel workbook", "unpack it, or save the sheet as CSV"),
     (rb"(?s).{257}ustar[\0 ]", "a tar archive", "unpack it and give the graph file inside"),
     (rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18", "a 7z, RAR or LZ4 archive", "unpack it first"),
+    (rb"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook", "save it as .xlsx or CSV"),
     (rb"%PDF-[0-9]", "a PDF document", "give a graph file"),
     (rb"version https://git-lfs", "a Git LFS pointer", "fetch the real file with 'git lfs pull'"),
     (rb"(?i)\s*<(!doctype html|html)", "a web page", "download the raw file"),
-    (rb"\s*<(\?xml|graphml|gexf)", "XML (GraphML or GEXF)", _EXPORT),
-    (rb'\s*(\{\s*("[^"\n]*"\s*:|\}\s*$)|\[\s*(\[|\{|\]\s*$))', "JSON", _EXPORT),
-    (rb'\s*(Creator\s+".*\s+)?graph\s*\[\s', "GML", _EXPORT),
+    (rb"\s*<\?xml", "XML other than GraphML and GEXF", _EXPORT),
+    (
+        rb'\s*(\{\s*\n|\{\s*"(nodes|links|edges|elements|directed|graph)"\s*:(?!\s*")|\[\s*(\[|\{|\]\s*$))',
+        "one JSON document",
+        "write the edges as JSON Lines, one object a line",
+    ),
     (rb"\s*(strict\s+)?(di)?graph\b[^\n{]{0,80}\s*\{", "Graphviz DOT", _EXPORT),
-    (rb"(?i)\s*\*(vertices|network)\s", "a Pajek network", _EXPORT),
 )
 _CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 32)])
 _METIS_NAME = re.compile(r"\.(m?graph|metis|chaco)(\.(gz|bz2|xz|zstd?))?$", re.IGNORECASE)
 
 
 def open_edges(reading: Reading) -> EdgeStream:
-    """Recognise the file and read its header. On a pipe this waits for the first lines."""
-    chunks, reading.summary.compression = expand(Chunks(reading.source.chunks()), reading.source.path)
+    """Recognise the file, or the first of its parts, and read its header. On a pipe this waits for the first lines."""
+    return read_parts(reading, _open_file) if reading.source.is_in_parts else _open_file(reading)
+
+
+def _open_file(reading: Reading) -> EdgeStream:
+    chunks, is_sheet = _unpacked(reading)
     start = signature(chunks)
-    name = reading.options.format if reading.purpose == "core" else None
+    name = "edgelist" if is_sheet else reading.options.format if reading.purpose == "core" else None
+    text = _as_utf8(start)
     if name is None:
         name = next((name for name, magic in _BINARY_FORMATS.items() if re.match(magic, start, re.DOTALL)), None)
+    if name is None:
+        if text.startswith(b"<?xml"):  # on a pipe, the first line may come alone
+            text = _as_utf8(chunks.peek(4096))
+        name = next((name for name, magic in _MARKUP_FORMATS.items() if re.match(magic, text, re.DOTALL)), None)
     if name in ("parquet", "arrow"):
         from ingest.formats.columnar import read_columnar
 
         stream = read_columnar(reading, chunks, name, start)
+    elif name in _MARKUP_FORMATS:
+        from ingest.formats.markup import read_markup
+
+        stream = read_markup(reading, chunks, name, start)
     elif name == "paragraph":
         stream = adjacency.read_paragraph(reading, chunks)
     else:
-        _refuse_foreign(reading, start)
+        _refuse_foreign(reading, text[:4096])
         head = Head(reading, line_blocks(reading, chunks, start))
         stream = _TEXT_READERS[name or _text_format(reading, head)](reading, head)
-    _note_idle_options(reading, binary=name in _BINARY_FORMATS)
+    _note_idle_options(reading, binary=name in _BINARY_FORMATS or name in _MARKUP_FORMATS)
     if stream.text_names and reading.options.integer_names and not reading.options.text_names:
         raise reading.error("its names are text, but the graph's vertices are integers", remedy="pass --text-names")
     return _with_text_names(stream) if reading.options.text_names and not stream.text_names else stream
 
 
+def _unpacked(reading: Reading) -> tuple[Chunks, bool]:
+    """The file's content without its compression and archives, and whether that is a workbook's sheet."""
+    chunks, layers, is_sheet = Chunks(reading.source.chunks()), list[str](), False
+    reading.summary.compression = None
+    while not is_sheet:
+        expanded, layer = expand(chunks, reading.source.path)
+        if layer is None and not signature(chunks).startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            break
+        if len(layers) == MAX_LAYERS:
+            raise reading.error(f"it is packed more than the limit of {MAX_LAYERS} times", remedy="unpack it first")
+        if layer is None:
+            from ingest.formats.archives import open_zip
+
+            expanded, is_sheet = open_zip(reading, reading.seekable(chunks))
+        chunks, layers = expanded, layers if is_sheet else [layer or "zip", *layers]
+        reading.summary.compression = " in ".join(layers) or None
+    return chunks, is_sheet
+
+
+def _as_utf8(start: bytes) -> bytes:
+    encoding, mark = encoding_of(start)
+    start = start[mark : 1 << 16]
+    return start if encoding == "UTF-8" else start.decode(encoding, errors="replace").encode()
+
+
 def _note_idle_options(reading: Reading, binary: bool) -> None:
     options, summary = reading.options, reading.summary
+    has_header = summary.format in ("edge list", "Excel sheet")
     idle = {
-        reading.columns_flag: options.columns and summary.unit == "edge",
-        "--header" if options.header else "--no-header": options.header is not None and summary.format != "edge list",
+        reading.columns_flag: options.columns and not summary.columns and summary.unit == "edge",
+        "--header" if options.header else "--no-header": options.header is not None and not has_header,
         "--comment": options.comment is not None and binary,
     }
     for flag in filter(idle.get, idle):
@@ -80,10 +133,6 @@ def _note_idle_options(reading: Reading, binary: bool) -> None:
 
 
 def _refuse_foreign(reading: Reading, start: bytes) -> None:
-    encoding, mark = encoding_of(start)
-    start = start[mark:4096]
-    if encoding != "UTF-8":
-        start = start.decode(encoding, errors="replace").encode()
     for pattern, what, remedy in _FOREIGN:
         if reading.options.format is None and re.match(pattern, start):
             raise reading.error(f"this is {what}, not a graph file that can be read", remedy=remedy)
@@ -101,12 +150,19 @@ def _text_format(reading: Reading, head: Head) -> str:
         return "mtx"
     if lines and declared.KONECT.match(lines[0]):
         return "konect"
+    if lines and declared.TNTP.match(lines[0]):
+        return "tntp"
     content = [text for text in lines if not text.startswith(tuple(reading.comments))]
+    if content and re.match(r'\{\s*("[^"]*"\s*:|\}$)|null$', content[0]) and any(text[0] == "{" for text in content):
+        return "jsonl"
+    if content and WITH_ATTRIBUTES.fullmatch(content[0]) and re.search(r"\{(\}$|['\"])", content[0]):
+        return "edgelist" if isinstance(reading.options.columns, tuple) else "attributes"
     if content and content[0] in adjacency.LIGRA_BANNERS:
         return "ligra"
     if declared.PROBLEM_LINE.fullmatch(next((text for text in content if not text.startswith("c")), "")):
         return "dimacs"
     settled = reading.options.columns is not None or reading.options.header is not None
+    settled |= len(reading.source.parts) > 1
     return "metis" if reading.purpose == "core" and not settled and _is_metis(reading, head) else "edgelist"
 
 
@@ -114,7 +170,10 @@ def _is_metis(reading: Reading, head: Head) -> bool:
     header = metis.find_header(reading, head)
     if header is None:
         return False
-    named, consistent = bool(_METIS_NAME.search(reading.source.path)), metis.is_consistent(reading, head, header)
+    named, consistent = (
+        bool(_METIS_NAME.search(reading.member or reading.source.path)),
+        metis.is_consistent(reading, head, header),
+    )
     if named == consistent:
         return named
     if not fits_edge_list(reading, head):

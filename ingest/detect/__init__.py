@@ -1,0 +1,1 @@
+"""Work out what a file is and what its columns mean. docs/input-files.md states the rules."""

@@ -1,0 +1,265 @@
+"""Give a table's columns their roles.
+
+Without a header, their shape decides. With one, the rules in `_by_header` run in order, and each takes only columns that are still
+free. A rule whose evidence is mixed refuses the file and gives the option that settles it.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ingest import dates
+from ingest.detect import shapes
+from ingest.detect.ends import default_ends, find_named_ends
+from ingest.detect.op_column import find_operations, refuse_unused_operations, spellings_for
+from ingest.detect.sample import Sample
+from ingest.detect.words import DURATION, SURE, is_number, is_row_index, plain, rank
+from ingest.errors import InputError, quoted
+from ingest.layout import ENDS, Layout
+from ingest.reading import Reading
+from ingest.text.rows import Row
+from ingest.times import is_date, is_time
+
+
+def guess_layout(
+    reading: Reading,
+    names: Sequence[str] | None,
+    rows: list[Row],
+    line: int | None = None,
+    fixed: Mapping[str, int] | None = None,
+) -> Layout:
+    """The columns of a table, given its header's `names` (on `line`) if it has any, and roles that its format fixes."""
+    reading.header = reading.names = tuple(names or ())
+    given, first, reading.has_rows = reading.options.columns, reading.first_part, bool(rows)
+    if first is not None and first.layout is not None and (not names or first.header in (reading.header, ())):
+        reading.names = first.names
+        return replace(first.layout)
+    if isinstance(given, tuple):
+        layout = shapes.given_layout(reading, rows, len(names or ()))
+    elif names is None and not given:
+        if reading.partition:
+            refuse_unused_operations(_sample(reading, [], [Row(0, [])], None))
+        layout = shapes.by_shape(reading, rows)
+    else:
+        own = [""] * max((len(row.fields) for row in rows), default=2) if names is None else names
+        sample = _sample(reading, own, rows, line)
+        layout, names, rows = _by_header(sample, fixed or {}), sample.names, sample.rows
+        layout.width = len(own) if reading.partition else None
+        reading.names = tuple(names)
+    _settle_spellings(reading, layout, names or (), rows)
+    reading.layout = layout
+    return layout
+
+
+def _sample(reading: Reading, names: Sequence[str], rows: list[Row], line: int | None) -> Sample:
+    """The values in a part's folder names, as in `op=delete/`, count as further columns."""
+    extra = {name: value for name, value in reading.partition.items() if name not in names}
+    if extra:
+        rows = [row._replace(fields=[*map(row.cell, range(len(names))), *extra.values()]) for row in rows]
+    return Sample(reading, [*names, *extra], rows, line)
+
+
+def _by_header(sample: Sample, fixed: Mapping[str, int]) -> Layout:
+    reading = sample.reading
+    _take_picks(sample)
+    for role, index in fixed.items():
+        if role not in sample.roles and sample.roles[index] is None:
+            sample.roles[index] = role
+    find_named_ends(sample)
+    _find_weight(sample)
+    _find_time(sample)
+    _find_key(sample)
+    if not any(sample.roles) and (layout := _by_shape_alone(sample)):
+        return layout
+    find_operations(sample)
+    _take_first_columns(sample)
+    refuse_unused_operations(sample)
+    _refuse_duration_as_time(sample)
+    if (unused := [i for i in sample.free() if sample.names[i]]) and reading.purpose != "pairs":
+        reading.summary.note(f"columns not used: {sample.listed(unused)}; {reading.columns_flag} can give them a role")
+    kept = ENDS if reading.purpose == "pairs" else sample.roles
+    roles = tuple(role if role and role in kept else "skip" for role in sample.roles)
+    may_delete = reading.purpose == "updates" or "op" in roles
+    return Layout(shapes.with_clock(roles, sample.rows), ("op", "weight") if may_delete else ())
+
+
+def _take_picks(sample: Sample) -> None:
+    """The user's choice by name, and for what that leaves open, the core file's or the first part's."""
+    reading = sample.reading
+    picks = [(reading.options.columns, True), (reading.options.core_columns, False)]
+    if reading.first_part is not None:
+        picks = [(reading.first_part.picks(), True)]
+    for named, is_required in picks:
+        for role, names in named.items() if isinstance(named, dict) else ():
+            for name in names if role == "skip" else [names]:
+                index = _place(sample, name, is_required)
+                if index is None and is_required and (reading.first_part is None or role != "skip"):
+                    known = f"its columns are {sample.listed()}" if any(sample.names) else "it has no header"
+                    cause = f"there is no column {quoted(name)} for the {role}: {known}"
+                    raise sample.refusal(cause, f"give {reading.columns_flag} a column's name or number")
+                if index is not None and sample.roles[index] is None and (role == "skip" or role not in sample.roles):
+                    sample.roles[index] = role
+
+
+def _place(sample: Sample, name: str, may_be_number: bool) -> int | None:
+    """The column called exactly `name`, or so but for case and marks, or with that number."""
+    for form in (str, plain, lambda text: re.sub(r"^(payload\.)?((after|before)\.)?", "", text)):
+        found = [index for index, other in enumerate(sample.names) if form(other) == form(name) != ""]
+        if len(found) > 1:
+            raise sample.refusal(f"several columns are called {quoted(name)}", "give the column's number instead")
+        if found:
+            return found[0]
+    is_place = may_be_number and re.fullmatch("[1-9][0-9]{0,4}", name) and int(name) <= len(sample.names)
+    return int(name) - 1 if is_place else None
+
+
+def _named(sample: Sample, role: str) -> list[tuple[int, int]]:
+    """The free columns that have one of the role's names, with the rank of that, best first; none if it is taken."""
+    ranked = ((rank(role, sample.names[index]), index) for index in sample.free())
+    return [] if role in sample.roles else sorted((place, index) for place, index in ranked if place is not None)
+
+
+def _mostly(cells: list[str], test: Any) -> bool:
+    return 2 * sum(map(test, cells)) > len(cells)
+
+
+def _find_weight(sample: Sample) -> None:
+    for place, index in _named(sample, "weight"):
+        cells = sample.cells(index)
+        is_duration = re.fullmatch(DURATION, plain(sample.names[index]))
+        has_gaps = is_duration and sample.reading.purpose == "core" and len(cells) < len(sample.rows)
+        if place < SURE["weight"] or (_mostly(cells, is_number) and not has_gaps):
+            sample.roles[index] = "weight"
+            return
+
+
+def _find_time(sample: Sample) -> None:
+    found = [
+        index
+        for place, index in _named(sample, "time")
+        if (cells := sample.cells(index)) or not sample.rows
+        if place < SURE["time"] or _mostly(cells, lambda cell: is_number(cell) or is_time(cell))
+    ]
+    if not found and "time" not in sample.roles and sample.reading.options.needs_times:
+        dated = [index for index in sample.free() if _mostly(sample.cells(index), is_date)]
+        if len(dated) > 1 and set(ENDS) <= set(sample.roles):
+            cause = f"the time could be any of {sample.listed(dated)}"
+            raise sample.refusal(cause, f"name it, as in {sample.option(time=dated[0])}")
+        found = dated if set(ENDS) <= set(sample.roles) else []
+    if found:
+        sample.roles[found[0]] = "time"
+    if "time" in sample.roles and sample.rows:
+        time = sample.roles.index("time")
+        days = [index for index in sample.free() if plain(sample.names[index]) in ("date", "day")]
+        if days and all(shapes.is_clock(row.cell(time)) for row in sample.rows):
+            sample.roles[days[0]], sample.roles[time] = "time", "clock"
+
+
+def _find_key(sample: Sample) -> None:
+    """A column called `key` tells parallel edges apart if it counts 0, 1, 2 within a pair."""
+    index = next((index for index in sample.free() if plain(sample.names[index]) == "key"), None)
+    if index is None or "key" in sample.roles or not set(ENDS) <= set(sample.roles):
+        return
+    cells = [re.sub(r"\.0$", "", cell) for cell in sample.cells(index)]
+    if not cells or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells):
+        return
+    by_pair: dict[frozenset[str], set[int]] = defaultdict(set)
+    for row, cell in zip((row for row in sample.rows if row.cell(index)), cells, strict=True):
+        by_pair[frozenset(row.cell(sample.roles.index(end)) for end in ENDS)].add(int(cell))
+    counting = sum(max(keys) == len(keys) - 1 for keys in by_pair.values())
+    # Updates name only some of a pair's keys, so there it is enough that they are small and do not number the rows.
+    are_small = max(map(int, cells)) < 10 and (len(by_pair) < 4 or len(set(cells)) < len(cells))
+    if 2 * counting > len(by_pair) or (sample.reading.purpose == "updates" and are_small):
+        sample.roles[index] = "key"
+
+
+def _by_shape_alone(sample: Sample) -> Layout | None:
+    """Under unknown names, the columns by their shape, leaving out row numbers; None if no shape fits."""
+    reading, names = sample.reading, sample.names
+    kept = [index for index, name in enumerate(names) if not is_row_index(name)]
+    rows = sample.rows
+    if len(kept) < len(names):
+        trimmed = (row._replace(fields=[row.fields[i] for i in kept if i < len(row.fields)]) for row in rows)
+        rows = [row for row in trimmed if any(row.fields)]
+    widths = {len(row.fields) for row in rows}
+    if not rows or (len(kept) <= 2 and widths == {2}):
+        return None
+    trial = Sample(reading, names, sample.rows, sample.line)
+    find_operations(trial)
+    if "op" in trial.roles and trial.roles.index("op") != kept[0]:
+        return None
+    try:
+        layout = shapes.by_shape(reading, rows)
+    except InputError:
+        if max(widths) > len(names):
+            raise
+        return None
+    if layout.roles[0] == "skip" and len(kept) in widths:
+        return None
+    if layout.roles[0] == "source":
+        default_ends(sample, kept[: max(widths)])
+    if len(kept) < len(names):
+        roles = dict(zip(kept, layout.roles, strict=False))
+        layout.roles = tuple(roles.get(index, "skip") for index in range(len(names)))
+        layout.least_fields = 0
+    reading.summary.note(f"the header's names are unknown, so the columns are {','.join(layout.roles)}")
+    return layout
+
+
+def _take_first_columns(sample: Sample) -> None:
+    if not (missing := [end for end in ENDS if end not in sample.roles]):
+        return
+    if not any(sample.names):  # columns picked by number
+        sample.names = [str(index + 1) for index in range(len(sample.names))]
+    for end, index in zip(missing, default_ends(sample, sample.free()), strict=True):
+        sample.roles[index] = end
+    source, target = (sample.listed([sample.roles.index(end)]) for end in ENDS)
+    sample.reading.summary.note(f"the header names no source and target, so {source} and {target} are taken for them")
+
+
+def _refuse_duration_as_time(sample: Sample) -> None:
+    """Small numbers under `time` that do not rise like a clock may be the weights."""
+    reading, roles = sample.reading, sample.roles
+    options = reading.options
+    if "time" not in roles or "weight" in roles or options.needs_times or options.unweighted or options.time_format:
+        return
+    index = roles.index("time")
+    cells, picked = sample.cells(index), [each for each in (options.columns, options.core_columns) if each]
+    if plain(sample.names[index]) not in ("time", "timems", "times") or any("time" in each for each in picked):
+        return
+    if not cells or not all(map(is_number, cells)) or reading.purpose == "pairs" or options.core_weighted is False:
+        return
+    numbers = [float(cell.replace(",", ".")) for cell in cells]
+    rises = numbers == sorted(numbers) and (len(set(numbers)) >= 5 or numbers[0] in (0, 1))
+    if max(numbers) < 10**7 and not rises:
+        cause = f"the column {sample.listed([index])} could hold durations or moments, as in {quoted(cells[0])}"
+        remedy = f"pass {sample.option(weight=index)} for weights, or {sample.option(time=index)}"
+        if options.needs_times is not None:
+            raise sample.refusal(cause, remedy)
+        reading.summary.note(f"{cause}, and is read as moments; {remedy}")
+
+
+def _settle_spellings(reading: Reading, layout: Layout, names: Sequence[str], rows: list[Row]) -> None:
+    """Work out from the first rows how operations and times are written."""
+
+    def column(role: str) -> tuple[str, list[str]]:
+        index = layout.roles.index(role)
+        return "".join(names[index : index + 1]), [row.cell(index) for row in rows if row.cell(index)]
+
+    if "op" in layout.roles and layout.spellings is shapes.ANY_OPS:
+        layout.spellings = spellings_for(*column("op"))
+    if "time" in layout.roles:
+        name, cells = column("time")
+        layout.whole_times = bool(cells) and all(cell.isdigit() for cell in cells)
+        first = next((row.line for row in rows if row.cell(layout.roles.index("time"))), None)
+        try:
+            layout.date_format = dates.format_of(cells, reading.options.time_format, name)
+        except dates.UnclearDatesError as error:
+            if reading.options.needs_times:
+                raise reading.error(error.args[0], first or None, error.args[1]) from None
+            if error.args[2]:
+                reading.lose_times(f"{error.args[0]}; {error.args[1]}")
+            elif reading.options.needs_times is None:
+                reading.summary.note(f"{error.args[0]}, and are read as seconds; {error.args[1]}")

@@ -1,0 +1,146 @@
+"""Find the source and the target under a header: a named pair, else known names, else the first two columns."""
+
+import itertools
+import re
+
+from ingest.detect.sample import Sample
+from ingest.detect.words import Pair, is_number, is_row_index, pairs_in, plain, rank
+from ingest.errors import quoted
+from ingest.layout import ENDS
+from ingest.times import is_date, is_time
+from ingest.values import is_integer_name
+
+_NO_VERTEX = re.compile(
+    r"(.*(time|timestamp|date|year|balance|amount|weight|latitude|longitude|bytes|count|type|score|price)|"
+    r"(src|dst|l4)?port|.?(lat|lon|lng)|ts|at|day|hour|value|qty|quantity|pos|position|index|degree|label)"
+)
+_ROW_ID = re.compile(r"(row|record|edge|link|tx|event)?(id|idx|index|no|nr|num|number)|row|rank|n")
+_STEMS = ("|(node|vertex|user)?(id)?", "(node|vertex|user)?name", ".*id", ".*(key|code|address|addr|ip|account)", ".*")
+
+
+def find_named_ends(sample: Sample) -> None:
+    """Give out the ends that the header names. An end that the user picked brings its partner."""
+    roles = sample.roles
+    pairs = [
+        pair
+        for pair in pairs_in(sample.names)
+        if roles[pair.source] in (None, "source") and roles[pair.target] in (None, "target")
+        if all(end not in roles or roles[index] == end for end, index in zip(ENDS, pair, strict=False))
+    ]
+    if set(ENDS) <= set(roles):
+        return
+    known = [_best_known(sample, end) for end in ENDS]
+    pairs = sorted((pair for pair in pairs if _is_fit(sample, pair)), key=lambda pair: (_order(sample, pair), pair))
+    if pairs and (None in known or _order(sample, pairs[0])[:2] <= (False, 0) or _are_vague(sample, known)):
+        _refuse_tie(sample, pairs)
+        known = [pairs[0].source, pairs[0].target]
+    for end, index in zip(ENDS, known, strict=True):
+        if index is not None:
+            roles[index] = end
+
+
+def _best_known(sample: Sample, end: str) -> int | None:
+    if end in sample.roles:
+        return sample.roles.index(end)
+    ranked = sorted((place, i) for i in sample.free() if (place := rank(end, sample.names[i])) is not None)
+    return next((index for _, index in ranked if not _is_period(sample, index)), None)
+
+
+def _is_period(sample: Sample, index: int) -> bool:
+    """Whether a column called start, end, from or to holds times, and other columns could be the ends."""
+    cells, name = sample.cells(index), plain(sample.names[index])
+    test = is_time if name in ("start", "end") and len(sample.names) > 3 else is_date
+    return name in ("start", "end", "from", "to") and len(sample.names) > 2 and bool(cells) and all(map(test, cells))
+
+
+def _are_vague(sample: Sample, columns: list[int | None]) -> bool:
+    """`start` and `end` may be anything's, and a `source` without a `target` may be where the data came from."""
+    names = {plain(sample.names[index]) for index in columns if index is not None}
+    return bool(names & {"start", "end"}) or any(_unfitness(sample, index or 0) for index in columns)
+
+
+def _is_fit(sample: Sample, pair: Pair) -> bool:
+    if _NO_VERTEX.fullmatch(pair.stem) and pair.stem not in ("index", "label"):
+        return False
+    return not any(_unfitness(sample, index) or _is_period(sample, index) for index in pair[:2])
+
+
+def _order(sample: Sample, pair: Pair) -> tuple[bool, int, bool, int]:
+    has_gaps = any(2 * len(sample.cells(index)) < len(sample.rows) for index in pair[:2])
+    tier = next(place for place, stem in enumerate(_STEMS) if re.fullmatch(stem, pair.stem))
+    is_vague = not pair.stem and plain(sample.names[pair.source]) in ("start", "parent", "departure", "pickup")
+    return has_gaps, len(_STEMS) if is_vague else tier, not pair.is_telling, pair.rank
+
+
+def _refuse_tie(sample: Sample, pairs: list[Pair]) -> None:
+    best = pairs[0]
+    for other in pairs[1:]:
+        is_level = _order(sample, other)[:3] == _order(sample, best)[:3] and _order(sample, best)[1] > 0
+        if is_level and other[:2] != best[:2]:
+            cause = f"the ends could be {sample.listed(best[:2])} or {sample.listed(other[:2])}"
+            first, second = (sample.option(source=pair.source, target=pair.target) for pair in (best, other))
+            raise sample.refusal(cause, f"pass {first} or {second}")
+
+
+def _unfitness(sample: Sample, index: int) -> str:
+    """Why the cells of a column are no vertices, if they are not."""
+    cells = sample.cells(index)
+    if sample.rows and not cells:
+        return "is empty"
+    if cells and all(is_date(cell) or re.fullmatch(r"\d?\d:\d\d(:\d\d)?", cell) for cell in cells):
+        return "holds times"
+    fractions = sum(not is_integer_name(cell) and not cell.lstrip("+-").isdigit() for cell in cells)
+    return "holds fractions" if 2 * fractions > len(cells) and all(map(is_number, cells)) else ""
+
+
+def default_ends(sample: Sample, columns: list[int]) -> list[int]:
+    """The first of `columns` for the ends that have no column yet. Raises if the cells speak against them."""
+    missing = [end for end in ENDS if end not in sample.roles]
+    columns = [index for index in columns if not is_row_index(sample.names[index])]
+    if len(columns) < len(missing):
+        cause = f"the header {quoted(','.join(sample.names))} has no source and target columns"
+        raise sample.refusal(cause, sample.reading.or_name_columns())
+    taken, others = columns[: len(missing)], columns[len(missing) :]
+    rivals = [i for i in others if not _unfitness(sample, i) and not _NO_VERTEX.fullmatch(plain(sample.names[i]))]
+    for index in taken if len(sample.names) > 2 else ():
+        if why := _unfitness(sample, index) or _doubt(sample, index, taken, rivals, bool(others)):
+            better = [i for i in taken if i != index and not _unfitness(sample, i)] + rivals
+            names = f"{sample.reading.columns_flag} source=NAME,target=NAME"
+            option = sample.option(**dict(zip(missing, better, strict=False))) if len(better) >= len(missing) else names
+            cause = f"cannot tell which columns are the ends among {sample.listed()}: {sample.listed([index])} {why}"
+            raise sample.refusal(cause, f"name them, as in {option}")
+    return taken
+
+
+def _doubt(sample: Sample, index: int, taken: list[int], rivals: list[int], has_others: bool) -> str:
+    """Why other columns are likelier ends than this one, if they are."""
+    cells, name = sample.cells(index), plain(sample.names[index])
+    ends = taken + [i for i, role in enumerate(sample.roles) if role in ENDS]
+    partner = next(i for i in ends if i != index)
+    if not has_others:
+        return ""
+    if rivals and _NO_VERTEX.fullmatch(name):
+        return "is no name for a vertex"
+    shared = _overlap(sample, index, partner)
+    best = max((_overlap(sample, *pair) for pair in itertools.combinations([partner, *rivals[:8]], 2)), default=0.0)
+    never_recurs = len(set(cells)) == len(cells) and not shared
+    if (rivals and _ROW_ID.fullmatch(name) and len(set(cells)) == len(cells)) or (
+        rivals and _counts_up(cells) and (not shared or best > shared)
+    ):
+        return "numbers the rows"
+    if never_recurs and index == taken[0] and name.endswith(("id", "hash")):
+        return "never recurs"
+    if rivals and all(map(is_time, cells)) and not any(map(is_time, sample.cells(partner))) and cells:
+        return "holds times"
+    return "shares no name with the other end, as other columns do" if not shared and best >= 0.3 else ""
+
+
+def _counts_up(cells: list[str]) -> bool:
+    numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,18}", cell)]
+    return len(numbers) == len(cells) > 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+
+def _overlap(sample: Sample, first: int, second: int) -> float:
+    """The share of two columns' distinct values that both hold."""
+    one, other = set(sample.cells(first)), set(sample.cells(second))
+    return len(one & other) / max(len(one | other), 1)

@@ -1,0 +1,109 @@
+"""Find the column of operations under a header, and refuse to leave out one that looks like it."""
+
+import re
+
+from ingest.batch import Op
+from ingest.detect.sample import Sample
+from ingest.detect.words import plain, rank
+from ingest.operations import (
+    ANY_OPS,
+    BINARY_OPS,
+    SIGNED_OPS,
+    TRUE_DELETES,
+    TRUE_INSERTS,
+    Spellings,
+    plain_word,
+    word_spellings,
+)
+
+_DELETE_FLAG = re.compile(
+    r".*(delete|deleted|deletion|remove|removed|removal|tombstone|retract|retracted)(flag)?|(is)?del"
+)
+_INSERT_FLAG = re.compile(r"(is)?(insert|inserted|insertion|add|added|exists|present)(flag)?")
+_STATE_FLAG = re.compile(r"(is)?((in)?active|alive|live|enabled|disabled|valid|open|closed|expired|cancell?ed)(flag)?")
+_NUMBERED = re.compile(r".*(action|operation|diff|delta)|(cdc|row)?(op|change|changetype|cmd|command)(type|code|flag)?")
+_VAGUE = re.compile(r".*(event|type|kind|mode|status|state|flag|verb|method|change|update).*")
+_SIGN = re.compile(r".*(sign|vote|polarity|sentiment|trust|direction|dir|label|oneway).*")
+_LETTER_SETS = [set("iud"), set("cudr"), set("aud"), set("ar"), set("+-"), {"+i", "+u", "-u", "-d"}]
+
+
+def spellings_for(name: str, cells: list[str]) -> Spellings:
+    """How the column of operations called `name` spells them. Under `is_deleted`, true deletes."""
+    words = {plain_word(cell) for cell in cells}
+    if _DELETE_FLAG.fullmatch(plain(name)) and not _INSERT_FLAG.match(plain(name)) and words <= TRUE_DELETES.keys():
+        return TRUE_INSERTS if re.search("not|non|un", plain(name)[:5]) else TRUE_DELETES
+    if words and words <= TRUE_INSERTS.keys() and (_INSERT_FLAG.fullmatch(plain(name)) or words - ANY_OPS.keys()):
+        return TRUE_DELETES if re.search("inactive|disabled|closed|expired|cancel", plain(name)) else TRUE_INSERTS
+    numbers = {word: op for word, op in ANY_OPS.items() if word in BINARY_OPS | SIGNED_OPS or word in ("true", "false")}
+    if re.search("inactive|disabled|closed|expired|cancel", plain(name)) and words <= TRUE_DELETES.keys():
+        return TRUE_DELETES
+    return word_spellings(cells) | numbers
+
+
+def holds_operations(name: str, cells: list[str], updates: bool) -> bool:
+    """Whether a column's name and cells agree that it holds operations."""
+    words, called = {plain_word(cell) for cell in cells}, plain(name)
+    if rank("op", name) is not None:
+        return True
+    if _DELETE_FLAG.fullmatch(called) or (updates and _INSERT_FLAG.fullmatch(called)):
+        return words <= TRUE_DELETES.keys() and (bool(words) or updates)
+    known = word_spellings(cells)
+    deletes = {word for word in words if known.get(word, Op.INSERT) in (Op.DELETE, Op.REMOVE_VERTEX)}
+    if not updates:  # in a graph file, a type of + or - is a sign
+        return words <= known.keys() and any(len(word) > 2 for word in deletes)
+    if _NUMBERED.fullmatch(called):
+        spellings = SIGNED_OPS if called.endswith(("diff", "delta")) else known | ANY_OPS
+        return 2 * sum(plain_word(cell) in spellings for cell in cells) > len(cells)
+    if _VAGUE.fullmatch(called) and 2 * sum(plain_word(cell) in known for cell in cells) > len(cells):
+        return words <= known.keys() or bool(deletes) or called in ("event", "type", "kind")
+    if _SIGN.fullmatch(called) or not words:
+        return False
+    if words <= known.keys():
+        return any(len(word) > 2 for word in words) or (len(words) > 1 and bool(deletes) and _are_one_set(words))
+    return "-1" in words and len(words) > 1 and words <= SIGNED_OPS.keys()
+
+
+def _are_one_set(letters: set[str]) -> bool:
+    return any(letters <= letter_set for letter_set in _LETTER_SETS)
+
+
+def looks_like_operations(name: str, cells: list[str]) -> bool:
+    """Whether leaving out this column of an update file may turn deletions into insertions."""
+    words, called = {plain_word(cell) for cell in cells}, plain(name)
+    if re.fullmatch(r".*(deleted|removed)(at|on|time|date|ts)", called) or _DELETE_FLAG.fullmatch(called):
+        return bool(words - {"0", "false"})
+    if _STATE_FLAG.fullmatch(called) or _VAGUE.fullmatch(called) or _NUMBERED.fullmatch(called):
+        is_flag = words <= TRUE_INSERTS.keys() and (len(words) > 1 or bool(words & {"0", "false", "no"}))
+        if is_flag or any(f"un{word}" in words or f"in{word}" in words for word in words):
+            return True
+    if words and (words <= SIGNED_OPS.keys() or _are_one_set(words)):
+        return bool(words & {"-1", "-", "d", "-d", "-u"})
+    long_deletes = any(re.search(r"(?<![a-z])(delet|remov)(e|ed|ion|al)(?![a-z])", word) for word in words)
+    return long_deletes and len(words) <= 12 and all(len(word) < 30 for word in words)
+
+
+def find_operations(sample: Sample) -> None:
+    """Give out the role `op`. Other columns that hold the same operations are left out."""
+    updates, names = sample.reading.purpose == "updates", sample.names
+    found = [index for index in sample.free() if holds_operations(names[index], sample.cells(index), updates)]
+    if "op" in sample.roles or not found:
+        return
+    found.sort(key=lambda index: (rank("op", names[index]) is None, not _NUMBERED.fullmatch(plain(names[index]))))
+    for other in found[1:]:
+        if any(_deletes(sample, other)) and _deletes(sample, other) != _deletes(sample, found[0]):
+            cause = f"both {sample.listed([found[0]])} and {sample.listed([other])} look like operations, and differ"
+            raise sample.refusal(cause, f"pass {sample.option(op=found[0])} or {sample.option(op=other)}")
+        sample.roles[other] = "skip"
+    sample.roles[found[0]] = "op"
+
+
+def _deletes(sample: Sample, index: int) -> list[bool]:
+    spellings = spellings_for(sample.names[index], sample.cells(index))
+    return [spellings.get(plain_word(row.cell(index))) == Op.DELETE for row in sample.rows]
+
+
+def refuse_unused_operations(sample: Sample) -> None:
+    for index in sample.free() if sample.reading.purpose == "updates" and "op" not in sample.roles else ():
+        if looks_like_operations(sample.names[index], sample.cells(index)):
+            cause = f"the column {sample.listed([index])} looks like operations, and is not used"
+            raise sample.refusal(cause, f"pass {sample.option(op=index)} if it is, or {sample.option(skip=index)}")
