@@ -1,7 +1,7 @@
 """Give a table's columns their roles.
 
-Without a header, their shape decides. With one, the rules in `_by_header` run in order, and each takes only columns that are still
-free. A rule whose evidence is mixed refuses the file and gives the option that settles it.
+Without a header, their shape decides. With one, the rules in `_by_header` run in order, and each takes only columns
+that are still free. A rule whose evidence is mixed refuses the file and gives the option that settles it.
 """
 
 import re

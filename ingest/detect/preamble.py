@@ -97,7 +97,7 @@ def _find_header(reading: Reading, rows: list[Row]) -> int | None:
     leading = rows[:MAX_PREAMBLE_ROWS]
     if reading.first_part is not None and tuple(rows[0].fields) == reading.first_part.header:
         return 0
-    if reading.first_part is not None and reading.first_part.text_names and not names_both_ends(rows[0].fields):
+    if reading.first_part is not None and not names_both_ends(rows[0].fields):
         if {"id", "name", "label", *map(str.lower, reading.first_part.header)} & set(map(str.lower, rows[0].fields)):
             return 0  # another table's header, which is then refused
     if _numbers_the_columns(rows) or _is_named_pair(rows):

@@ -1,4 +1,4 @@
-"""A zip archive that holds one table, and an Excel workbook, which is a zip archive too. Nothing is unpacked to disk."""
+"""A zip archive that holds one table, and an Excel workbook, which is a zip archive too."""
 
 import contextlib
 import csv

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from ingest.batch import Batch
-from ingest.errors import quoted
 from ingest.layout import Layout
 from ingest.options import ROLES
 from ingest.reading import EdgeStream, Reading
@@ -72,7 +71,7 @@ def read_parts(reading: Reading, open_part: Callable[[Reading], EdgeStream]) -> 
                 raise reading.error("its folders name other columns than those of the first part", remedy=_NARROW)
             stream = open_next()
             if reading.has_rows and {*reading.summary.columns, "skip"} != {*columns, "skip"}:
-                cause = f"its columns are {','.join(reading.summary.columns)}, and the first part's {quoted(','.join(columns))}"
+                cause = f"its columns differ from the first part's, which are {','.join(columns)}"
                 raise reading.error(cause, remedy=_NARROW)
             reading.summary.columns = columns
             yield from stream.blocks
