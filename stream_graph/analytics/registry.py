@@ -30,6 +30,7 @@ class Entry:
         refuses_negative: Whether a negative weight is bad input while it runs.
         drawn_as: What it adds to --draw: the tree of its `parent` column, or its values as the vertices' colours.
         across_ranks: The class that runs it under --mpi, if there is one.
+        rank_options: The fields of `Settings` that only that class reads.
     """
 
     home: str
@@ -41,12 +42,13 @@ class Entry:
     refuses_negative: bool = False
     drawn_as: Literal["tree", "colours"] | None = None
     across_ranks: str | None = None
+    rank_options: tuple[str, ...] = ()
 
     def load(self) -> Any:
         return resolve_name(self.home)
 
     def takes(self, option: str) -> bool:
-        return option in self.arguments.values() or any(file.option == option for file in self.files)
+        return option in (*self.arguments.values(), *self.rank_options, *(file.option for file in self.files))
 
 
 ANALYTICS = {
@@ -58,6 +60,7 @@ ANALYTICS = {
         refuses_negative=True,
         drawn_as="tree",
         across_ranks="stream_graph.cluster.paths:DistributedPaths",
+        rank_options=("exchange",),
     ),
     "kcore": Entry(
         "stream_graph:CoreNumbers",

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from ingest.errors import StreamGraphError, printable
 from stream_graph.errors import VerificationError
-from stream_graph.report.printing import say
+from stream_graph.report.printing import say, silence
 
 DONE, DIFFERENCE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 COMPILING = "compiling for this machine, which can take a minute; later runs start at once"
@@ -32,10 +32,10 @@ def announcing_compiles(note: Callable[[str], None]) -> Iterator[None]:
         pending.clear()
 
 
-def guarded(command: Callable[[], int]) -> int:
-    """The exit status of `command`, whose failures are reported here."""
+def guarded(command: Callable[[], int | None]) -> int:
+    """The exit status of `command`, whose foreseen failures are reported here."""
     try:
-        return command()
+        return command() or DONE
     except StreamGraphError as error:
         complain(error)
         return DIFFERENCE if isinstance(error, VerificationError) else BAD_INPUT
@@ -43,21 +43,39 @@ def guarded(command: Callable[[], int]) -> int:
         say("note: interrupted", sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain as it exits
+        silence(sys.stdout)
         return DONE
     except MemoryError as error:
-        complain(
-            f"out of memory: {error or 'the graph does not fit'}. Try fewer --analytics or a smaller --batch-size."
-        )
+        cause = str(error) or "the graph does not fit"
+        complain(f"out of memory: {cause}. Try fewer --analytics or a smaller --batch-size.{_memory_limit()}")
     except OSError as error:
-        complain(error)
+        complain(f"{error}{_memory_limit()}")
     return BAD_INPUT
+
+
+def _memory_limit() -> str:
+    """Too little address space shows up as all sorts of errors, so any of them names a limit on it."""
+    with contextlib.suppress(ImportError, MemoryError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            return f" (ulimit -v limits this process to {limit >> 20:,} MB; try raising that.)"
+    return ""
 
 
 def run_process(command: Callable[[list[str]], int]) -> NoReturn:
     """Run `command` on the arguments as the whole of this process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the workers' cores
+    os.environ["NUMBA_DISABLE_JIT"] = "0"  # the kernels use atomics, and cannot run uncompiled
     gc.set_threshold(200_000)  # importing numba makes many objects and no garbage
-    status = command(sys.argv[1:])
-    gc.freeze()  # spares the last collection
+    status = BAD_INPUT
+    try:
+        status = command(sys.argv[1:])
+    except Exception as error:  # Python would end with status 1, which means a failed verification
+        if sys.flags.dev_mode:
+            sys.excepthook(type(error), error, error.__traceback__)
+        cause = str(error).strip().rpartition("\n")[2].removesuffix(".")
+        complain(f"unexpected {type(error).__name__}: {cause}.{_memory_limit() or ' PYTHONDEVMODE=1 shows where.'}")
+    finally:
+        gc.freeze()  # spares the last collection
     sys.exit(status)

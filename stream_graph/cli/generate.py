@@ -11,6 +11,7 @@ import typer
 
 from ingest.errors import InputError, StreamGraphError, printable
 from ingest.wording import counted
+from stream_graph.cli.declared import Quiet
 from stream_graph.report.atomic import atomic_path, is_stream
 from stream_graph.report.printing import say
 
@@ -58,6 +59,7 @@ def rmat(
     weighted: Weighted = False,
     max_weight: MaxWeight = None,
     seed: Seed = 0,
+    quiet: Quiet = False,
 ) -> None:
     """A skewed graph, like a social network: a few hubs and many small vertices."""
     from stream_graph.generate.graphs import Quadrants, rmat_graph, rmat_insertions
@@ -74,7 +76,7 @@ def rmat(
         for index, graph in enumerate(graphs):
             _write_graph(files[index], names[index], graph, weighted, max_weight, seed + index)
     for name, graph in zip(names, graphs, strict=True):
-        _announce(name, counted(len(graph.sources), "edge"), "--undirected" if undirected else "")
+        _announce(quiet, name, counted(len(graph.sources), "edge"), "--undirected" if undirected else "")
 
 
 @app.command(short_help="An undirected grid, like a road network.")
@@ -85,6 +87,7 @@ def grid(
     weighted: Weighted = False,
     max_weight: MaxWeight = None,
     seed: Seed = 0,
+    quiet: Quiet = False,
 ) -> None:
     """An undirected grid, like a road network: low degrees and long paths."""
     from stream_graph.generate.graphs import grid_graph
@@ -94,7 +97,7 @@ def grid(
     with _created([output]) as (file,):
         graph = grid_graph(rows, rows if columns is None else columns)
         _write_graph(file, output, graph, weighted, max_weight, seed)
-    _announce(output, counted(len(graph.sources), "edge"), "--undirected")
+    _announce(quiet, output, counted(len(graph.sources), "edge"), "--undirected")
 
 
 @app.command()
@@ -106,6 +109,7 @@ def random(
     weighted: Weighted = False,
     max_weight: MaxWeight = None,
     seed: Seed = 0,
+    quiet: Quiet = False,
 ) -> None:
     """A graph in which every edge is as likely as any other."""
     from stream_graph.generate.graphs import random_graph
@@ -113,7 +117,7 @@ def random(
     with _created([output]) as (file,):
         graph = random_graph(vertices, 10 * vertices if edges is None else edges, seed=seed, directed=not undirected)
         _write_graph(file, output, graph, weighted, max_weight, seed)
-    _announce(output, counted(len(graph.sources), "edge"), "--undirected" if undirected else "")
+    _announce(quiet, output, counted(len(graph.sources), "edge"), "--undirected" if undirected else "")
 
 
 @app.command(short_help="A stream of updates to a given graph.")
@@ -145,6 +149,7 @@ def updates(
     comment: Annotated[str | None, typer.Option(metavar="CHARS", help="What starts a comment in the graph.")] = None,
     text_names: Annotated[bool, typer.Option("--text-names", help="Take all vertex names as text.")] = False,
     seed: Seed = 0,
+    quiet: Quiet = False,
 ) -> None:
     """A stream of updates to a given graph, every one of which changes it."""
     from dataclasses import replace
@@ -194,7 +199,7 @@ def updates(
         needs.append(f"--update-columns {','.join(column_roles(layout, stream))}")
     if layout == "plain" and Op.DELETE in stream.ops:
         needs.append("-delete")
-    _announce(output, f"{counted(count, 'update')} in the {layout} layout", " ".join(needs))
+    _announce(quiet, output, f"{counted(count, 'update')} in the {layout} layout", " ".join(needs))
 
 
 @app.command(short_help="A hard routing problem: a graph and its packages.")
@@ -212,6 +217,7 @@ def scenario(
     packages: Annotated[int, typer.Option(metavar="N", help="How many packages.")] = 10_000,
     shrink: Annotated[int, typer.Option(metavar="N", help="Divide the number of vertices by N.")] = 1,
     seed: Seed = 0,
+    quiet: Quiet = False,
 ) -> None:
     """An undirected graph that is hard to route on, with the packages to route."""
     from stream_graph.generate.scenarios import routing_scenario
@@ -220,8 +226,8 @@ def scenario(
         made = routing_scenario(name, packages, shrink=shrink, seed=seed)
         _write_graph(graph_file, output, made.edges)
         _write_graph(pairs_file, pairs, made.pairs)
-    _announce(output, counted(len(made.edges.sources), "edge"), "--undirected")
-    _announce(pairs, counted(packages, "package"), f"--pairs {pairs}")
+    _announce(quiet, output, counted(len(made.edges.sources), "edge"), "--undirected")
+    _announce(quiet, pairs, counted(packages, "package"), f"--pairs {pairs}")
 
 
 @contextmanager
@@ -265,6 +271,7 @@ def _write_graph(
     write_edges(file, name, Batch(graph.sources, graph.targets, weights=weights))
 
 
-def _announce(name: str, what: str, options: str) -> None:
+def _announce(quiet: bool, name: str, what: str, options: str) -> None:
     place = "standard output" if name == "-" else name
-    say(printable(f"{place}: {what}{f'; apply with {options}' if options else ''}"), sys.stderr)
+    if not quiet:
+        say(printable(f"{place}: {what}{f'; apply with {options}' if options else ''}"), sys.stderr)

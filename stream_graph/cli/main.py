@@ -1,13 +1,10 @@
 """The `streamgraph` executable. Nothing heavy is imported until a command runs, so `--help` is quick."""
 
-from stream_graph.cli.apply import apply
 from stream_graph.cli.exits import guarded, run_process
 
 
 def run(arguments: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    if arguments[:1] == ["apply"]:
-        return guarded(lambda: apply(arguments[1:]))
     from stream_graph.cli.commands import dispatch
 
     return guarded(lambda: dispatch(arguments))

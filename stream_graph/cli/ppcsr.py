@@ -4,71 +4,67 @@ They pick the times out of standard output, so that is plain and fixed, and ever
 """
 
 import sys
+from collections.abc import Iterator
 from typing import Any
+
+import typer
 
 from ingest.errors import StreamGraphError, printable, quoted
 from ingest.wording import counted
-from stream_graph.cli.checks import check_standard_input, checked_value
-from stream_graph.cli.exits import DONE, announcing_compiles, guarded, run_process
-from stream_graph.pipeline.settings import MODE_FLAGS, Settings
-from stream_graph.report.printing import say
+from stream_graph.cli.apply import check_standard_input
+from stream_graph.cli.commands import Version, invoke
+from stream_graph.cli.declared import StrictCommand, typed, with_options
+from stream_graph.cli.exits import announcing_compiles, guarded, run_process
+from stream_graph.pipeline.settings import OPTIONS, Settings
+from stream_graph.report.printing import say, show
 
 DEFAULT_SIZE = 1_000_000
-_SWITCHES: dict[str, tuple[str, Any]] = {
-    "-insert": ("insert", True),
-    "-delete": ("insert", False),
-    "-lock_free": ("lock_free", True),
-    **{flag: ("mode", mode) for mode, flag in MODE_FLAGS.items()},
-}
-_NUMBERS, _FILES = ("-threads", "-size", "-partitions_per_domain"), ("-core_graph", "-update_file")
-_USAGE = f"""\
-Usage: streamgraph-ppcsr -core_graph=FILE -update_file=FILE [OPTIONS]
+_OFFERED = [option for option in OPTIONS.values() if not option.flag.startswith("--") or option.name == "quiet"]
 
-Load a graph, apply the updates as one batch, and print the milliseconds that
-the store took for each. Lines are 'u v', 'u v 1' (insert) or 'u v 0' (delete).
-
-  -threads=N                Worker threads. Default: the usable cores.
-  -size=N                   Apply only the first N updates. Default: {DEFAULT_SIZE}.
-  -insert, -delete          What a 'u v' update does. Default: insert.
-  -ppcsr                    One array, shared by all threads.
-  -pppcsr                   Partitions by source range.
-  -pppcsrnuma               Partitions on NUMA nodes: the default.
-  -partitions_per_domain=N  Partitions per NUMA node. Default: one a thread.
-  -lock_free                Search a shared array without its locks.
-
-For analytics, other formats and outputs, see streamgraph apply --help."""
+app = typer.Typer()
 
 
-def parse(arguments: list[str]) -> Settings:
-    given: dict[str, Any] = {}
-    for argument in arguments:
-        flag, equals, value = argument.partition("=")
-        if argument in _SWITCHES:
-            given.update([_SWITCHES[argument]])
-        elif equals and flag in _NUMBERS + _FILES:
-            given[flag[1:]] = checked_value(flag[1:], value)
-        elif argument in _NUMBERS + _FILES:
-            raise StreamGraphError(f"{flag} takes its value after an equals sign, as in {flag}=VALUE.")
-        else:
-            raise StreamGraphError(f"there is no option {quoted(argument)}. See streamgraph-ppcsr --help.")
-    if missing := [flag for flag in _FILES if flag[1:] not in given]:
+class _Command(StrictCommand):
+    def faults(self, words: list[str]) -> Iterator[str]:
+        takes_value = self.takes_value
+        for word in words:
+            flag, equals, _ = word.partition("=")
+            if takes_value.get(flag) and not equals:
+                yield f"{flag} takes its value after an equals sign, as in {flag}=VALUE"
+            elif takes_value.get(flag) != bool(equals):
+                yield f"there is no option {quoted(word)}"
+
+
+@app.command(cls=_Command, context_settings={"help_option_names": ["-h", "-help", "--help"]})
+@with_options(_OFFERED, spell=lambda flag: [flag])
+def ppcsr(context: typer.Context, version: Version = False, **options: Any) -> int:
+    """Load a graph, apply the updates as one batch, and print the milliseconds that the store took for each.
+
+    Both files are needed. Their lines are 'u v', 'u v 1' (insert) or 'u v 0' (delete).
+
+    A value follows an equals sign, as in -threads=4, and -size defaults to 1000000.
+
+    For analytics, other formats and outputs, see streamgraph apply --help.
+    """
+    settings = Settings(**typed(context, _OFFERED).values)
+    if missing := [flag for flag in ("-core_graph", "-update_file") if flag not in settings.inputs]:
         raise StreamGraphError(f"{missing[0]}=FILE is missing. See streamgraph-ppcsr --help.")
-    check_standard_input(settings := Settings(**given))
-    return settings
+    check_standard_input(settings)
+    with announcing_compiles(_note):
+        return guarded(lambda: _measure(settings))
 
 
 def _note(text: str) -> None:
     say(f"note: {printable(text)}", sys.stderr)
 
 
-def _measure(settings: Any) -> int:
+def _measure(settings: Any) -> None:
     from ingest import Batch, Op, ReadOptions, UpdateReader
     from stream_graph.graph.graph import Graph
     from stream_graph.graph.loading import load_file
-    from stream_graph.pipeline.local import layout_notes
-    from stream_graph.store.layout import Layout
+    from stream_graph.pipeline.local import layout_notes, layout_of
 
-    layout = Layout(settings.mode, settings.threads, settings.partitions_per_domain, settings.lock_free)
+    layout = layout_of(settings)
     for note in layout_notes(settings, layout):
         _note(note)
     options = ReadOptions(plain=True, implicit_op=Op.INSERT if settings.insert else Op.DELETE)
@@ -81,13 +77,12 @@ def _measure(settings: Any) -> int:
             _note(f"only the first {size:,} updates are applied, as -size defaults to that; raise it for more")
     graph = Graph._of(core.topology)
     changes = graph.apply(Batch.concat(parts))
-    say(printable(settings.update_file), sys.stdout)
-    say(f"Core graph size: {core.rows}", sys.stdout)
-    for seconds in core.store_seconds, graph._store_seconds:
-        say(f"Elapsed wall clock time: {round(1000 * seconds)}", sys.stdout)
-    edges = counted(graph.num_edges, "edge")
-    say(f"{changes.inserted:,} inserted, {changes.deleted:,} deleted, {edges} now", sys.stderr)
-    return DONE
+    if not settings.quiet:
+        show(f"{printable(settings.update_file)}\nCore graph size: {core.rows}")
+        for seconds in core.store_seconds, graph._store_seconds:
+            show(f"Elapsed wall clock time: {round(1000 * seconds)}")
+        edges = counted(graph.num_edges, "edge")
+        say(f"{changes.inserted:,} inserted, {changes.deleted:,} deleted, {edges} now", sys.stderr)
 
 
 def _has_more(reader: Any) -> bool:
@@ -99,16 +94,7 @@ def _has_more(reader: Any) -> bool:
 
 def run(arguments: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    if {"-h", "-help", "--help"} & set(arguments):
-        say(_USAGE, sys.stdout)
-        return DONE
-
-    def command() -> int:
-        settings = parse(arguments)
-        with announcing_compiles(_note):
-            return _measure(settings)
-
-    return guarded(command)
+    return guarded(lambda: invoke(app, "streamgraph-ppcsr", arguments))
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import os
 import time
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,29 +17,24 @@ import numpy as np
 from ingest.arrow_buffers import string_buffers
 from ingest.batch import Batch, Op
 from ingest.errors import InputError, StreamGraphError
+from ingest.parts import part_files
 from ingest.wording import counted
-from stream_graph.graph.saving import MANIFEST, Saved, locked_folder
+from stream_graph.graph.columns import name_column
+from stream_graph.graph.saving import MANIFEST, Saved, locked_folder, write_state
+from stream_graph.pipeline.catalogue import Choices
 from stream_graph.pipeline.engine import Core, Engine, Position
 from stream_graph.pipeline.local import LocalEngine
-from stream_graph.pipeline.settings import Settings, flag_of
+from stream_graph.pipeline.settings import OPTIONS, Settings, flag_of
 from stream_graph.pipeline.updates import UpdateStream
 
 EVERY_SECONDS = 60
-# The options that decide results or batches. Threads, modes, methods, -size and outputs may change between runs.
-_BINDING = (
-    *("insert", "batch_size", "directed", "unweighted", "columns", "update_columns", "format", "header", "comment"),
-    *("text_names", "raw_names", "analytics", "source", "packages", "route_policy", "route_max_steps", "seed"),
-    *("pagerank_damping", "pagerank_tolerance", "pagerank_iterations", "decompose_beta"),
-    *("window", "batch_span", "sort_by_time"),
-)
 _AFRESH = "or remove the folder to start afresh"
 
 
 class Checkpoints:
     def __init__(self, settings: Settings, folder: str, engine: LocalEngine) -> None:
         self._settings, self._folder, self._engine = settings, folder, engine
-        self._options = {name: getattr(settings, name) for name in _BINDING}
-        self._options["analytics"] = ",".join(settings.analytics) or "none"
+        self._options = {name: _stored(name, getattr(settings, name)) for name in OPTIONS if OPTIONS[name].binding}
         self._inputs: dict[str, Any] = {}
         self._digest = Digest()
         self._saved_at, self._saved = time.monotonic(), Position(batch=-1)
@@ -72,7 +67,16 @@ class Checkpoints:
             self._check_same(run["options"], run["inputs"])
             self._saved, self._digest = Position(**run["position"]), Digest(run["updates_crc32"])
             self._check_position(self._saved.updates)
-            return self._engine.restore(saved), Position(**run["position"]), dict(run["outputs"])
+            topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved)))
+            core = Core(**run["core"], directed=topology.directed)
+            if settings.replay_from and topology.num_vertices:  # the stream's first lines are not there to tell
+                core = core._replace(text_names=topology.names.is_text)
+            return core, Position(**run["position"]), dict(run["outputs"])
+
+    def _pairs_of(self, saved: Saved) -> Batch | None:
+        if "packages" in saved.files:
+            return Batch(*[name_column(ends, "packages") for ends in saved.table("packages").columns])
+        return None if self._settings.pairs is None else Batch.concat([])
 
     def check_replay(self, stream: UpdateStream) -> None:
         """Pass over the updates that were applied before the checkpoint, making sure that they are the same."""
@@ -98,7 +102,9 @@ class Checkpoints:
 
     def save(self, core: Core, position: Position, marks: dict[str, Any]) -> None:
         if position != self._saved:
+            state = self._engine.state()
             run = {
+                "source": state.source,
                 "position": asdict(position),
                 "updates_crc32": self._digest.sums,
                 "inputs": self._inputs,
@@ -106,12 +112,12 @@ class Checkpoints:
                 "options": self._options,
                 "outputs": marks,
             }
-            self._engine.save(self._folder, run)
-            self._saved_at, self._saved = time.monotonic(), Position(**run["position"])
+            write_state(self._folder, state.topology, state.tables, run)
+            self._saved_at, self._saved = time.monotonic(), replace(position)
 
     def _check_same(self, options: dict[str, Any], inputs: dict[str, Any]) -> None:
         for name, now in self._options.items():
-            if (then := options.get(name, getattr(Settings, name))) != now:
+            if (then := options.get(name, _stored(name, OPTIONS[name].default))) != now:
                 cause = (
                     f"the checkpoint was made with different options: {_spelled(name, then)}, not {_spelled(name, now)}"
                 )
@@ -131,36 +137,36 @@ class Checkpoints:
             raise InputError(cause, self._folder, remedy=f"raise -size, {_AFRESH}")
 
 
-def _spelled(name: str, value: Any) -> str:
-    """An option's value as it would be typed.
+def _stored(name: str, value: Any) -> Any:
+    """An option's value in the manifest. A list is kept as it is typed."""
+    kind = OPTIONS[name].value
+    return kind.spell(value) if kind and isinstance(value, tuple) else value
+
+
+def _spelled(name: str, stored: Any) -> str:
+    """A stored option as it would be typed.
 
     >>> _spelled("window", 60_000), _spelled("directed", False), _spelled("source", None)
     ('--window 60', '--undirected', 'no --source')
     """
-    pairs = {"insert": ("-delete", "-insert"), "directed": ("--undirected", "--directed")}
-    if isinstance(value, bool) and name in (*pairs, "header"):
-        return pairs.get(name, ("--no-header", "--header"))[value]
-    if value is None or value is False:
-        return "no --directed or --undirected" if name == "directed" else f"no {flag_of(name)}"
-    if name in ("window", "batch_span"):
-        value = f"{value}ms" if value % 1000 else value // 1000
-    return flag_of(name) if value is True else f"{flag_of(name)} {value}"
+    return f"{flag_of(name)} {stored}" if isinstance(stored, str) else OPTIONS[name].spelled(stored)
 
 
 def _fingerprint(path: str | None) -> Any:
-    """A file's size and checksum. A pipe can be read only once, and has none."""
+    """The size and checksum of a file, or of its parts end to end. A pipe can be read only once, and has none."""
     if path is None:
         return None
-    if path == "-" or not os.path.isfile(path):
+    if path == "-" or not all(map(os.path.isfile, parts := part_files(path))):
         return "pipe"
-    crc32 = 0
-    try:
-        with open(path, "rb", buffering=0) as file:
-            while chunk := file.read(1 << 18):
-                crc32 = zlib.crc32(chunk, crc32)
-            return {"bytes": file.tell(), "crc32": crc32}
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path, remedy="check its permissions") from None
+    size = crc32 = 0
+    for part in parts:
+        try:
+            with open(part, "rb", buffering=0) as file:
+                while chunk := file.read(1 << 18):
+                    size, crc32 = size + len(chunk), zlib.crc32(chunk, crc32)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", part, remedy="check its permissions") from None
+    return {"bytes": size, "crc32": crc32}
 
 
 class Digest:

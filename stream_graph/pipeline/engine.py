@@ -1,4 +1,4 @@
-"""What the batch loop and the outputs need of whatever holds the graph: this process, or the ranks of an MPI job."""
+"""What the batch loop needs of whatever holds the graph: this process, or the ranks of an MPI job."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol
 
 from ingest.batch import Batch
 from ingest.options import ReadSummary
+from stream_graph.pipeline.scene import Scene
 
 Row = dict[str, Any]  # a report row, with the same columns in the same order for every batch of a run
 Blocks = Iterable[Any]  # Arrow tables of one schema, at least one
 
-FOLLOWED = ("sssp", "kcore")  # the analytics of the change feed
 NO_TIME = -(1 << 63)
 
 
@@ -68,8 +68,8 @@ class Engine(Protocol):
     def edges(self) -> Blocks:
         """The graph, as --save-graph writes it."""
 
-    def scene(self) -> dict[str, Any]:
-        """The fields of a `Scene` for --draw. Asked for only of a graph small enough to draw."""
+    def scene(self) -> Scene:
+        """The graph for --draw. Asked for only of a graph small enough to draw."""
 
     def account(self) -> Account:
         """How things stand."""

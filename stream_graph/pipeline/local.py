@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ingest.batch import Batch
 from ingest.wording import counted
-from stream_graph.graph.columns import checked_batch, name_column
+from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.loading import load_file
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
-from stream_graph.pipeline.catalogue import Choices, given_choices, make_analytic
+from stream_graph.pipeline.catalogue import Attached, Choices, given_choices
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
+from stream_graph.pipeline.scene import Scene, scene_of
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
 from stream_graph.pipeline.updates import starts_directed
 from stream_graph.runtime.jit import work_clock
@@ -27,13 +28,18 @@ if TYPE_CHECKING:
 EDGES_AT_ONCE = 1 << 20
 
 
+class State(NamedTuple):
+    topology: Topology
+    tables: dict[str, Any]  # by their role in a checkpoint
+    source: int | str | None
+
+
 class LocalEngine:
     """An `Engine` that can also be saved and restored."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._layout = Layout(settings.mode, settings.threads, settings.partitions_per_domain, settings.lock_free)
-        self._analytics: dict[str, Any] = {}
+        self._layout = layout_of(settings)
         self._window: Window | None = None
         self._restored: Choices | None = None
         self._core_rows = self._stranded = 0
@@ -71,14 +77,7 @@ class LocalEngine:
         if choices.pairs and graph.num_vertices and not self._restored:
             ends = [topology.find_all(names) for names in (choices.pairs.sources, choices.pairs.targets)]
             self._stranded = int(np.count_nonzero(np.minimum(*ends) < 0))
-        # A search insists on a source that exists, and that of a resumed run may have been removed since.
-        source_is_gone = choices.source is not None and graph.num_vertices and choices.source not in graph
-        if source_is_gone:
-            graph.add_vertices([choices.source])
-        for name in self._settings.analytics:
-            self._analytics[name] = make_analytic(name, graph, self._settings, choices)
-        if source_is_gone:
-            graph.remove_vertices([choices.source])
+        self._analytics = Attached(graph, self._settings, choices)
         edges = topology.num_edges
         row = self._row(self._core_rows, (edges, 0, 0, max(self._core_rows - edges, 0)), self._store_seconds)
         row["read_ms"] = 1000 * self._read_seconds
@@ -97,12 +96,7 @@ class LocalEngine:
     def _row(self, updates: int, effect: tuple[int, ...], store_seconds: float) -> Row:
         topology = self._topology
         row = new_row(updates, effect, topology.num_vertices, topology.num_edges, self._layout.threads, store_seconds)
-        for name, analytic in self._analytics.items():
-            row[f"{name}_ms"] = 1000 * analytic._seconds
-        for analytic in self._analytics.values():
-            row.update(analytic._metrics(topology))
-        for name, analytic in self._analytics.items():
-            row[f"{name}_method"] = "recompute" if analytic._recomputed else "repair"
+        self._analytics.add_columns(row, topology)
         if self._window is not None:
             row["window_ms"], row["expired"] = 1000 * self._window.seconds, self._window.expired
         return row
@@ -116,11 +110,7 @@ class LocalEngine:
         return [self._analytics[analytic]._change_table(self._topology)]
 
     def tables(self) -> Iterator[tuple[str, Blocks]]:
-        for analytic in self._analytics.values():
-            for stem, table in analytic._tables(self._topology).items():
-                yield stem, [table]
-        if self._settings.kcore_k is not None and "kcore" in self._analytics:
-            yield "kcore_components", [self._analytics["kcore"].k_core_table(self._settings.kcore_k)]
+        return self._analytics.tables()
 
     def edges(self) -> Blocks:
         names, edges = self._topology.names, self._topology.edge_ids()
@@ -129,28 +119,8 @@ class LocalEngine:
             extra = {"weight": weights} if self._topology.weighted else {}
             yield table_of(source=names.to_arrow(sources), target=names.to_arrow(targets), **extra)
 
-    def scene(self) -> dict[str, Any]:
-        topology = self._topology
-        ids, places, edges = topology.vertex_ids(), topology.name_ranks(), topology.edge_ids()
-        names = topology.names.to_list(ids)
-        scene = {
-            "names": names,
-            "edges": np.column_stack([places[edges.sources], places[edges.targets]]),
-            "weights": edges.weights if topology.weighted else None,
-            "directed": topology.directed,
-        }
-        if (search := self._search) is not None:
-            place_of = {name: place for place, name in enumerate(names)}
-            scene["parent"] = [place_of.get(parent) for parent in search.to_table()["parent"].to_pylist()]
-            scene["source"] = place_of.get(search.source)
-        if "kcore" in self._analytics:
-            return scene | {"groups": self._analytics["kcore"].to_numpy()}
-        partitions = np.searchsorted(topology.store.regions.bounds, ids, side="right") - 1
-        return scene | {"groups": partitions, "group_label": "partition"}
-
-    @property
-    def _search(self) -> Any:
-        return self._analytics.get("sssp") or self._analytics.get("bfs")
+    def scene(self) -> Scene:
+        return scene_of(self._topology, self._analytics.drawn_as("tree"), self._analytics.drawn_as("colours"))
 
     def account(self) -> Account:
         topology = self._topology
@@ -165,33 +135,26 @@ class LocalEngine:
             notes.append(f"--pairs has {packages} with an end that is not in the core graph, and so with no route yet")
         return Account(describe_layout(self._layout), {"graph": f"{size}; {kind}", **results}, notes)
 
-    def save(self, folder: str, run: dict[str, Any]) -> None:
-        """Write the graph, the window and the choices to a folder that is already locked, with the loop's `run`."""
-        from stream_graph.graph.saving import write_state
-
+    def state(self) -> State:
+        """What a checkpoint keeps."""
         tables = {} if self._window is None else {"window": self._window.to_table()}
-        if "route" in self._analytics and len(packages := self._analytics["route"].to_table()):
+        search, router = self._analytics.taking("source"), self._analytics.taking("pairs")
+        if router is not None and len(packages := router.to_table()):
             tables["packages"] = packages.select(["source", "target"])
-        source = None if self._search is None else self._search.source
-        write_state(folder, self._topology, tables, run | {"source": source})
+        return State(self._topology, tables, None if search is None else search.source)
 
-    def restore(self, saved: "Saved") -> Core:
+    def restore(self, saved: "Saved", choices: Choices) -> Topology:
         """Take the place of `load`."""
-        began = work_clock()
+        began, self._restored = work_clock(), choices
         self._adopt(saved.topology(self._layout))
         if self._window is not None:
             self._window.restore(saved.table("window"), saved.run["position"]["newest"])
-        pairs = None
-        if "packages" in saved.files:
-            pairs = Batch(*[name_column(ends, "packages") for ends in saved.table("packages").columns])
-        elif self._settings.pairs is not None:
-            pairs = Batch.concat([])
-        self._restored = Choices(saved.run["source"], pairs)
         self._read_seconds, self._store_seconds = saved.read_seconds, work_clock() - began
-        core = Core(**saved.run["core"], directed=self._topology.directed)
-        if self._settings.replay_from and self._topology.num_vertices:  # the stream's first lines are not there to tell
-            return core._replace(text_names=self._topology.names.is_text)
-        return core
+        return self._topology
+
+
+def layout_of(settings: Settings) -> Layout:
+    return Layout(settings.mode, settings.threads, settings.partitions_per_domain, settings.lock_free)
 
 
 def describe_layout(layout: Layout) -> str:

@@ -1,17 +1,20 @@
 """The batch loop: load or resume, apply the updates batch by batch, and stop in a state that can be written out."""
 
 import contextlib
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ingest.batch import Batch
 from ingest.errors import InputError, StreamGraphError
-from ingest.options import ReadSummary
+from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import VerificationError
-from stream_graph.pipeline.engine import NO_TIME, Core, Engine, Position, Row
+from stream_graph.pipeline.engine import NO_TIME, Engine, Position, Row
+from stream_graph.pipeline.events import Ending, Observer, Outcome, Start, Step
+from stream_graph.pipeline.read_ahead import Timed
+from stream_graph.pipeline.scene import Scene, is_drawable
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.stopping import Stop
 from stream_graph.pipeline.updates import UpdateStream
@@ -21,129 +24,131 @@ if TYPE_CHECKING:
     from stream_graph.pipeline.checkpoints import Checkpoints
 
 
-class Ending(Enum):
-    COMPLETE = auto()
-    INTERRUPTED = auto()
-    BAD_INPUT = auto()
-    FEED_CLOSED = auto()
-
-
-@dataclass
-class Outcome:
-    """How a run ended. The engine holds the state after batch `position.batch`."""
-
-    ending: Ending
-    position: Position
-    updates: ReadSummary | None
-    errors: list[StreamGraphError]
-
-
-class Observer(Protocol):
-    """Whatever shows and records a run."""
-
-    def loaded(self, core: Core, resumed: Position | None) -> None:
-        """The graph is there."""
-
-    def started(self, row: Row, marks: dict[str, Any] | None, stream: UpdateStream) -> None:
-        """The analytics are computed. On a resumed run, `marks` is what `sync` gave, and `row` is no batch."""
-
-    def record(self, row: Row) -> None:
-        """A batch has ended."""
-
-    def flush(self) -> None:
-        """Wait until all that has been recorded is written. Raises as `record` would."""
-
-    def sync(self) -> dict[str, Any]:
-        """Put what has been recorded on disk, and say where it ends."""
+def advance(engine: Engine, position: Position, batch: Batch, read_seconds: float, uses_time: bool) -> Row:
+    """Apply one batch from any source, move `position` past it, and give its whole report row."""
+    began = work_clock()
+    row = engine.apply(batch)
+    position.batch += 1
+    position.updates += len(batch)
+    if uses_time:
+        clock = np.maximum(np.maximum.accumulate(batch.times), position.newest)
+        row["late"] = late = int(np.count_nonzero(batch.times < clock))
+        position.newest, position.late = int(clock[-1]), position.late + late
+    row["batch"], row["read_ms"] = position.batch, 1000 * read_seconds
+    row["total_ms"] = 1000 * (read_seconds + work_clock() - began)
+    return row
 
 
 class Loop:
     """One run. It raises only where there is no state worth writing: before batch 0 ends, or if --verify fails."""
 
-    def __init__(self, settings: Settings, engine: Engine, observer: Observer, stop: Stop) -> None:
-        self._settings, self._engine, self._observer, self._stop = settings, engine, observer, stop
+    def __init__(self, settings: Settings, engine: Engine, observers: Sequence[Observer], stop: Stop) -> None:
+        self._settings, self._engine, self._observers, self._stop = settings, engine, observers, stop
+        self._followed = [name for name in settings.analytics if settings.changes and ANALYTICS[name].in_feed]
         self._position = Position()
         self._checkpoints: Checkpoints | None = None
+        self._errors: list[StreamGraphError] = []
 
     def run(self) -> Outcome:
+        settings, engine = self._settings, self._engine
         with contextlib.ExitStack() as resources:
-            if self._settings.checkpoint is not None:
-                from stream_graph.pipeline.checkpoints import Checkpoints
-
-                self._checkpoints = resources.enter_context(Checkpoints.open(self._settings, self._engine))
-            stream = self._begin(resources)
+            self._begin(resources)
             try:
-                fault = None if self._settings.update_file is None else self._apply_all(stream)
-                self._observer.flush()
+                ending = self._follow_stream()
             except BrokenPipeError:  # and no checkpoint, which would pass over changes that nobody received
-                return Outcome(Ending.FEED_CLOSED, self._position, stream.summary, [])
-            ending = Ending.INTERRUPTED if self._stop.requested else Ending.BAD_INPUT if fault else Ending.COMPLETE
-            errors: list[StreamGraphError] = [fault] if fault and ending is Ending.BAD_INPUT else []
-            try:
-                self._save()
-            except StreamGraphError as error:  # the results may still fit somewhere
-                errors.append(error)
-            return Outcome(ending, self._position, stream.summary, errors)
+                ending = Ending.FEED_CLOSED
+        tables, edges = engine.tables() if settings.out else (), engine.edges() if settings.save_graph else ()
+        state = engine.account(), tables, edges, self._scene()
+        outcome = Outcome(ending, self._position, self._stream.summary, self._errors, *state)
+        for observer in reversed(self._observers):
+            observer.finished(outcome)
+        return outcome
 
-    def _begin(self, resources: contextlib.ExitStack) -> UpdateStream:
-        settings, engine, checkpoints = self._settings, self._engine, self._checkpoints
-        resumed = None if checkpoints is None else checkpoints.restore()
+    def _begin(self, resources: contextlib.ExitStack) -> None:
+        settings, engine, resumed = self._settings, self._engine, None
+        if settings.checkpoint is not None:
+            from stream_graph.pipeline.checkpoints import Checkpoints
+
+            self._checkpoints = resources.enter_context(Checkpoints.open(settings, engine))
+            resumed = self._checkpoints.restore()
         if resumed is None:
-            core, marks = engine.load(), None
-            self._position.newest = NO_TIME if core.newest is None else core.newest
+            self._core, marks = engine.load(), None
+            self._position.newest = NO_TIME if self._core.newest is None else self._core.newest
         else:
-            core, self._position, marks = resumed
-        self._core = core
-        self._observer.loaded(core, None if resumed is None else self._position)
-        stream = resources.enter_context(contextlib.closing(UpdateStream(settings, core)))
-        if checkpoints is not None and resumed is not None:
-            checkpoints.check_replay(stream)
-        text_names = core.text_names
+            self._core, self._position, marks = resumed
+        for observer in self._observers:
+            observer.loaded(self._core, None if resumed is None else replace(self._position))
+        self._stream = stream = resources.enter_context(contextlib.closing(UpdateStream(settings, self._core)))
+        if self._checkpoints is not None and resumed is not None:
+            self._checkpoints.check_replay(stream)
+        text_names = self._core.text_names
         if text_names is None and settings.update_file is not None and (settings.source or settings.pairs):
             text_names = stream.text_names
-        row = engine.start(settings.text_names if text_names is None else text_names)
+        self._row = engine.start(settings.text_names if text_names is None else text_names)
         if settings.uses_time:
-            row["late"] = 0
+            self._row["late"] = 0
         self._stop.defer(stream.interrupt)
-        self._observer.started(row, marks, stream)
+        position = self._position
+        state = self._row, replace(position), engine.account(), self._scene()
+        start = Start(*state, marks, progress=lambda: stream.share(position.updates))
+        for observer in self._observers:
+            observer.started(start)
         self._verify()
-        return stream
 
-    def _apply_all(self, stream: UpdateStream) -> InputError | None:
-        """Returns what was wrong with the input, if that ended it."""
-        by_clock = self._checkpoints is not None and self._settings.checkpoint_every is None
-        batches = stream.batches(self._position.newest, self._save_if_due if by_clock else None)
+    def _follow_stream(self) -> Ending:
+        ending = self._apply_all()
         try:
-            while not self._stop.requested:
-                try:
-                    item = next(batches, None)
-                except InputError as error:
-                    return error
-                # Ctrl-C also ends a pipe's producer, perhaps in the middle of a line: trust nothing read after it.
-                if item is None or self._stop.requested:
-                    break
-                self._apply(*item)
-            return None
+            self._save()
+        except StreamGraphError as error:  # the results may still fit somewhere
+            self._errors.append(error)
+        if ending is Ending.COMPLETE and self._checkpoints is not None:
+            self._checkpoints = None  # a last line without its end may be half written: it counts, but is never saved
+            self._stream.release_last_line()
+            return self._apply_all()
+        return ending
+
+    def _apply_all(self) -> Ending:
+        errors_before = len(self._errors)
+        with contextlib.closing(self._batches()) as batches:
+            for batch, read_seconds in batches:
+                self._row = advance(self._engine, self._position, batch, read_seconds, self._settings.uses_time)
+                self._hand_out(self._row)
+                self._verify()
+                if self._checkpoints is not None:
+                    self._checkpoints.follow(batch)
+                    self._save_if_due()
+        for observer in self._observers:
+            observer.flush()
+        if len(self._errors) > errors_before:
+            return Ending.BAD_INPUT
+        return Ending.INTERRUPTED if self._stop.requested else Ending.COMPLETE
+
+    def _batches(self) -> Generator[Timed, None, None]:
+        """Until the input ends, a line is bad, or a signal asks to stop."""
+        if self._settings.update_file is None or self._stop.requested:
+            return
+        by_clock = self._checkpoints is not None and self._settings.checkpoint_every is None
+        batches = self._stream.batches(self._position.newest, self._save_if_due if by_clock else None)
+        try:
+            # Ctrl-C also ends a pipe's producer, perhaps in the middle of a line: trust nothing read after it.
+            while not self._stop.requested and (item := next(batches, None)) and not self._stop.requested:
+                yield item
+        except InputError as error:
+            if not self._stop.requested:
+                self._errors.append(error)
         finally:
-            stream.interrupt()
+            self._stream.interrupt()
             batches.close()
 
-    def _apply(self, batch: Batch, read_seconds: float) -> None:
-        began, position = work_clock(), self._position
-        row = self._engine.apply(batch)
-        position.batch += 1
-        position.updates += len(batch)
-        if self._settings.uses_time:
-            clock = np.maximum(np.maximum.accumulate(batch.times), position.newest)
-            row["late"] = late = int(np.count_nonzero(batch.times < clock))
-            position.newest, position.late = int(clock[-1]), position.late + late
-        row["batch"], row["read_ms"] = position.batch, 1000 * read_seconds
-        row["total_ms"] = 1000 * (read_seconds + work_clock() - began)
-        self._observer.record(row)
-        self._verify()
-        if self._checkpoints is not None:
-            self._checkpoints.follow(batch)
-            self._save_if_due()
+    def _hand_out(self, row: Row) -> None:
+        changed = (name for name in self._followed if row[f"{name}_changed"])
+        changes = [(name, block) for name in changed for block in self._engine.changes(name)]
+        for observer in self._observers:
+            observer.record(Step(row, changes, self._stream.summary))
+
+    def _scene(self) -> Scene | None:
+        wanted = self._settings.draw is not None and is_drawable(self._row["vertices"], self._row["edges"])
+        return self._engine.scene() if wanted else None
 
     def _verify(self) -> None:
         if self._settings.verify:
@@ -160,4 +165,5 @@ class Loop:
 
     def _save(self) -> None:
         if self._checkpoints is not None:
-            self._checkpoints.save(self._core, self._position, self._observer.sync())
+            marks = {role: mark for observer in self._observers for role, mark in observer.sync().items()}
+            self._checkpoints.save(self._core, self._position, marks)

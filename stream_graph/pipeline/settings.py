@@ -1,115 +1,237 @@
-"""Everything that one run of `streamgraph apply` was asked to do. Importing this loads nothing heavy."""
+"""The options of `streamgraph apply`, each declared once. Importing this loads nothing heavy.
 
-from dataclasses import dataclass
+A field is named after its option. It gives the default, the help, the kind of value and what the option needs to take
+effect, and is either `binding` on a resumed run or `free`. Each class is a group in the help. Durations are in
+milliseconds.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
+
+from stream_graph.analytics.registry import ANALYTICS, DEFAULT_ANALYTICS, File
+from stream_graph.pipeline.options import Need, Option, Switch, binding, free
+from stream_graph.pipeline.values import DURATION, FOLDER, INPUT, NAMES, OUTPUT, Value, one_of, path, real, whole
 
 if TYPE_CHECKING:
     from ingest.options import ReadOptions
 
-ANALYTICS = ("sssp", "kcore", "route", "bfs", "pagerank", "radii", "decompose", "components")
-DISTRIBUTED = ("sssp", "kcore")  # the analytics that run under --mpi, and its default
+DISTRIBUTED = tuple(name for name, entry in ANALYTICS.items() if entry.across_ranks)  # also the default under --mpi
 MODE_FLAGS = {"shared": "-ppcsr", "partitioned": "-pppcsr", "numa": "-pppcsrnuma"}
 
 
+def _given(other: str) -> Need:
+    return lambda settings, name: None if getattr(settings, other) else f"without {flag_of(other)}"
+
+
+def _absent(other: str) -> Need:
+    return lambda settings, name: None if getattr(settings, other) is None else f"with {flag_of(other)}"
+
+
+def _one_analytic_of(settings: "Settings", names: Iterable[str], ending: str = " in --analytics") -> str | None:
+    *others, last = names
+    listed = f"{', '.join(others)} or {last}" if others else last
+    return None if {*others, last} & set(settings.analytics) else f"without {listed}{ending}"
+
+
+def _takers(option: str) -> list[str]:
+    return [name for name, entry in ANALYTICS.items() if entry.takes(option)]
+
+
+def _its_analytic(settings: "Settings", option: str) -> str | None:
+    return _one_analytic_of(settings, _takers(option))
+
+
+def _any_analytic(settings: "Settings", option: str) -> str | None:
+    return None if settings.analytics else "with --analytics none"
+
+
+def _followed_analytic(settings: "Settings", option: str) -> str | None:
+    return _one_analytic_of(settings, [name for name, entry in ANALYTICS.items() if entry.in_feed])
+
+
+def _random_choice(settings: "Settings", option: str) -> str | None:
+    return None if settings.mpi else _one_analytic_of(settings, _takers(option), ending="")
+
+
+_core, _updates, _out, _mpi = map(_given, ("core_graph", "update_file", "out", "mpi"))
+
+
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """A field is named after its option. Durations are in milliseconds."""
+class Input:
+    core_graph: str | None = free(None, "The graph to start from.", INPUT, one_dash=True)
+    update_file: str | None = free(None, "The updates; - is standard input.", INPUT, one_dash=True)
+    size: int | None = free(None, "Apply only the first N updates.", whole(), needs=[_updates], one_dash=True)
+    insert: bool = binding(
+        True,
+        needs=[_updates],
+        switches=[
+            Switch("-insert", True, "A line that names no operation inserts: the default."),
+            Switch("-delete", False, "Such a line deletes."),
+        ],
+    )
+    batch_size: int = binding(100_000, "Updates per batch.", whole(1), needs=[_updates])
 
-    core_graph: str | None = None
-    update_file: str | None = None
-    size: int | None = None
-    insert: bool = True
-    batch_size: int = 100_000
 
-    threads: int | None = None
-    mode: str = "numa"
-    partitions_per_domain: int | None = None
-    lock_free: bool = False
+@dataclass(frozen=True, kw_only=True)
+class Store:
+    threads: int | None = free(None, "Worker threads. Default: the usable cores.", whole(1), one_dash=True)
+    mode: str = free(
+        "numa",
+        switches=[
+            Switch(MODE_FLAGS["shared"], "shared", "One array, shared by all threads."),
+            Switch(MODE_FLAGS["partitioned"], "partitioned", "Partitions by source range."),
+            Switch(MODE_FLAGS["numa"], "numa", "Partitions placed on NUMA nodes: the default."),
+        ],
+    )
+    partitions_per_domain: int | None = free(
+        None, "Partitions per NUMA node. Default: one a thread.", whole(1, 1 << 16), one_dash=True
+    )
+    lock_free: bool = free(False, "Search a shared array without its locks.", one_dash=True)
 
-    directed: bool | None = None
-    unweighted: bool = False
-    columns: str | None = None
-    update_columns: str | None = None
-    format: str | None = None
-    header: bool | None = None
-    comment: str | None = None
-    text_names: bool = False
-    raw_names: bool = False
 
-    analytics: tuple[str, ...] = ("sssp", "kcore", "route")
-    recompute: bool = False
-    verify: bool = False
-    source: str | None = None
-    sssp_strategy: str = "auto"
-    kcore_k: int | None = None
-    pairs: str | None = None
-    packages: int = 256
-    route_scheme: str = "auto"
-    route_policy: str = "adaptive"
-    route_max_steps: int | None = None
-    pagerank_damping: float = 0.85
-    pagerank_tolerance: float = 1e-9
-    pagerank_iterations: int | None = None
-    decompose_beta: float = 0.2
-    seed: int = 0
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    directed: bool | None = binding(
+        None,
+        exclusive=True,
+        switches=[
+            Switch("--directed", True, "Take edges as directed, whatever the file says."),
+            Switch("--undirected", False, "Take u v and v u as one edge."),
+        ],
+    )
+    unweighted: bool = binding(False, "Drop the weights.")
+    columns: str | None = binding(
+        None, "The core file's columns: a role for each, or some as role=NAME.", Value("LIST"), needs=[_core]
+    )
+    update_columns: str | None = binding(None, "The update file's columns.", Value("LIST"), needs=[_updates])
+    format: str | None = binding(None, "The core file's format. Default: detected.", Value("NAME"), needs=[_core])
+    header: bool | None = binding(
+        None,
+        switches=[
+            Switch("--header", True, "The first row names the columns."),
+            Switch("--no-header", False, "The first row is data."),
+        ],
+    )
+    comment: str | None = binding(None, "What starts a comment line. Default: # or %.", Value("CHARS"))
+    time_format: str | None = binding(None, "A strptime pattern for the times. Default: detected.", Value("F"))
+    text_names: bool = binding(False, "Take all names as text, even integers.")
+    raw_names: bool = binding(False, "Do not guard names like =A1 against spreadsheets.")
 
-    window: int | None = None
-    batch_span: int | None = None
-    sort_by_time: bool = False
-    checkpoint: str | None = None
-    checkpoint_every: int | None = None
-    resume: bool = False
-    replay_from: int = 0
 
-    mpi: bool = False
-    partitioner: str = "metis"
-    exchange: str = "sync"
+@dataclass(frozen=True, kw_only=True)
+class Analytics:
+    analytics: tuple[str, ...] = binding(DEFAULT_ANALYTICS, f"Any of {', '.join(ANALYTICS)}; or none.", NAMES)
+    recompute: bool = free(False, "Compute from scratch after each batch.", needs=[_updates, _any_analytic])
+    verify: bool = free(False, "Check the store and the analytics after each batch.")
+    source: str | None = binding(None, "Where paths start. Default: the most out-edges.", Value("V"), [_its_analytic])
+    sssp_strategy: str = free(
+        "auto", "How to repair distances.", one_of("auto", "serial", "parallel", "async"), [_its_analytic]
+    )
+    kcore_k: int | None = free(None, "Also write the components of the N-core.", whole(), [_its_analytic, _out])
+    pairs: str | None = free(None, "Packages to route, as 'source target' lines.", INPUT, [_its_analytic])
+    packages: int = binding(256, "Route N random pairs.", whole(0, (1 << 31) - 1), [_its_analytic, _absent("pairs")])
+    route_scheme: str = free(
+        "auto", "Who grants arcs.", one_of("auto", "central", "edge", "partition", "partition-block"), [_its_analytic]
+    )
+    route_policy: str = binding("adaptive", "How packages pick arcs.", one_of("adaptive", "greedy"), [_its_analytic])
+    route_max_steps: int | None = binding(None, "Stop routing after N steps.", whole(), [_its_analytic])
+    pagerank_damping: float = binding(
+        0.85, "The chance of following an edge.", real("from 0 to below 1", lambda x: 0 <= x < 1), [_its_analytic]
+    )
+    pagerank_tolerance: float = binding(
+        1e-9, "Stop at this L1 change.", real(), [_its_analytic, _absent("pagerank_iterations")]
+    )
+    pagerank_iterations: int | None = binding(None, "Run exactly N rounds instead.", whole(), [_its_analytic])
+    decompose_beta: float = binding(0.2, "Higher gives smaller clusters.", real(), [_its_analytic])
+    seed: int = binding(0, "Fixes every random choice.", whole(), [_random_choice])
 
-    report: str | None = None
-    out: str | None = None
-    out_format: str = "csv"
-    save_graph: str | None = None
-    changes: str | None = None
-    draw: str | None = None
+
+@dataclass(frozen=True, kw_only=True)
+class Streams:
+    window: int | None = binding(None, "Expire edges older than T, such as 3600, 15m or 7d.", DURATION)
+    batch_span: int | None = binding(None, "Cut a batch every T of event time.", DURATION, [_updates])
+    sort_by_time: bool = binding(False, "Read all updates, and apply them in time order.", needs=[_updates])
+    checkpoint: str | None = free(None, "Save the state here, every 60 s and at the end.", FOLDER)
+    checkpoint_every: int | None = free(
+        None, "Save it every N batches instead.", whole(1), [_updates, _given("checkpoint")]
+    )
+    resume: bool = free(False, "Continue from the checkpoint, if there is one.")
+    replay_from: int = free(0, "With --resume: the input lacks the first N updates.", whole())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clusters:
+    mpi: bool = free(False, "Spread the graph over the ranks of mpiexec.")
+    partitioner: str = free("metis", "How vertices go to ranks.", one_of("metis", "range", "hash"), [_mpi])
+    exchange: str = free("sync", "How ranks trade distances.", one_of("sync", "async"), [_mpi, _its_analytic])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    report: str | None = free(None, "Counts and timings, a CSV row a batch.", OUTPUT)
+    out: str | None = free(None, "The final results, a file each.", FOLDER, [_any_analytic])
+    out_format: str = free("csv", "Their format.", one_of("csv", "parquet"), [_out])
+    save_graph: str | None = free(None, "The final graph, as CSV or .parquet.", OUTPUT)
+    changes: str | None = free(
+        None, "Changed distances and core numbers; - is stdout.", OUTPUT, [_updates, _followed_analytic]
+    )
+    draw: str | None = free(None, "A small graph before and after: .png, .svg or .pdf.", path("FILE", False))
+    quiet: bool = free(False, "Print only notes and errors.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
+    """Everything that one run was asked to do."""
 
     notes: tuple[str, ...] = ()  # on options that cannot take effect
 
     @property
     def inputs(self) -> dict[str, str]:
-        """The files to read, by option."""
-        paths = {"-core_graph": self.core_graph, "-update_file": self.update_file, "--pairs": self.pairs}
+        """The files to read, by flag."""
+        paths = {option.flag: getattr(self, name) for name, option in OPTIONS.items() if option.value is INPUT}
         return {flag: path for flag, path in paths.items() if path is not None}
 
     @property
     def uses_time(self) -> bool:
         return bool(self.window or self.batch_span or self.sort_by_time)
 
+    def passes_on(self, option: str) -> bool:
+        """Whether one of this run's analytics takes an option."""
+        return any(ANALYTICS[name].takes(option) for name in self.analytics)
+
+    def result_files(self) -> list[tuple[str, File]]:
+        """What --out gets, each file with its analytic."""
+        files = [(name, file) for name in self.analytics for file in ANALYTICS[name].files or [File(name)]]
+        return [(name, file) for name, file in files if file.option is None or getattr(self, file.option) is not None]
+
     def read_options(self, **particular: Any) -> "ReadOptions":
         """How to read any input of this run, with what is `particular` to one of them."""
         from ingest.options import ReadOptions
 
-        common: dict[str, Any] = {
-            "header": self.header,
-            "comment": self.comment,
-            "text_names": self.text_names,
-            "unweighted": self.unweighted,
-            "refuse_negative": "sssp" in self.analytics and not self.unweighted,
-            "raw_names": self.raw_names,
-            "threads": self.threads,
-        }
+        shared = ("header", "comment", "text_names", "unweighted", "raw_names", "threads", "time_format")
+        common: dict[str, Any] = {name: getattr(self, name) for name in shared} | {"needs_times": self.uses_time}
+        common["refuse_negative"] = not self.unweighted and any(ANALYTICS[n].refuses_negative for n in self.analytics)
         return ReadOptions(**common | particular)
 
     def core_options(self) -> "ReadOptions":
         return self.read_options(columns=self.columns, format=self.format)
 
+    def update_options(self, **particular: Any) -> "ReadOptions":
+        return self.read_options(columns=self.update_columns, core_columns=self.columns, **particular)
+
+
+OPTIONS: dict[str, Option] = {
+    field.name: field.metadata[Option].placed(field.name, group.__name__)
+    for group in Settings.__bases__
+    for field in fields(group)
+}
+
 
 def flag_of(field: str) -> str:
     """The option that sets a field of `Settings`.
 
-    >>> flag_of("batch_size"), flag_of("lock_free")
-    ('--batch-size', '-lock_free')
+    >>> flag_of("batch_size"), flag_of("lock_free"), flag_of("insert")
+    ('--batch-size', '-lock_free', '-insert or -delete')
     """
-    if field == "insert":
-        return "-insert or -delete"
-    single_dash = ("core_graph", "update_file", "size", "threads", "partitions_per_domain", "lock_free")
-    return f"-{field}" if field in single_dash else f"--{field.replace('_', '-')}"
+    return OPTIONS[field].flag

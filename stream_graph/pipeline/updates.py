@@ -9,6 +9,7 @@ import numpy as np
 from ingest.batch import Batch, Op
 from ingest.errors import InputError
 from ingest.options import ReadSummary
+from ingest.parts import part_files
 from ingest.update_reader import UpdateReader
 from stream_graph.pipeline.engine import Core
 from stream_graph.pipeline.read_ahead import Timed, read_ahead, timed
@@ -21,9 +22,9 @@ _CHUNK = 1 << 16
 def starts_directed(settings: Settings) -> bool:
     """The direction of a run with no core graph: as asked, or as its update file declares. A pipe is not waited for."""
     path = settings.update_file or "-"
-    if settings.directed is None and path != "-" and os.path.isfile(path):
-        options = settings.read_options(columns=settings.update_columns)
-        with contextlib.suppress(InputError), UpdateReader(path, options) as reader:  # the stream will meet it again
+    if settings.directed is None and path != "-" and all(map(os.path.isfile, part_files(path))):
+        # The stream will meet any fault again.
+        with contextlib.suppress(InputError), UpdateReader(path, settings.update_options()) as reader:
             return reader.directed is not False
     return settings.directed is not False
 
@@ -33,17 +34,19 @@ class UpdateStream:
 
     def __init__(self, settings: Settings, core: Core) -> None:
         self._settings = settings
-        self._options = settings.read_options(
-            columns=settings.update_columns,
+        self._options = settings.update_options(
             text_names=settings.text_names or core.text_names is True,
             integer_names=core.text_names is False,
             implicit_op=Op.INSERT if settings.insert else Op.DELETE,
             core_weighted=core.weighted,
+            hold_last_line=settings.checkpoint is not None,
         )
         self._directed_unasked = core.directed and settings.directed is None
         self._opened: UpdateReader | None = None
         self._interrupted = False
         self._sorted: Batch | None = None
+        self._holding = settings.checkpoint is not None  # a last line that lacks its end
+        self._held_at = _ENDLESS  # that line's place in time order
         self._position = settings.replay_from
         self._end = _ENDLESS if settings.size is None else settings.size
 
@@ -64,7 +67,7 @@ class UpdateStream:
         """On a pipe this waits for the first lines."""
         return self._reader.text_names
 
-    def progress(self, applied: int) -> float | None:
+    def share(self, applied: int) -> float | None:
         """The share of the work that `applied` updates are; None if there is no telling."""
         if self._sorted is not None:
             return applied / max(min(len(self._sorted), self._end), 1)
@@ -74,8 +77,17 @@ class UpdateStream:
 
     def replay(self, position: int) -> Iterator[Batch]:
         """The updates before `position`, which an earlier run has applied."""
-        while self._position < position and (batch := self._read(min(position - self._position, _CHUNK))):
-            yield batch
+        while self._position < position:
+            if batch := self._read(min(position - self._position, _CHUNK)):
+                yield batch
+            elif self._holding:  # a checkpoint of release 0.1.0 may have that line in it
+                self.release_last_line()
+            else:
+                return
+
+    def release_last_line(self) -> None:
+        """With a checkpoint, the batches end before a last line that lacks its line end. Let them go on."""
+        self._holding = False
 
     def batches(self, newest: int, when_idle: Callable[[], None] | None) -> Generator[Timed, None, None]:
         """The remaining batches. `newest` is the latest time so far, and `when_idle` is called while a pipe is quiet.
@@ -100,9 +112,11 @@ class UpdateStream:
         if (count := min(count, self._end - self._position)) <= 0:
             return None
         if self._settings.sort_by_time:
-            batch = self._in_time_order()[self._position : self._position + count] or None
+            ordered, end = self._in_time_order(), self._position + count
+            batch = ordered[self._position : min(end, self._held_at) if self._holding else end] or None
         else:
-            batch = self._checked(self._reader.read(count, before_error=before_error))
+            batch = self._reader.read(count, before_error=before_error)
+            batch = self._checked(batch if batch or self._holding else self._reader.last_line())
         if batch is not None:
             self._position += len(batch)
         return batch
@@ -121,8 +135,12 @@ class UpdateStream:
 
     def _in_time_order(self) -> Batch:
         if self._sorted is None:
-            whole = Batch.concat(list(iter(lambda: self._checked(self._reader.read(1 << 20)), None)))
+            parts = list(iter(lambda: self._checked(self._reader.read(1 << 20)), None))
+            last = self._checked(self._reader.last_line())
+            whole = Batch.concat([*parts, last] if last else parts)
             self._sorted = whole.take(np.argsort(whole.times, kind="stable")) if len(whole) else whole
+            if last:
+                self._held_at = int(np.count_nonzero(whole.times <= last.times[0])) - 1
         return self._sorted
 
     def _by_time(self, span: int, size: int, newest: int) -> Iterator[Batch]:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import to_numpy
-from stream_graph.pipeline.engine import FOLLOWED, Engine, Row
+from stream_graph.pipeline.events import Changes
 from stream_graph.report.tables import TableWriter
 from stream_graph.report.whole_numbers import LINE_BYTES, ChangeColumns, format_changes
 
@@ -15,27 +15,16 @@ HEADER = b"batch,analytic,vertex,old,new\n"
 _ROWS_AT_ONCE = 1 << 15
 _NUMBERS = {pa.float64(): np.float64, pa.int32(): np.int32, pa.int64(): np.int64}
 
-Changes = list[tuple[bytes, pa.Table]]  # each table with the start of its lines
-
-
-def changes_of(engine: Engine, row: Row) -> Changes:
-    """What the batch of `row`, the last one, changed."""
-    return [
-        (f"{row['batch']},{analytic},".encode(), block)
-        for analytic in FOLLOWED
-        if row.get(f"{analytic}_changed")
-        for block in engine.changes(analytic)
-    ]
-
 
 class ChangeFormat:
     def __init__(self, writer: TableWriter) -> None:
         self._writer = writer
         self._text = np.empty(_ROWS_AT_ONCE * 2 * LINE_BYTES, np.uint8)
 
-    def lines(self, changes: Changes) -> Iterator[Any]:
+    def lines(self, batch: int, changes: Changes) -> Iterator[Any]:
         """Runs of whole lines, each good until the next is asked for."""
-        for prefix, table in changes:
+        for analytic, table in changes:
+            prefix = f"{batch},{analytic},".encode()
             for block in table.to_batches(_ROWS_AT_ONCE):
                 if len(block):
                     yield self._whole_numbers(prefix, *block.columns) or self._any_values(prefix, block)

@@ -1,4 +1,4 @@
-"""Check where a run will write before it does any work, and word the failures to write."""
+"""Check where a run will write before it does any work."""
 
 import contextlib
 import errno
@@ -6,28 +6,21 @@ import os
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
+from pathlib import Path
 
 from ingest.errors import InputError, StreamGraphError
-from stream_graph.pipeline.settings import Settings
+from ingest.parts import part_files
+from stream_graph.pipeline.settings import Settings, flag_of
 from stream_graph.report.atomic import is_stream
 from stream_graph.report.file_kinds import is_unwritten, kind_and_codec
+from stream_graph.report.printing import is_standard_output, writing
 
 _JOURNALS = ("--report", "--changes")  # these grow in place, as plain CSV
 
 
-def is_standard_output(path: str | None) -> bool:
-    return path in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
-
-
 def single_files(settings: Settings) -> dict[str, str]:
     """The outputs that are one file each, by option."""
-    paths = {
-        "--report": settings.report,
-        "--changes": settings.changes,
-        "--save-graph": settings.save_graph,
-        "--draw": settings.draw,
-    }
+    paths = {flag_of(name): getattr(settings, name) for name in ("report", "changes", "save_graph", "draw")}
     return {flag: path for flag, path in paths.items() if path is not None}
 
 
@@ -35,35 +28,11 @@ def result_path(settings: Settings, stem: str) -> str:
     return os.path.join(settings.out or "", f"{stem}.{settings.out_format}")
 
 
-def _result_stems(settings: Settings) -> list[str]:
-    several = {
-        "route": ["packages", "routes"],
-        "kcore": ["kcore"] + ["kcore_components"] * (settings.kcore_k is not None),
-    }
-    return [stem for name in settings.analytics for stem in several.get(name, [name])]
-
-
-@contextlib.contextmanager
-def writing(path: str) -> Iterator[None]:
-    """Turn a failure to write into a message. A closed pipe is left to end the run."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise write_error(path, error) from None
-
-
-def write_error(path: str, error: OSError) -> InputError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = "free some space, or choose another place" if full else "choose another place"
-    name = "standard output" if is_standard_output(path) else path
-    return InputError(f"cannot be written: {error.strerror or error}", name, remedy=remedy)
-
-
 def check_destinations(settings: Settings) -> None:
-    """Refuse an output that cannot be written, or that is an input or another output. This creates nothing."""
+    """Refuse a missing input, and an output that cannot be written or is in use. This creates nothing."""
     files = list(single_files(settings).items())
+    inputs = settings.inputs.items()
+    taken = {_identity(part): f"the input {flag}" for flag, path in inputs for part in part_files(path)}
     if len(piped := [flag for flag, path in files if is_standard_output(path)]) > 1:
         raise StreamGraphError(f"{piped[0]} and {piped[1]} cannot both go to standard output: give one a file.")
     if piped and sys.stdout is None:
@@ -72,11 +41,10 @@ def check_destinations(settings: Settings) -> None:
         _check_name(flag, path)
     folders = [(flag, path) for flag, path in (("--out", settings.out), ("--checkpoint", settings.checkpoint)) if path]
     if settings.out is not None:
-        files += [("--out", result_path(settings, stem)) for stem in _result_stems(settings)]
+        files += [("--out", result_path(settings, file.stem)) for _, file in settings.result_files()]
     if settings.checkpoint is not None:
         files.append(("--checkpoint", os.path.join(settings.checkpoint, "manifest.json")))
     made = [os.path.realpath(path) for _, path in folders]
-    taken = {_identity(path): f"the input {flag}" for flag, path in settings.inputs.items()}
     if (redirected := _redirected_output()) is not None:
         if redirected in taken:
             raise StreamGraphError(f"standard output is redirected to {taken[redirected]}: send it to another file.")
@@ -91,9 +59,18 @@ def check_destinations(settings: Settings) -> None:
             continue
         if (owner := taken.get(_identity(path))) and os.path.realpath(path) != os.devnull:
             raise InputError(f"{flag} would overwrite {owner}", path, remedy="give it another name")
+        if reader := next((other for other, parts in inputs if _is_among(path, parts)), None):
+            raise InputError(f"{flag} would be read as a part of {reader}", path, remedy="put it elsewhere")
         taken[_identity(path)] = f"the output of {flag}"
         with writing(path):
             _try_file(path, made, in_place=flag in _JOURNALS)
+
+
+def _is_among(path: str, parts: str) -> bool:
+    """Whether a new file would join the part files of a folder or a glob."""
+    if os.path.isdir(parts):
+        return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(parts))
+    return not os.path.lexists(parts) and Path(os.path.abspath(path)).match(os.path.abspath(parts))
 
 
 def _check_name(flag: str, path: str) -> None:
@@ -126,15 +103,17 @@ def _identity(path: str) -> object:
 
 def _nearest_existing(path: str) -> str:
     path = os.path.abspath(path)
-    while not os.path.lexists(path):
+    while not os.path.lexists(path) and path != os.path.dirname(path):  # a drive may be missing
         path = os.path.dirname(path)
     return path
 
 
 def _check_length(path: str) -> None:
-    limit = os.pathconf(_nearest_existing(os.path.dirname(path)), "PC_NAME_MAX")
-    if any(0 < limit < len(os.fsencode(part)) for part in path.split(os.sep)):
-        raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
+    """Ask the file system about each name in the path: it refuses to look up one that it could not hold."""
+    folder = _nearest_existing(os.path.dirname(path))
+    for part in Path(os.path.abspath(path)).parts[1:]:
+        with contextlib.suppress(FileNotFoundError):
+            os.lstat(os.path.join(folder, part))
 
 
 def _try_folder(folder: str) -> None:
@@ -143,7 +122,7 @@ def _try_folder(folder: str) -> None:
 
 def _try_file(path: str, folders_to_come: list[str], in_place: bool) -> None:
     def is_coming(folder: str) -> bool:
-        return any(os.path.commonpath([folder, coming]) == folder for coming in folders_to_come)
+        return any(Path(coming).is_relative_to(folder) for coming in folders_to_come)
 
     _check_length(path)
     if os.path.isdir(path) or path.endswith(os.sep) or is_coming(os.path.realpath(path)):

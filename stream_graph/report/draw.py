@@ -6,18 +6,16 @@ colour says how it changed, and its thickness whether it is in the shortest-path
 
 import math
 import os
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ingest.errors import StreamGraphError
 from ingest.wording import counted
+from stream_graph.pipeline.scene import MAX_EDGES, MAX_VERTICES, Scene, is_drawable
 from stream_graph.report.figures import add_legend, saved_figure, shortened
 from stream_graph.report.placement import place_vertices
 
-MAX_VERTICES = 150
-MAX_EDGES = 500
 _MOST_WEIGHTS_SHOWN = 50
 _MOST_GROUPS_LISTED = 12
 _ALONG = np.array([[0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.2, 0.8]]).T  # where on an edge its weight may go
@@ -31,30 +29,6 @@ _CHANGES: dict[str, tuple[str, Any]] = {
 Edge = tuple[Any, Any]
 
 
-class Scene(NamedTuple):
-    """One state of a graph. Everywhere but in `names`, a vertex is its position in `names`.
-
-    Attributes:
-        names: The vertices that exist. Two scenes are matched up by name.
-        edges: A (source, target) row for each edge; an undirected one may be listed either way, or both.
-        weights: Each edge's weight, or None.
-        directed: Whether edges get arrows.
-        parent: Each vertex's parent in the shortest-path tree, negative or None where it has none; or None.
-        source: The root of that tree, or None.
-        groups: A number for each vertex that sets its colour, or None.
-        group_label: What those numbers are, such as "core number" or "partition".
-    """
-
-    names: Sequence[Any] | np.ndarray
-    edges: Sequence[tuple[int, int]] | np.ndarray
-    weights: Sequence[float] | np.ndarray | None = None
-    directed: bool = True
-    parent: Sequence[int | None] | np.ndarray | None = None
-    source: int | None = None
-    groups: Sequence[int] | np.ndarray | None = None
-    group_label: str = "core number"
-
-
 class _Look(NamedTuple):
     """What both sides share."""
 
@@ -66,7 +40,7 @@ class _Look(NamedTuple):
 
 def check_drawable(vertices: int, edges: int) -> None:
     """Refuse a graph whose picture could not be read."""
-    if vertices > MAX_VERTICES or edges > MAX_EDGES:
+    if not is_drawable(vertices, edges):
         raise StreamGraphError(
             f"a graph of {vertices:,} vertices and {edges:,} edges is too large to draw: a picture can be read up to "
             f"{MAX_VERTICES} vertices and {MAX_EDGES} edges. Leave out --draw, or give it a smaller graph."

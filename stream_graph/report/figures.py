@@ -13,6 +13,7 @@ from typing import Any
 
 from ingest.errors import InputError, StreamGraphError, printable
 from stream_graph.report.atomic import atomic_path
+from stream_graph.report.printing import writing
 
 _FORMATS = ("png", "svg", "pdf")
 _STYLE = {
@@ -43,15 +44,12 @@ def saved_figure(path: str | os.PathLike[str], width: float, height: float) -> I
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    try:
-        with atomic_path(path) as temporary, style.context(["default", _STYLE]), warnings.catch_warnings():
+    with writing(os.fspath(path)), atomic_path(path) as temporary:
+        with style.context(["default", _STYLE]), warnings.catch_warnings(), temporary.open("wb") as file:
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             figure = Figure(figsize=(width, height), layout="constrained")
             yield figure
-            with temporary.open("wb") as file:
-                figure.savefig(file, format=kind, dpi=150)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", path, remedy="choose another place") from None
+            figure.savefig(file, format=kind, dpi=150)
 
 
 def add_legend(owner: Any, handles: list[Any], labels: list[str], **placement: Any) -> None:

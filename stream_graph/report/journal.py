@@ -10,7 +10,7 @@ import zlib
 
 from ingest.errors import InputError
 from stream_graph.pipeline.engine import Row
-from stream_graph.report.destinations import is_standard_output, write_error, writing
+from stream_graph.report.printing import for_terminal, is_standard_output, write_error, writing
 
 _TAIL_BYTES = 4096
 
@@ -26,13 +26,15 @@ class Journal:
             target = os.dup(sys.stdout.fileno()) if is_standard_output(path) else path
             self._file = open(target, "r+b" if self.continued else "wb", buffering=0)
             self.is_file = isinstance(target, str) and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
-            self._size = 0
+            self._size, self._is_terminal = 0, self._file.isatty()
             if mark is not None and self.continued:
                 self._cut_back(mark, header)
             else:
                 self.append(header)
 
     def append(self, lines: bytes | memoryview) -> None:
+        if self._is_terminal:
+            lines = for_terminal(lines)
         try:
             done = self._file.write(lines) or 0
             while done < len(lines):

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
+from pyarrow import csv
 
 from ingest.formula_names import escape_names
 from stream_graph.pipeline.engine import Blocks
 from stream_graph.report.atomic import atomic_path
-from stream_graph.report.destinations import is_standard_output, writing
 from stream_graph.report.file_kinds import kind_and_codec, write_parquet
+from stream_graph.report.printing import for_terminal, is_standard_output, writing
 
 _ROWS_AT_ONCE = 1 << 18
 
@@ -39,8 +40,6 @@ class TableWriter:
 
     def csv_rows(self, table: pa.Table, delimiter: str = ",") -> bytes:
         """The rows, without a header. Text is always quoted, so a name like 007 stays text."""
-        from pyarrow import csv
-
         for index, field in enumerate(table.schema):
             if not self._raw_names and field.type in (pa.large_string(), pa.string()) and len(table):
                 names, count = escape_names(table.column(index))
@@ -55,7 +54,8 @@ class TableWriter:
             if not index:
                 file.write(f"{delimiter.join(block.column_names)}\n".encode())
             for first in range(0, len(block), _ROWS_AT_ONCE):
-                file.write(self.csv_rows(block.slice(first, _ROWS_AT_ONCE), delimiter))
+                lines = self.csv_rows(block.slice(first, _ROWS_AT_ONCE), delimiter)
+                file.write(for_terminal(lines) if file.isatty() else lines)
 
 
 @contextlib.contextmanager

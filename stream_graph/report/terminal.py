@@ -3,10 +3,11 @@
 All text from outside passes through `printable` and is never parsed as markup.
 """
 
+import contextlib
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 from ingest.errors import printable
@@ -22,8 +23,9 @@ _LEAST_WIDTH = 30  # a narrower terminal folds the lines itself
 class Terminal:
     """Results go to `stream`. Notes go to standard error, and so does progress if that is a terminal."""
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO, quiet: bool = False) -> None:
+        self._stream, self._quiet = stream, quiet
+        self.failure: OSError | None = None  # why results could not be written
         self._noted: set[str] = set()
         self._live: Any = None
         self.activity = "loading the core graph"
@@ -31,7 +33,7 @@ class Terminal:
         self.progress: Callable[[], float | None] = lambda: None
 
     def field(self, label: str, text: str) -> None:
-        self._show(self._wrapped(f"{label:<{_LABEL_WIDTH}}", text, self._stream), self._stream)
+        self._result(self._wrapped(f"{label:<{_LABEL_WIDTH}}", text, self._stream))
 
     def note(self, text: str) -> None:
         if text not in self._noted:
@@ -41,27 +43,35 @@ class Terminal:
     def timings(self, history: History, resumed: bool) -> None:
         rows = [*([] if resumed else [history.first]), *history.recent]
         tables = ([_batch_table(rows)] if rows else []) + [_phase_table(history, resumed)]
-        self._show("\n" + "\n\n".join(tables) + "\n", self._stream)
+        self._result("\n" + "\n\n".join(tables) + "\n")
 
-    def begin_progress(self) -> None:
-        if sys.stderr is not None and sys.stderr.isatty():
+    @contextlib.contextmanager
+    def showing_progress(self) -> Iterator[None]:
+        if not self._quiet and sys.stderr is not None and sys.stderr.isatty():
             from rich.console import Console
             from rich.live import Live
 
             options: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
             self._live = Live(console=Console(stderr=True), get_renderable=self._render, **options)
             self._live.start(refresh=True)
+        try:
+            yield
+        finally:
+            self.end_progress()
 
     def end_progress(self) -> None:
         if self._live is not None:
             self._live.stop()
             self._live = None
 
-    def _show(self, text: str, stream: TextIO) -> None:
+    def _result(self, text: str) -> None:
+        if not self._quiet:
+            self.failure = self._show(text, self._stream) or self.failure
+
+    def _show(self, text: str, stream: TextIO) -> OSError | None:
         if self._live is not None and stream is not None and stream.isatty():
-            self._live.console.out(text, highlight=False)  # above the progress
-        else:
-            say(text, stream)
+            return self._live.console.out(text, highlight=False)  # above the progress
+        return say(text, stream)
 
     @staticmethod
     def _wrapped(label: str, text: str, stream: TextIO) -> str:

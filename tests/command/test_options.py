@@ -1,4 +1,3 @@
-import dataclasses
 import os
 import subprocess
 import sys
@@ -6,13 +5,18 @@ from pathlib import Path
 
 import pytest
 
-from stream_graph.cli import main
-from stream_graph.cli.apply import parse
-from stream_graph.pipeline.settings import Settings, flag_of
+from stream_graph.cli import main, running
+from stream_graph.pipeline.settings import OPTIONS, Settings
 from tests.command.running import SAMPLE, apply, command, refusal, saved_edges, write
 
 
-def test_both_spellings_mean_the_same_and_the_last_flag_wins():
+def test_both_spellings_mean_the_same_and_the_last_flag_wins(monkeypatch):
+    def parse(words):
+        found = []
+        monkeypatch.setattr(running, "run", found.append)
+        apply(" ".join(words))
+        return found[0]
+
     short = "-pppcsr -core_graph=a -ppcsr -insert -update_file=- -threads=3 -size=0 -delete -pppcsr -lock_free"
     long = "--core-graph a --update-file - --threads 3 --size=0 --pppcsr --delete --lock-free"
     wanted = Settings(
@@ -20,14 +24,16 @@ def test_both_spellings_mean_the_same_and_the_last_flag_wins():
     )
     assert parse(short.split()) == parse(long.split()) == wanted
     assert parse("-update_file=a -delete -insert".split()) == Settings(update_file="a")
+    assert parse("-update_file=a --header --no-header --header".split()).header is True
 
 
-def test_help_and_the_manual_name_every_setting():
+def test_help_and_the_manual_name_every_setting(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     shown = apply("--help").out
     manual = "".join(page.read_text() for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
-    for field in {field.name for field in dataclasses.fields(Settings)} - {"notes", "mode", "insert"}:
-        assert flag_of(field) in shown
-        assert flag_of(field) in manual
+    for flag in (flag for option in OPTIONS.values() for flag in option.flag.split(" or ")):
+        assert flag in shown
+        assert flag in manual
 
 
 @pytest.mark.parametrize("arguments", ["--help", "apply --help", "generate --help", "apply -threads=0"])
@@ -44,6 +50,10 @@ def test_help_imports_nothing_heavy(arguments):
         ("-thread=2", "the nearest is -threads"),
         ("stray.txt", "belongs to no option"),
         ("--seed", "--seed needs a value"),
+        ("--source --verify", "--source needs a value"),
+        ("--weight", "there is no option --weight. See"),
+        ("-header", "the nearest is --header"),
+        ("--time-format day", "not a strptime pattern"),
         ("--verify=1", "--verify takes no value"),
         ("-threads=0", "-threads must be a whole number, 1 or more"),
         ("-size=-1", "-size must be"),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from stream_graph.cli import checks, ppcsr
+from stream_graph.cli import ppcsr
 from stream_graph.report.terminal import Terminal
 from tests.command.running import apply, by_vertex, command, refusal, rows, started, write
 
@@ -77,7 +77,7 @@ def test_packages_with_an_unknown_end_get_a_note():
 
 
 def test_more_packages_than_memory_holds_are_refused(monkeypatch):
-    monkeypatch.setattr(checks, "memory_bytes", lambda: 10_000)
+    monkeypatch.setattr("stream_graph.cli.apply.memory_bytes", lambda: 10_000)
     assert "route fewer" in refusal("-core_graph=core.txt --packages 1000")
 
 
@@ -121,4 +121,4 @@ def test_near_misses_are_told_what_to_type():
     assert "write streamgraph apply -core_graph=core.txt" in command("-core_graph=core.txt", 2).err
     assert "-threads=VALUE" in command("-threads 2", 2, ppcsr.run).err
     assert "--seed has no effect" in command("generate grid --rows 2 --seed 1 -o grid.txt").err
-    assert "..." not in command("generate --help").out.partition("Commands:")[2]
+    assert "..." not in command("generate --help").out.split("Commands")[1]

@@ -140,3 +140,26 @@ def test_a_checkpoint_of_format_1_opens():
     run = "-core_graph=core.csv -update_file=events.csv --window 1m --batch-size 2 --packages 2 --checkpoint state"
     assert "after batch 1 and 2 updates" in apply(f"{run} --resume --out out").out
     assert column("out/sssp.csv", "distance", str) == ["0", "2", "inf", "5"]
+
+
+@pytest.mark.parametrize("options", ["", "--checkpoint-every 1", "--sort-by-time", "--batch-span 1d"])
+def test_a_half_written_last_line_is_in_the_results_and_not_in_the_checkpoint(options):
+    run = f"-update_file=log.csv --batch-size 1 --packages 0 {options}"
+    resumed = f"{run} {outputs('parts')} --checkpoint state --resume"
+    write("log.csv", "time,source,target\n1700000001,1,2\n1700000009,2,3\n1700000005,300,4")
+    assert "the last line has no line end" in apply(resumed).err
+    assert set(saved_edges("parts/graph")) == {(1, 2), (2, 3), (300, 4)}
+    assert 300 not in Graph.load("state")
+    write("log.csv", Path("log.csv").read_text() + "00\n1700000010,4,5\n")
+    apply(resumed)
+    apply(f"{run} {outputs('whole')}")
+    assert left_in("parts") == left_in("whole")
+
+
+def test_a_checkpoint_that_holds_a_last_line_without_its_end_resumes():
+    run = "-update_file=log.txt --analytics none --checkpoint state --resume --save-graph graph.csv"
+    write("log.txt", "1 2\n2 3\n")
+    apply(run)
+    write("log.txt", "1 2\n2 3")
+    assert "after batch 1 and 2 updates" in apply(run).out
+    assert set(saved_edges("graph.csv")) == {(1, 2), (2, 3)}

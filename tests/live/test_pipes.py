@@ -97,3 +97,11 @@ def test_the_next_batch_is_read_while_this_one_is_in_hand():
     assert next(ahead)[0].sources == [3]
     with pytest.raises(InputError, match="bad"):
         next(ahead)
+
+
+def test_a_note_on_a_pipes_columns_comes_while_the_stream_runs():
+    with started("-update_file=- --analytics none --report report.csv") as process:
+        process.stdin.write(b"source,target,colour\n1,2,red\n")
+        wait_for(lambda: line_count("report.csv") == 3)
+        process.kill()
+        assert b"colour" in process.stderr.read()

@@ -1,0 +1,71 @@
+"""What flows out of the loop, and the observers that it flows to. An observer never sees the engine."""
+
+from collections.abc import Callable, Iterable
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from ingest.errors import StreamGraphError
+from ingest.options import ReadSummary
+from stream_graph.pipeline.engine import Account, Blocks, Core, Position, Row
+from stream_graph.pipeline.scene import Scene
+
+Changes = list[tuple[str, Any]]  # an analytic's name, and an Arrow table of vertex, old and new
+
+
+class Start(NamedTuple):
+    """The analytics are computed. On a resumed run `row` is no batch, and `marks` is what `Observer.sync` gave."""
+
+    row: Row
+    position: Position
+    account: Account
+    scene: Scene | None  # with --draw, if the graph is small enough
+    marks: dict[str, Any] | None
+    progress: Callable[[], float | None]  # the share of the stream that has been applied, if that can be told
+
+
+class Step(NamedTuple):
+    """A batch has ended."""
+
+    row: Row
+    changes: Changes
+    reading: ReadSummary | None = None  # how the updates have been read so far
+
+
+class Ending(Enum):
+    COMPLETE = auto()
+    INTERRUPTED = auto()
+    BAD_INPUT = auto()
+    FEED_CLOSED = auto()
+
+
+class Outcome(NamedTuple):
+    """How a run ended, and the state after batch `position.batch`. Tables are made as they are iterated over, once."""
+
+    ending: Ending
+    position: Position
+    reading: ReadSummary | None
+    errors: list[StreamGraphError]  # an observer adds its own
+    account: Account
+    tables: Iterable[tuple[str, Blocks]]  # with --out
+    edges: Blocks  # with --save-graph
+    scene: Scene | None
+
+
+class Observer:
+    """Whatever shows or records a run. The loop calls them in turn from one thread, and in reverse at the end."""
+
+    def loaded(self, core: Core, resumed: Position | None) -> None:
+        """The graph is there."""
+
+    def started(self, start: Start) -> None: ...
+
+    def record(self, step: Step) -> None: ...
+
+    def flush(self) -> None:
+        """Wait until all that has been recorded is written. Raises as `record` would."""
+
+    def sync(self) -> dict[str, Any]:
+        """Put what has been recorded on disk, and say where it ends, for a checkpoint."""
+        return {}
+
+    def finished(self, outcome: Outcome) -> None: ...

@@ -1,0 +1,52 @@
+"""A small graph and its analytics as plain lists, for --draw."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MAX_VERTICES = 150
+MAX_EDGES = 500
+
+
+class Scene(NamedTuple):
+    """One state of a graph. Everywhere but in `names`, a vertex is its position in `names`.
+
+    Attributes:
+        names: The vertices that exist. Two scenes are matched up by name.
+        edges: A (source, target) row for each edge; an undirected one may be listed either way, or both.
+        weights: Each edge's weight, or None.
+        directed: Whether edges get arrows.
+        parent: Each vertex's parent in the shortest-path tree, negative or None where it has none; or None.
+        source: The root of that tree, or None.
+        groups: A number for each vertex that sets its colour, or None.
+        group_label: What those numbers are, such as "core number" or "partition".
+    """
+
+    names: Sequence[Any] | np.ndarray
+    edges: Sequence[tuple[int, int]] | np.ndarray
+    weights: Sequence[float] | np.ndarray | None = None
+    directed: bool = True
+    parent: Sequence[int | None] | np.ndarray | None = None
+    source: int | None = None
+    groups: Sequence[int] | np.ndarray | None = None
+    group_label: str = "core number"
+
+
+def is_drawable(vertices: int, edges: int) -> bool:
+    return vertices <= MAX_VERTICES and edges <= MAX_EDGES
+
+
+def scene_of(topology: Any, tree: Any, colours: Any) -> Scene:
+    """`tree` and `colours` are the analytics that are drawn so, or None."""
+    ids, places, edges = topology.vertex_ids(), topology.name_ranks(), topology.edge_ids()
+    names, ends = topology.names.to_list(ids), np.column_stack([places[edges.sources], places[edges.targets]])
+    scene = Scene(names, ends, edges.weights if topology.weighted else None, topology.directed)
+    if tree is not None:
+        place_of = {name: place for place, name in enumerate(names)}
+        parents = [place_of.get(parent) for parent in tree.to_table()["parent"].to_pylist()]
+        scene = scene._replace(parent=parents, source=place_of.get(tree.source))
+    if colours is not None:
+        return scene._replace(groups=colours.to_numpy())
+    partitions = np.searchsorted(topology.store.regions.bounds, ids, side="right") - 1
+    return scene._replace(groups=partitions, group_label="partition")

@@ -1,0 +1,95 @@
+"""The kinds of value that an option can take, each with its check."""
+
+import math
+import os
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ingest.errors import StreamGraphError, quoted
+from stream_graph.analytics.registry import ANALYTICS
+
+_LARGEST = (1 << 62) - 1
+_MILLISECONDS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
+
+
+class Value(NamedTuple):
+    """A kind of value. `parse` takes what was typed and the flag to name in a refusal, and `spell` is its inverse."""
+
+    metavar: str
+    parse: Callable[[str, str], Any] = lambda typed, flag: typed
+    spell: Callable[[Any], str] = str
+    choices: tuple[str, ...] = ()
+
+
+def _refusal(flag: str, wanted: str, typed: str) -> StreamGraphError:
+    return StreamGraphError(f"{flag} must be {wanted}, not {quoted(typed)}.")
+
+
+def whole(lowest: int = 0, highest: int = _LARGEST) -> Value:
+    def parse(typed: str, flag: str) -> int:
+        if not re.fullmatch("[0-9]{1,99}", typed) or int(typed) < lowest:
+            raise _refusal(flag, f"a whole number, {lowest} or more", typed)
+        if int(typed) > highest:
+            raise _refusal(flag, f"at most {highest:,}", typed)
+        return int(typed)
+
+    return Value("N", parse)
+
+
+def real(wanted: str = "above 0", fits: Callable[[float], bool] = lambda number: 0 < number < math.inf) -> Value:
+    def parse(typed: str, flag: str) -> float:
+        try:
+            number = float(typed)
+        except ValueError:
+            number = math.nan
+        if not fits(number):
+            raise _refusal(flag, f"a number {wanted}", typed)
+        return number
+
+    return Value("X", parse)
+
+
+def one_of(*choices: str) -> Value:
+    def parse(typed: str, flag: str) -> str:
+        if typed not in choices:
+            raise _refusal(flag, f"one of {', '.join(choices)}", typed)
+        return typed
+
+    return Value("NAME", parse, choices=choices)
+
+
+def path(metavar: str, may_be_dash: bool) -> Value:
+    def parse(typed: str, flag: str) -> str:
+        if not typed or (typed == "-" and not may_be_dash):
+            raise _refusal(flag, "a path", typed)
+        return os.path.expanduser(typed)  # the shell leaves the ~ of -core_graph=~/graph.txt as it is
+
+    return Value(metavar, parse)
+
+
+def duration(typed: str, flag: str) -> int:
+    """A length of time in milliseconds.
+
+    >>> duration("3600", "--window"), duration("1.5h", "--window")
+    (3600000, 5400000)
+    """
+    match = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]{1,20})?) ?(ms|[smhdw]?)", typed.strip())
+    milliseconds = round(Fraction(match[1]) * _MILLISECONDS[match[2]]) if match else 0
+    if not 0 < milliseconds <= _LARGEST:
+        refusal = _refusal(flag, "a length of time such as 3600, 15m or 7d", typed)
+        raise StreamGraphError(f"{refusal} The units are ms, s, m, h, d and w.")
+    return milliseconds
+
+
+def _analytics(typed: str, flag: str) -> tuple[str, ...]:
+    names = [name.strip().lower() for name in typed.split(",")]
+    if names != ["none"] and (unknown := [name for name in names if name not in ANALYTICS]):
+        raise StreamGraphError(f"{flag} takes any of {','.join(ANALYTICS)}, or just none; not {quoted(unknown[0])}.")
+    return tuple(name for name in ANALYTICS if name in names)
+
+
+DURATION = Value("T", duration, lambda length: f"{length}ms" if length % 1000 else str(length // 1000))
+NAMES = Value("LIST", _analytics, lambda names: ",".join(names) or "none")
+INPUT, OUTPUT, FOLDER = path("FILE", may_be_dash=True), path("FILE", may_be_dash=True), path("DIR", may_be_dash=False)
