@@ -9,7 +9,9 @@ from ingest.errors import StreamGraphError
 from stream_graph import __version__
 from stream_graph.cli import generate
 from stream_graph.cli.apply import ApplyCommand, apply
+from stream_graph.cli.declared import StrictCommand
 from stream_graph.cli.exits import BAD_INPUT, DONE
+from stream_graph.cli.inspecting import inspect
 from stream_graph.cli.plot import plot
 from stream_graph.report.printing import show
 
@@ -26,6 +28,7 @@ Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_e
 
 app = typer.Typer(no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]})
 app.command(cls=ApplyCommand)(apply)
+app.command(cls=StrictCommand)(inspect)
 app.add_typer(generate.app, name="generate")
 app.command()(plot)
 

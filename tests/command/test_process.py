@@ -113,3 +113,17 @@ def test_part_files_are_inputs_too():
     assert set(saved_edges("graph.csv")) == {(1, 2), (2, 3)}
     write("parts/2.csv", "2,4\n")
     assert "a different -core_graph" in refusal(run)
+
+
+def test_inspect_takes_the_reading_options_and_compiles_nothing():
+    write("trips.csv", "source,target,km,minutes\n1,2,7,40\n")
+    shown = command("inspect trips.csv --columns weight=minutes").out
+    assert "weight    minutes (column 4)" in shown
+    write("updates.txt", "1 2\n")
+    assert command("inspect updates.txt --updates -delete").out.split()[-3:] == ["delete", "1", "2"]
+    assert command("inspect updates.txt -delete --quiet") == (
+        "",
+        "note: -insert or -delete has no effect without --updates\n",
+    )
+    code = "import sys; from stream_graph.cli.main import run; run(['inspect', 'trips.csv']); print(*sys.modules)"
+    assert "numba" not in shell(f'PYTHON -c "{code}"').stdout.split()
