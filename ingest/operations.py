@@ -30,7 +30,7 @@ OP_WORDS = {
 _ALL_WORDS = {
     **OP_WORDS,
     **{spelling: op for verb, op in _VERBS.items() for spelling in (f"{verb}_edge", f"edge_{verb}")},
-    **_spelled("c u upd put set new modify modified replace read snapshot", "rm rem drop dropped erase retract"),
+    **_spelled("c u upd put set new merge modify modified replace read snapshot", "rm rem drop dropped erase retract"),
     **_spelled("+i +u update_after update_postimage", "-d -u update_before update_preimage"),  # Flink, Delta Lake
     **_spelled("link follow connect", "unlink unfollow disconnect"),
 }
@@ -38,7 +38,9 @@ BINARY_OPS = _spelled("1", "0")
 SIGNED_OPS = _spelled("1 +1", "-1")
 TRUE_INSERTS = _spelled("true t yes y 1", "false f no n 0")
 TRUE_DELETES = _spelled("false f no n 0", "true t yes y 1")
-ANY_OPS = {**_ALL_WORDS, **BINARY_OPS, **SIGNED_OPS, **_spelled("true", "false")}
+NUMBERED_OPS = BINARY_OPS | SIGNED_OPS | _spelled("true", "false")
+STATES = _spelled("active open opened on up enabled", "inactive close closed off down disabled")  # only when asked for
+ANY_OPS = _ALL_WORDS | NUMBERED_OPS
 _UNKNOWN = 255
 
 

@@ -20,7 +20,7 @@ from ingest.errors import InputError, quoted
 from ingest.layout import ENDS, Layout
 from ingest.reading import Reading
 from ingest.text.rows import Row
-from ingest.times import is_date, is_time
+from ingest.times import is_time
 
 
 def guess_layout(
@@ -143,7 +143,7 @@ def _find_time(sample: Sample) -> None:
         if place < SURE["time"] or _mostly(cells, lambda cell: is_number(cell) or is_time(cell))
     ]
     if not found and "time" not in sample.roles and sample.reading.options.needs_times:
-        dated = [index for index in sample.free() if _mostly(sample.cells(index), is_date)]
+        dated = [index for index in sample.free() if _mostly(sample.cells(index), is_time)]
         if len(dated) > 1 and set(ENDS) <= set(sample.roles):
             cause = f"the time could be any of {sample.listed(dated)}"
             raise sample.refusal(cause, f"name it, as in {sample.option(time=dated[0])}")

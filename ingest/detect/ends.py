@@ -4,7 +4,7 @@ import itertools
 import re
 
 from ingest.detect.sample import Sample
-from ingest.detect.words import Pair, is_number, is_row_index, pairs_in, plain, rank
+from ingest.detect.words import Pair, counting_stem, is_number, is_row_index, pairs_in, plain, rank
 from ingest.errors import quoted
 from ingest.layout import ENDS
 from ingest.times import is_date, is_time
@@ -25,11 +25,15 @@ def find_named_ends(sample: Sample) -> None:
         pair
         for pair in pairs_in(sample.names)
         if roles[pair.source] in (None, "source") and roles[pair.target] in (None, "target")
-        if all(end not in roles or roles[index] == end for end, index in zip(ENDS, pair, strict=False))
+        if all(end not in roles or roles[index] == end for end, index in zip(ENDS, pair[:2], strict=True))
     ]
-    if set(ENDS) <= set(roles):
+    if set(ENDS) <= set(roles) or counting_stem(sample.names) is not None:
         return
     known = [_best_known(sample, end) for end in ENDS]
+    if sample.names[:3] == ["u", "v", "key"] and not any(roles[:2]) and not set(ENDS) & set(roles):
+        known, pairs = [0, 1], []  # OSMnx, whose `from` and `to` are those of the way
+    elif None in known and all(index is None or sample.names[index] in ("u", "v") for index in known):
+        known = [roles.index(end) if end in roles else None for end in ENDS]  # the `v` of `i,j,v` is a value
     pairs = sorted((pair for pair in pairs if _is_fit(sample, pair)), key=lambda pair: (_order(sample, pair), pair))
     if pairs and (None in known or _order(sample, pairs[0])[:2] <= (False, 0) or _are_vague(sample, known)):
         _refuse_tie(sample, pairs)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from ingest.detect.words import is_number, names_numbered_ends
+from ingest.detect.words import is_number, names_both_ends, names_numbered_ends
 from ingest.errors import quoted
 from ingest.layout import Layout
 from ingest.limits import SAMPLE_LINES
@@ -37,10 +37,12 @@ def _is_lgl(reading: Reading, head: Head, rows: list[Row]) -> bool:
     comments = [(line, text[1:].split()) for line, text in head.numbered() if text.startswith("#")]
     if not comments or comments[0][0] > rows[0].line or any(len(words) != 1 for _, words in comments):
         return False
-    neighbours = {row.fields[0] for row in rows}
-    recurs = len(comments) > 1 and any(words[0] in neighbours for _, words in comments)
-    numbered = len(comments) > 1 and comments[0][1][0] in ("0", "1") and comments[-1][0] > rows[0].line
-    return all(len(row.fields) <= 2 for row in rows) and (recurs or numbered or _has_extension(reading, "lgl"))
+    if any(len(row.fields) > 2 for row in rows):
+        return False
+    sources, neighbours = {words[0] for _, words in comments}, {row.fields[0] for row in rows}
+    are_names = bool(sources & neighbours) or all(re.fullmatch(r"(?!(19|20)\d\d$)\d+", name) for name in sources)
+    are_weighed = all(is_number(row.cell(1) or "0") for row in rows) and not all(map(is_number, neighbours))
+    return _has_extension(reading, "lgl") or (comments[-1][0] > rows[0].line and (are_names or are_weighed))
 
 
 def _is_adjacency_list(reading: Reading, rows: list[Row]) -> bool:
@@ -63,13 +65,7 @@ def _is_labelled_matrix(rows: list[Row]) -> bool:
     if firsts == labels[: len(body)] and (len(body) == len(labels) or len(body) >= SAMPLE_LINES):
         no_loops = all(float(row.cell(i + 1).replace(",", ".") or 0) == 0 for i, row in enumerate(body[:20]))
         return is_text or (not header[0] and (len(labels) > 3 or no_loops)) or len(labels) > 4
-    return (
-        not header[0]
-        and is_text
-        and len(labels) > 2
-        and not names_numbered_ends(header)
-        and len(set(labels) & set(firsts)) > 1
-    )
+    return not header[0] and is_text and len(labels) > 2 and not names_both_ends(header)
 
 
 def comment_check(reading: Reading, dialect: Dialect, layout: Layout, width: int) -> Callable[[bytes], RowError | None]:

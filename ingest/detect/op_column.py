@@ -7,8 +7,9 @@ from ingest.detect.sample import Sample
 from ingest.detect.words import plain, rank
 from ingest.operations import (
     ANY_OPS,
-    BINARY_OPS,
+    NUMBERED_OPS,
     SIGNED_OPS,
+    STATES,
     TRUE_DELETES,
     TRUE_INSERTS,
     Spellings,
@@ -29,15 +30,13 @@ _LETTER_SETS = [set("iud"), set("cudr"), set("aud"), set("ar"), set("+-"), {"+i"
 
 def spellings_for(name: str, cells: list[str]) -> Spellings:
     """How the column of operations called `name` spells them. Under `is_deleted`, true deletes."""
-    words = {plain_word(cell) for cell in cells}
-    if _DELETE_FLAG.fullmatch(plain(name)) and not _INSERT_FLAG.match(plain(name)) and words <= TRUE_DELETES.keys():
-        return TRUE_INSERTS if re.search("not|non|un", plain(name)[:5]) else TRUE_DELETES
-    if words and words <= TRUE_INSERTS.keys() and (_INSERT_FLAG.fullmatch(plain(name)) or words - ANY_OPS.keys()):
-        return TRUE_DELETES if re.search("inactive|disabled|closed|expired|cancel", plain(name)) else TRUE_INSERTS
-    numbers = {word: op for word, op in ANY_OPS.items() if word in BINARY_OPS | SIGNED_OPS or word in ("true", "false")}
-    if re.search("inactive|disabled|closed|expired|cancel", plain(name)) and words <= TRUE_DELETES.keys():
-        return TRUE_DELETES
-    return word_spellings(cells) | numbers
+    words, called = {plain_word(cell) for cell in cells}, plain(name)
+    if words <= TRUE_INSERTS.keys():
+        if _DELETE_FLAG.fullmatch(called) or re.search("inactive|disabled|closed|expired|cancel", called):
+            return TRUE_INSERTS if re.match("(is)?(not|non|un)", called) else TRUE_DELETES
+        if _INSERT_FLAG.fullmatch(called) or not words <= ANY_OPS.keys():
+            return TRUE_INSERTS
+    return word_spellings(cells) | NUMBERED_OPS | STATES
 
 
 def holds_operations(name: str, cells: list[str], updates: bool) -> bool:
@@ -67,8 +66,11 @@ def _are_one_set(letters: set[str]) -> bool:
     return any(letters <= letter_set for letter_set in _LETTER_SETS)
 
 
-def looks_like_operations(name: str, cells: list[str]) -> bool:
-    """Whether leaving out this column of an update file may turn deletions into insertions."""
+def looks_like_operations(name: str, cells: list[str], is_alone: bool = False) -> bool:
+    """Whether leaving out this column of an update file may turn deletions into insertions.
+
+    `is_alone` says that no other column is left out.
+    """
     words, called = {plain_word(cell) for cell in cells}, plain(name)
     if re.fullmatch(r".*(deleted|removed)(at|on|time|date|ts)", called) or _DELETE_FLAG.fullmatch(called):
         return bool(words - {"0", "false"})
@@ -78,6 +80,10 @@ def looks_like_operations(name: str, cells: list[str]) -> bool:
             return True
     if words and (words <= SIGNED_OPS.keys() or _are_one_set(words)):
         return bool(words & {"-1", "-", "d", "-d", "-u"})
+    if words <= STATES.keys() and len({STATES[word] for word in words}) > 1:
+        return True
+    if is_alone and words == {"0", "1"} and not _SIGN.fullmatch(called) and not re.match("is|has", called):
+        return True  # the shape of `u v 1` and `u v 0`
     long_deletes = any(re.search(r"(?<![a-z])(delet|remov)(e|ed|ion|al)(?![a-z])", word) for word in words)
     return long_deletes and len(words) <= 12 and all(len(word) < 30 for word in words)
 
@@ -104,6 +110,9 @@ def _deletes(sample: Sample, index: int) -> list[bool]:
 
 def refuse_unused_operations(sample: Sample) -> None:
     for index in sample.free() if sample.reading.purpose == "updates" and "op" not in sample.roles else ():
-        if looks_like_operations(sample.names[index], sample.cells(index)):
+        name, cells = sample.names[index], sample.cells(index)
+        if looks_like_operations(name, cells, is_alone=len(sample.free()) == 1):
+            is_legible = {plain_word(cell) for cell in cells} <= spellings_for(name, cells).keys()
+            remedy = f"pass {sample.option(op=index)}" if is_legible else "write insert and delete in it"
             cause = f"the column {sample.listed([index])} looks like operations, and is not used"
-            raise sample.refusal(cause, f"pass {sample.option(op=index)} if it is, or {sample.option(skip=index)}")
+            raise sample.refusal(cause, f"{remedy} if it is, or else pass {sample.option(skip=index)}")

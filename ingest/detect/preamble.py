@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import takewhile
 
 from ingest.detect.columns import guess_layout
-from ingest.detect.words import is_number, names_both_ends, names_numbered_ends, pairs_in
+from ingest.detect.words import counting_stem, is_number, names_both_ends, names_numbered_ends, pairs_in
 from ingest.errors import InputError, quoted
 from ingest.limits import SAMPLE_LINES
 from ingest.operations import OP_WORDS
@@ -127,10 +127,11 @@ def _find_header(reading: Reading, rows: list[Row]) -> int | None:
 
 
 def _numbers_the_columns(rows: list[Row]) -> bool:
-    """Whether the first row is the `0,1,2` of a data frame, above text names."""
-    names = [cell for row in rows[1:] for cell in row.fields[:2]]
-    is_count = len(rows[0].fields) > 1 and rows[0].fields == [str(number) for number in range(len(rows[0].fields))]
-    return is_count and bool(names) and not any(map(is_number, names))
+    """Whether the first row is a data frame's `0,1,2` or `_c0,_c1`, above text names."""
+    names, stem = [cell for row in rows[1:] for cell in row.fields[:2]], counting_stem(rows[0].fields)
+    if stem is None or not names or len(stem) == 1 or (not stem and rows[0].fields[0] != "0"):
+        return False
+    return not any(name.startswith(stem) if stem else is_number(name) for name in names)
 
 
 def _is_named_pair(rows: list[Row]) -> bool:

@@ -131,3 +131,10 @@ def names_numbered_ends(names: Sequence[str]) -> bool:
 def is_row_index(name: str) -> bool:
     """Whether this is how a data frame or a sheet heads its row numbers."""
     return name in ("", "#", "Unnamed: 0", "__index_level_0__")
+
+
+def counting_stem(names: Sequence[str]) -> str | None:
+    """What names such as `_c0,_c1` or `V1,V2,V3` share, if they only number the columns."""
+    found = re.fullmatch(r"(\D*)([01])", names[0]) if len(names) > 1 else None
+    counts = found and all(name == f"{found[1]}{int(found[2]) + place}" for place, name in enumerate(names))
+    return found[1] if found and counts else None

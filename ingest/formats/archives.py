@@ -27,11 +27,12 @@ _SHEET_ROWS = 1 << 20  # Excel's own limit
 
 @contextlib.contextmanager
 def _reporting_damage(reading: Reading, what: str, *errors: type[Exception]) -> Iterator[None]:
+    damage = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, *errors)
     try:
         yield
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, *errors) as error:
+    except damage as error:
         cause = f"the {what} is truncated or damaged ({str(error)[:200]})"
         raise reading.error(cause, remedy="download or save it again") from None
 

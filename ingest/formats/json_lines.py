@@ -55,7 +55,7 @@ def _object(text: str) -> Record:
 def _flattened(nested: Record, prefix: str, depth: int) -> Record:
     if depth >= MAX_NESTING:
         raise RecursionError
-    flat = {}
+    flat: Record = {}
     for name, value in nested.items():
         if isinstance(value, dict):
             flat |= _flattened(value, f"{prefix}{name}.", depth + 1)

@@ -46,7 +46,9 @@ def read_clean(
     found = width if has_quotes else block.count(separator.encode(), 0, max(block.find(b"\n"), 0) or None) + 1
     if not min(wanted.values()) < found <= width:
         return None
-    if "int64" in kinds.values() and _has_odd_integer(block, data):
+    padding = "".join(blank for blank in dialect.padding if blank != separator and blank.encode() in block)
+    may_be_padded = has_quotes and (b" " in block or b"\t" in block)  # Arrow would read "7 " as 7
+    if "int64" in kinds.values() and (may_be_padded or _has_odd_integer(block, data)):
         kinds = {role: kind for role, kind in kinds.items() if kind != "int64"}
     all_filled |= dialect.separator == BLANKS  # an empty cell is then a run of blanks, which shifts the fields
     types = dict.fromkeys(map(str, range(found if all_filled else 0)), "large_string")
@@ -60,7 +62,6 @@ def read_clean(
     )
     if table is None or (has_quotes and table.num_rows != len(line_ends(block))):
         return None
-    padding = "".join(blank for blank in dialect.padding if blank != separator and blank.encode() in block)
     columns = {int(name): _column(table[name], kind, padding) for name, kind in types.items()}
     for index, column in columns.items():
         # A row with an empty first cell may be empty altogether, and such a row is skipped.
@@ -101,5 +102,12 @@ def _has_odd_integer(block: bytes, data: np.ndarray) -> bool:
     """Whether some field may start like 007, 0x1F, +7 or -0."""
     if b"+" in block or (b"-" in block and b"-0" in block) or (data[0] == _ZERO and data[1] >= _ZERO):
         return True
-    in_number = data[:-2] - _POINT < 12  # a point, a slash or a digit
-    return bool(((data[1:-1] == _ZERO) & (data[2:] >= _ZERO) & ~in_number).any())
+    if len(data) < 3:
+        return False
+    # Arrow's pool keeps its pages, whereas numpy would fault in new ones for each temporary array.
+    found, scratch = np.frombuffer(pa.allocate_buffer(2 * (len(data) - 2)), np.bool_).reshape(2, -1)
+    before = np.subtract(data[:-2], _POINT, out=scratch.view(np.uint8))
+    np.greater_equal(before, 12, out=found)  # not after a point, a slash or a digit
+    found &= np.equal(data[1:-1], _ZERO, out=scratch)
+    found &= np.greater_equal(data[2:], _ZERO, out=scratch)
+    return bool(found.any())

@@ -113,8 +113,8 @@ def split_rows(block: bytes, dialect: Dialect) -> tuple[list[list[str]], Cells]:
             number += extra
         number += 1
     unfinished = b"".join(lines[number:]) if fault == UNCLOSED else b""
-    counts = (np.array(each, np.int64) for each in (numbers, [len(row) for row in rows], comments))
-    return rows, Cells({}, number, *counts, unfinished=unfinished, fault=None if unfinished else fault)  # type: ignore[misc]
+    places, widths, remarks = (np.array(each, np.int64) for each in (numbers, [len(row) for row in rows], comments))
+    return rows, Cells({}, number, places, widths, remarks, unfinished, None if unfinished else fault)
 
 
 def read_rows(block: bytes, dialect: Dialect, wanted: dict[str, int], kinds: dict[str, str]) -> Cells:

@@ -1,7 +1,9 @@
 from pathlib import Path
 
 import networkx as nx
+import pytest
 
+from ingest import ReadOptions, UpdateReader, read_graph
 from tests.generate.commands import generate
 
 DATA = Path(__file__).parents[2] / "data"
@@ -13,8 +15,18 @@ def test_the_commands_in_its_readme_reproduce_the_sample(tmp_path, monkeypatch):
     for line in (DATA / "README.md").read_text().splitlines():
         if line.startswith("streamgraph generate "):
             generate(line.removeprefix("streamgraph generate "))
-    for name in "core.txt", "updates.txt":
-        assert Path("data", name).read_bytes() == (DATA / name).read_bytes()
+    for sample in DATA.glob("*.txt"):
+        assert Path("data", sample.name).read_bytes() == sample.read_bytes()
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("name", ["updates-01.txt", "updates-implicit.txt"])
+def test_both_executables_read_the_flag_and_implicit_samples(name, plain):
+    core = read_graph(DATA / "core-unweighted.txt", ReadOptions(plain=plain)).edges
+    assert len(core) == 4000
+    with UpdateReader(DATA / name, ReadOptions(plain=plain, core_weighted=True)) as reader:
+        batch = reader.read(2000)
+    assert (len(batch) if batch.ops is None else batch.ops.sum(), batch.weights) == (500, None)
 
 
 def test_the_updates_change_distances_core_numbers_and_routes():

@@ -164,6 +164,7 @@ def test_every_form_of_time(write):
         ("1,2;\n2,3;\n", 1, "punctuation"),
         ("1 -> 2\n2 -> 3\n", 1, "punctuation"),
         ("1,2 # remark\n2,3\n", 1, "punctuation"),
+        ('1,2\n3,4\n"5 ",6\n', 3, "--text-names"),
         ("1 2 5\n3 4\n", 2, "weight is missing"),
         ("1 2 .5\n2 3 .25\n3 4 0,5\n", 3, "decimal mark"),
         ("source\ttarget\tweight\n1\t\t5\n", 2, "target is missing"),
