@@ -106,7 +106,7 @@ class UpdateReader:
                 self._offset = end % len(block)
                 if not self._offset:
                     self._blocks.popleft()
-            if parts[-1].times is None and parts[0].times is not None:  # one could not be read, and none is needed
+            if self._reading.has_lost_times:
                 parts = [replace(part, times=None) for part in parts]
             return parts[0] if len(parts) == 1 else Batch.concat(parts)
 
@@ -131,6 +131,8 @@ class UpdateReader:
         with self._lock:
             self._ended, self._parsed = True, self.position
             self._blocks.clear()
+            if self._stream is not None:
+                self._stream.blocks = iter(())  # ends the threads that parse ahead
             self._reading.close()
 
     def __enter__(self) -> Self:

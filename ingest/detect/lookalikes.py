@@ -65,7 +65,7 @@ def _is_labelled_matrix(rows: list[Row]) -> bool:
     if firsts == labels[: len(body)] and (len(body) == len(labels) or len(body) >= SAMPLE_LINES):
         no_loops = all(float(row.cell(i + 1).replace(",", ".") or 0) == 0 for i, row in enumerate(body[:20]))
         return is_text or (not header[0] and (len(labels) > 3 or no_loops)) or len(labels) > 4
-    return not header[0] and is_text and len(labels) > 2 and not names_both_ends(header)
+    return not header[0] and is_text and all(firsts) and len(labels) > 2 and not names_both_ends(header)
 
 
 def comment_check(reading: Reading, dialect: Dialect, layout: Layout, width: int) -> Callable[[bytes], RowError | None]:

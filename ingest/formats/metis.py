@@ -153,7 +153,7 @@ def _arcs(numbers: Numbers, owners: np.ndarray, header: Header) -> Batch:
 
 
 def _imbalance(arcs: Batch) -> int:
-    mixed = (np.minimum(arcs.sources, arcs.targets) << 32 | np.maximum(arcs.sources, arcs.targets)).view(np.uint64)
+    mixed = ((np.minimum(arcs.sources, arcs.targets) << 32) | np.maximum(arcs.sources, arcs.targets)).view(np.uint64)
     for extra in (0 if arcs.weights is None else (arcs.weights + 0.0).view(np.uint64), 0, 0):
         mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15) + extra
     return int((mixed.view(np.int64) * np.sign(arcs.targets - arcs.sources)).sum())

@@ -69,6 +69,8 @@ class RecordTable(LineTable):
 
     def __init__(self, reading: Reading, head: Head, layout: Layout, decode: Decoder) -> None:
         super().__init__(reading, head, 1, reading.comments)
+        if reading.purpose == "updates":  # a field that comes late changes how the next blocks are read
+            self._threads = 1
         self._decode, self._layout = decode, layout
         self._known = set(reading.names)
         self._fields = {role: reading.names[index] for role, index in layout.wanted(reading).items()}

@@ -43,7 +43,7 @@ class LineTable:
         self._reading = reading
         self._blocks = head.blocks_from(first_line)
         self._threads = min(reading.options.threads or usable_cores(), _MAX_THREADS)
-        if reading.purpose != "core" or (reading.source.size or 0) <= _THREADED_BYTES:
+        if (reading.source.size or 0) <= _THREADED_BYTES:
             self._threads = 1
         reading.summary.comment_lines += head.count_comments(first_line, comments)
 
@@ -78,9 +78,29 @@ class LineTable:
             if self._threads == 1:
                 yield from ((block, None) for block in self._blocks)
             else:
-                yield from _ahead(self._parse, self._blocks, self._threads)
+                yield from self._parsed_ahead()
         except InputError as error:
             raise self._reading.error(error.cause, self.line, error.remedy) from None
+
+    def _parsed_ahead(self) -> Iterator[tuple[bytes, Parsed | None]]:
+        """A last line that is to be held back counts as reached only after the blocks in front of it."""
+        last_line, last_blocks = self._reading.last_line, []
+
+        def whole_lines() -> Iterator[bytes]:
+            try:
+                for block in self._blocks:
+                    if last_line.reached:
+                        last_blocks.append(block)
+                    else:
+                        yield block
+            finally:
+                last_line.reached = False
+
+        try:
+            yield from _ahead(self._parse, whole_lines(), self._threads)
+        finally:
+            last_line.reached = last_line.found
+        yield from ((block, None) for block in last_blocks)
 
 
 class TextTable(LineTable):

@@ -45,7 +45,7 @@ def pack(sources: Integers, targets: Integers, directed: bool = True) -> Integer
     """The keys of these edges; an undirected one has its lower end first."""
     if not directed:
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-    return sources.astype(np.int64, copy=False) << 32 | targets
+    return (sources.astype(np.int64, copy=False) << 32) | targets
 
 
 def unpack(keys: Integers) -> Edges:
