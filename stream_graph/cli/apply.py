@@ -23,16 +23,17 @@ _RANKS_ON_HOST = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WOR
 
 
 class ApplyCommand(StrictCommand):
-    allow_extra_args = True  # to refuse them in its own words
-
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         with _refused_once():
-            if (extra := super().parse_args(ctx, args)) and not ctx.resilient_parsing:
-                raise StreamGraphError(
-                    f"{extra[0]} belongs to no option; name the files with -core_graph= and -update_file=. "
-                    "See streamgraph apply --help."
-                )
-        return extra
+            return super().parse_args(ctx, args)
+
+    def read(self, ctx: Any, args: list[str]) -> list[str]:
+        """Only parse. Every option has its own check, and typer's would import pydantic, a tenth of the start-up."""
+        ctx.params, extra, _ = self.make_parser(ctx).parse_args(args)
+        if extra:
+            remedy = "name the files with -core_graph= and -update_file="
+            raise StreamGraphError(f"{extra[0]} belongs to no option; {remedy}. See {ctx.command_path} --help.")
+        return []
 
 
 @with_options(OPTIONS.values())

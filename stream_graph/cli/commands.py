@@ -16,6 +16,7 @@ from stream_graph.cli.plot import plot
 from stream_graph.report.printing import show
 
 _UsageError: Any = typer.BadParameter.__base__  # click's, which typer either imports or carries a copy of
+_HELP = {"help_option_names": ["-h", "--help"]}
 
 
 def _show_version(context: typer.Context, asked: bool) -> None:
@@ -26,7 +27,7 @@ def _show_version(context: typer.Context, asked: bool) -> None:
 
 Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")]
 
-app = typer.Typer(no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(no_args_is_help=True, context_settings=_HELP)
 app.command(cls=ApplyCommand)(apply)
 app.command(cls=StrictCommand)(inspect)
 app.add_typer(generate.app, name="generate")
@@ -41,6 +42,10 @@ def _options(version: Version = False) -> None:
 def dispatch(arguments: list[str]) -> int:
     if arguments and re.match("--?(core.graph|update.file|threads|size|insert|delete|p+csr)", arguments[0]):
         raise StreamGraphError(f"the command is missing: write streamgraph apply {arguments[0]} ...")
+    if arguments[:1] == ["apply"]:  # its start-up time counts, so it skips the options and commands around it
+        alone = typer.Typer(add_completion=False)
+        alone.command(cls=ApplyCommand, context_settings=_HELP)(apply)
+        return invoke(alone, "streamgraph apply", arguments[1:])
     return invoke(app, "streamgraph", arguments)
 
 

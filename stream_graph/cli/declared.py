@@ -26,12 +26,16 @@ class StrictCommand(TyperCommand):
     """A command that words its own refusals, and keeps its arguments in order, which typer does not."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        if not ctx.resilient_parsing:  # which it is while a shell asks for completions
-            if set(ctx.help_option_names) & set(args):
-                args = ["--help"]
-            elif fault := next(self.faults(args), None):
-                raise StreamGraphError(f"{fault}. See {ctx.command_path} --help.")
+        if ctx.resilient_parsing:  # a shell asks for completions
+            return super().parse_args(ctx, args)
+        if set(ctx.help_option_names) & set(args):
+            return super().parse_args(ctx, ["--help"])
+        if fault := next(self.faults(args), None):
+            raise StreamGraphError(f"{fault}. See {ctx.command_path} --help.")
         ctx.meta["words"] = list(args)
+        return self.read(ctx, args)
+
+    def read(self, ctx: Any, args: list[str]) -> list[str]:
         return super().parse_args(ctx, args)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
@@ -115,7 +119,7 @@ def _annotations(option: Option, spell: Callable[[str], list[str]]) -> Iterator[
 def typed(context: typer.Context, options: Iterable[Option]) -> Typed:
     values, notes = {}, []
     for option in options:
-        if option.value is not None and (texts := context.params[option.name]):
+        if option.value is not None and (texts := context.params.get(option.name)):
             values[option.name] = option.value.parse(texts[-1], option.flag)
             if len(set(texts)) > 1:
                 notes.append(f"{option.flag} is given more than once; only the last, {quoted(texts[-1])}, counts")

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from stream_graph.errors import VerificationError
 from stream_graph.report.printing import say, silence
 
 DONE, DIFFERENCE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_LEAST_MEGABYTES = 160  # of address space; with less, numpy's BLAS may end the process with status 1 as it loads
 COMPILING = "compiling for this machine, which can take a minute; later runs start at once"
 
 
@@ -53,14 +55,20 @@ def guarded(command: Callable[[], int | None]) -> int:
     return BAD_INPUT
 
 
-def _memory_limit() -> str:
-    """Too little address space shows up as all sorts of errors, so any of them names a limit on it."""
+def _address_space() -> float:
+    """The megabytes that ulimit -v allows."""
     with contextlib.suppress(ImportError, MemoryError):
         import resource
 
         if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            return f" (ulimit -v limits this process to {limit >> 20:,} MB; try raising that.)"
-    return ""
+            return limit >> 20
+    return math.inf
+
+
+def _memory_limit() -> str:
+    """Too little address space shows up as all sorts of errors, so any of them names a limit on it."""
+    limit = _address_space()
+    return "" if limit == math.inf else f" (ulimit -v limits this process to {limit:,} MB; try raising that.)"
 
 
 def run_process(command: Callable[[list[str]], int]) -> NoReturn:
@@ -70,7 +78,10 @@ def run_process(command: Callable[[list[str]], int]) -> NoReturn:
     gc.set_threshold(200_000)  # importing numba makes many objects and no garbage
     status = BAD_INPUT
     try:
-        status = command(sys.argv[1:])
+        if _address_space() < _LEAST_MEGABYTES:
+            complain(f"there is too little memory to start.{_memory_limit()}")
+        else:
+            status = command(sys.argv[1:])
     except Exception as error:  # Python would end with status 1, which means a failed verification
         if sys.flags.dev_mode:
             sys.excepthook(type(error), error, error.__traceback__)

@@ -68,7 +68,7 @@ def test_help_imports_nothing_heavy(arguments):
         ("--resume", "needs --checkpoint"),
         ("--replay-from 3", "needs --resume"),
         ("--columns source", "source and target"),
-        ("--format gml", "not a known format"),
+        ("--format xls", "not a known format"),
         ("--pairs missing.txt", "missing.txt: no such file"),
         ("--source nobody", "names are integers"),
         ("--source -5", "no vertex of the core graph"),

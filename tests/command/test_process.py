@@ -49,7 +49,7 @@ def test_kernels_are_compiled_whatever_numba_is_told():
     assert shell(f"COMMAND apply {SAMPLE} --analytics none --verify", NUMBA_DISABLE_JIT="1").returncode == 0
 
 
-@pytest.mark.parametrize("megabytes", [60, 120, 250])
+@pytest.mark.parametrize("megabytes", [100, 300])
 def test_too_little_address_space_is_named(megabytes):
     done = shell(f"ulimit -v {megabytes << 10}; COMMAND apply {SAMPLE}")
     assert (done.returncode, "ulimit -v" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
