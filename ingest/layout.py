@@ -4,6 +4,7 @@ Each check is vectorised and raises for the first row it dislikes. The block is 
 so what comes out is every row before the first bad one, and the complaint about that.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ from ingest.reading import EdgeStream, Reading, RowError
 from ingest.values import Column, first_true
 
 ENDS = ("source", "target")
+Watch = Callable[[str], tuple[str, str] | None]  # the cause and remedy, if a cell must not be passed over
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Layout:
     tag: str = ""
     header: str = ""  # its text, for skipping the repeats in files that were joined
     whole_times: bool = False  # whether the first times are integers
+    watched: dict[int, Watch] = field(default_factory=dict)  # by column, for some that are left out
     date_format: DateFormat | None = None
     width: int | None = None  # how many of the columns are in the file; the rest come from its folders' names
     id_limits: tuple[int, int] | None = None  # ids run from 1 to these, for sources and targets
@@ -55,7 +58,8 @@ class Layout:
     def used(self, reading: Reading) -> dict[str, int]:
         """The position of each column that has an effect, be it in the file or in a folder's name."""
         unused = ["skip", *["weight"] * reading.options.unweighted, *["time", "clock"] * reading.has_lost_times]
-        return {role: index for index, role in enumerate(self.roles) if role not in unused}
+        used = {role: index for index, role in enumerate(self.roles) if role not in unused}
+        return used | {f"watched {index}": index for index in self.watched}
 
     def kinds(self) -> dict[str, str]:
         """The number type that a column's cells are expected to have. The other columns are taken as strings."""
@@ -115,6 +119,8 @@ class Converter:
             tags = columns["tag"]
             if (row := first_true(values.coded(tags.values, layout.tag.__ne__, np.bool_))) is not None:
                 raise RowError(row, f"expected a line that starts with '{layout.tag}', found {tags.cell(row)}")
+        for index, watch in layout.watched.items():
+            _check_watched(columns[f"watched {index}"], watch)
         ops = self._operations(columns)
         on_vertex = None if ops is None or ops.max() < Op.ADD_VERTEX.value else ops >= Op.ADD_VERTEX.value
         self._check_present(columns, on_vertex)
@@ -156,7 +162,7 @@ class Converter:
 
     def _check_present(self, columns: dict[str, Column], on_vertex: np.ndarray | None) -> None:
         for role, column in columns.items():
-            if column.absent is None or role in (*self._layout.optional, "time", "clock", "key"):
+            if column.absent is None or role not in (*ENDS, "tag", "op", "weight") or role in self._layout.optional:
                 continue
             absent = column.absent & ~on_vertex if role == "target" and on_vertex is not None else column.absent
             if (row := first_true(absent)) is not None:
@@ -195,6 +201,13 @@ def _vertex_in_both(sources: Any, targets: Any, on_vertex: np.ndarray, given: Co
     if (row := first_true(stray)) is not None:
         raise RowError(row, "a vertex operation takes one vertex, and this has two", "write one line for each")
     return both
+
+
+def _check_watched(column: Column, watch: Watch) -> None:
+    cells = values.as_text(column.values)
+    found = values.coded(cells, lambda cell: watch(cell) is not None, np.bool_)
+    if (row := first_true(found if column.absent is None else found & ~column.absent)) is not None:
+        raise RowError(row, *watch(cells[row].as_py()) or ("", ""))
 
 
 def _keys(column: Column) -> Any:

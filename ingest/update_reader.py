@@ -195,7 +195,7 @@ class UpdateReader:
             raise self._error
 
     def _keep(self, block: Batch) -> None:
-        if self._reading.options.implicit_op == Op.DELETE and self.summary.unit == "edge":  # formats with no columns
+        if self._reading.options.implicit_op == Op.DELETE and not self.summary.columns:  # formats with no columns
             self._reading.took_implicit = True
             block = Batch(block.sources, block.targets, np.zeros(len(block), np.uint8), block.weights)
         self._blocks.append(writable(block))

@@ -203,7 +203,9 @@ def coded(strings: Any, code_of: Callable[[str], Any], dtype: Any) -> np.ndarray
     offsets, characters = string_buffers(strings)
     letters = characters[offsets[0] : offsets[-1]]
     if len(letters) == len(strings) and (offsets[1:] > offsets[:-1]).all():  # one byte each, so ASCII: no hashing
-        return np.array([code_of(chr(letter)) for letter in range(128)], dtype).take(letters)
+        codes, present = np.zeros(128, dtype), np.flatnonzero(np.bincount(letters))
+        codes[present] = [code_of(chr(letter)) for letter in present]
+        return codes.take(letters)
     encoded = strings.dictionary_encode()
     codes = np.array([code_of(word) for word in encoded.dictionary.to_pylist()], dtype)
     return codes.take(to_numpy(encoded.indices, np.int32))

@@ -75,14 +75,17 @@ def _by_header(sample: Sample, fixed: Mapping[str, int]) -> Layout:
         return layout
     find_operations(sample)
     _take_first_columns(sample)
-    refuse_unused_operations(sample)
+    watched = refuse_unused_operations(sample)
     _refuse_duration_as_time(sample)
     if (unused := [i for i in sample.free() if sample.names[i]]) and reading.purpose != "pairs":
         reading.summary.note(f"columns not used: {sample.listed(unused)}; {reading.columns_flag} can give them a role")
     kept = ENDS if reading.purpose == "pairs" else sample.roles
     roles = tuple(role if role and role in kept else "skip" for role in sample.roles)
     may_delete = reading.purpose == "updates" or "op" in roles
-    return Layout(shapes.with_clock(roles, sample.rows), ("op", "weight") if may_delete else ())
+    clocked = shapes.with_clock(roles, sample.rows)
+    if len(clocked) > len(roles):
+        watched = {index + (index > roles.index("time")): watch for index, watch in watched.items()}
+    return Layout(clocked, ("op", "weight") if may_delete else (), watched=watched)
 
 
 def _take_picks(sample: Sample) -> None:

@@ -1,10 +1,12 @@
 """Find the column of operations under a header, and refuse to leave out one that looks like it."""
 
+import functools
 import re
 
 from ingest.batch import Op
 from ingest.detect.sample import Sample
 from ingest.detect.words import plain, rank
+from ingest.layout import Watch
 from ingest.operations import (
     ANY_OPS,
     NUMBERED_OPS,
@@ -20,6 +22,7 @@ from ingest.operations import (
 _DELETE_FLAG = re.compile(
     r".*(delete|deleted|deletion|remove|removed|removal|tombstone|retract|retracted)(flag)?|(is)?del"
 )
+_DELETE_TIME = re.compile(r".*(deleted|removed)(at|on|time|date|ts)")
 _INSERT_FLAG = re.compile(r"(is)?(insert|inserted|insertion|add|added|exists|present)(flag)?")
 _STATE_FLAG = re.compile(r"(is)?((in)?active|alive|live|enabled|disabled|valid|open|closed|expired|cancell?ed)(flag)?")
 _NUMBERED = re.compile(r".*(action|operation|diff|delta)|(cdc|row)?(op|change|changetype|cmd|command)(type|code|flag)?")
@@ -72,7 +75,7 @@ def looks_like_operations(name: str, cells: list[str], is_alone: bool = False) -
     `is_alone` says that no other column is left out.
     """
     words, called = {plain_word(cell) for cell in cells}, plain(name)
-    if re.fullmatch(r".*(deleted|removed)(at|on|time|date|ts)", called) or _DELETE_FLAG.fullmatch(called):
+    if _DELETE_TIME.fullmatch(called) or _DELETE_FLAG.fullmatch(called):
         return bool(words - {"0", "false"})
     if _STATE_FLAG.fullmatch(called) or _VAGUE.fullmatch(called) or _NUMBERED.fullmatch(called):
         is_flag = words <= TRUE_INSERTS.keys() and (len(words) > 1 or bool(words & {"0", "false", "no"}))
@@ -108,11 +111,27 @@ def _deletes(sample: Sample, index: int) -> list[bool]:
     return [spellings.get(plain_word(row.cell(index))) == Op.DELETE for row in sample.rows]
 
 
-def refuse_unused_operations(sample: Sample) -> None:
+def refuse_unused_operations(sample: Sample) -> dict[int, Watch]:
+    """Returns a check for each column that may yet turn out to hold them: a feed often starts with insertions only."""
+    watched = {}
     for index in sample.free() if sample.reading.purpose == "updates" and "op" not in sample.roles else ():
-        name, cells = sample.names[index], sample.cells(index)
-        if looks_like_operations(name, cells, is_alone=len(sample.free()) == 1):
-            is_legible = {plain_word(cell) for cell in cells} <= spellings_for(name, cells).keys()
-            remedy = f"pass {sample.option(op=index)}" if is_legible else "write insert and delete in it"
-            cause = f"the column {sample.listed([index])} looks like operations, and is not used"
-            raise sample.refusal(cause, f"{remedy} if it is, or else pass {sample.option(skip=index)}")
+        name, cells = sample.names[index], sorted(set(sample.cells(index)))
+        watch = functools.partial(_complaint, sample, index, cells, len(sample.free()) == 1)
+        if complaint := watch(""):
+            raise sample.refusal(*complaint)
+        may_insert = {plain_word(cell) for cell in cells} <= spellings_for(name, cells).keys() | {"r"}
+        is_telling = _DELETE_TIME.fullmatch(plain(name)) or _VAGUE.fullmatch(plain(name))
+        if len(cells) <= 3 and "?" not in cells and ((cells and may_insert) or is_telling):
+            watched[index] = watch
+    return watched
+
+
+def _complaint(sample: Sample, index: int, first: list[str], is_alone: bool, cell: str) -> tuple[str, str] | None:
+    """The cause and remedy, if an unused column looks like operations once `cell` joins its `first` cells."""
+    name, cells = sample.names[index], [*first, cell] if cell else first
+    if not looks_like_operations(name, cells, is_alone):
+        return None
+    is_legible = {plain_word(cell) for cell in cells} <= spellings_for(name, cells).keys()
+    remedy = f"pass {sample.option(op=index)}" if is_legible else "write insert and delete in it"
+    cause = f"the column {sample.listed([index])} looks like operations, and is not used"
+    return cause, f"{remedy} if it is, or else pass {sample.option(skip=index)}"

@@ -194,3 +194,12 @@ def test_keys_count_within_a_pair(write):
     assert read_graph(write("u,v,key\n1,2,17\n1,2,18\n2,3,19\n")).edges.keys is None
     with UpdateReader(write("from,to,way\n1,2,a\n1,2,\n"), ReadOptions(columns="key=way")) as reader:
         assert listed(reader.read(5).keys) == ["a", None]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "late"), [("x", "I", "D"), ("z", "1", "0"), ("deleted_at", "", "2024-01-01")]
+)
+def test_operations_that_show_only_after_the_first_rows_are_not_passed_over(write, name, first, late):
+    path = write(f"src,dst,{name}\n" + f"1,2,{first}\n" * 1100 + f"1,2,{late}\n")
+    assert_refused(updates, path, 1102, "looks like operations")
+    assert len(updates(path, columns=f"skip={name}")) == 1101
