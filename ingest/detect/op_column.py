@@ -113,7 +113,7 @@ def _deletes(sample: Sample, index: int) -> list[bool]:
 
 def refuse_unused_operations(sample: Sample) -> dict[int, Watch]:
     """Returns a check for each column that may yet turn out to hold them: a feed often starts with insertions only."""
-    watched = {}
+    watched: dict[int, Watch] = {}
     for index in sample.free() if sample.reading.purpose == "updates" and "op" not in sample.roles else ():
         name, cells = sample.names[index], sorted(set(sample.cells(index)))
         watch = functools.partial(_complaint, sample, index, cells, len(sample.free()) == 1)

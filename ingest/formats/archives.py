@@ -22,12 +22,13 @@ from ingest.reading import Reading
 from ingest.source import Chunks
 
 _NO_TABLE = re.compile(r"(?i)(readme|licen[sc]e|citation|notice)\b.*|.*\.(md|html?|pdf)")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
 _SHEET_ROWS = 1 << 20  # Excel's own limit
 
 
 @contextlib.contextmanager
 def _reporting_damage(reading: Reading, what: str, *errors: type[Exception]) -> Iterator[None]:
-    damage = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, *errors)
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *errors)
     try:
         yield
     except InputError:
