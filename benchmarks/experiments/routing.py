@@ -11,7 +11,7 @@ from benchmarks.bench import OURS, Bench, last_time
 from benchmarks.peers.routing import Delivery, run_router
 from benchmarks.results import NOT_APPLICABLE, agreement, faster, within
 from stream_graph import Graph, Router
-from stream_graph.analytics.routing.simulation import POLICIES, SCHEMES
+from stream_graph.analytics.routing.scheduling.simulation import POLICIES, SCHEMES
 from stream_graph.generate.scenarios import SCENARIOS, routing_scenario
 
 _PEER = "ParallelRoutingDynamicGraph"

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 from stream_graph import Graph, Router
-from stream_graph.analytics.routing import planner, simulation
-from stream_graph.analytics.routing.simulation import POLICIES, SCHEMES
+from stream_graph.analytics.routing import planner
+from stream_graph.analytics.routing.scheduling import simulation
+from stream_graph.analytics.routing.scheduling.simulation import POLICIES, SCHEMES
 from stream_graph.generate.scenarios import SCENARIOS, routing_scenario
 from tests.routing.referee import graph_of, judge, optimum_by_flow, optimum_by_search
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stream_graph import ArgumentError, Batch, Graph, NotFoundError, Router, VerificationError
-from stream_graph.analytics.routing.bookings import HEAD, STEP, TAIL
+from stream_graph.analytics.routing.moves import HEAD, STEP, TAIL
 from tests.routing.referee import pairs_of
 
 
@@ -161,7 +161,7 @@ def test_verify_finds_a_wrong_move(row, changes, message):
 
 def test_verify_finds_a_lost_package_and_a_false_bound():
     router = Router(line(), [(1, 3), (4, 1), (1, 3)])
-    router._planner.bound += 1
+    router._planner.bound.steps += 1
     with pytest.raises(VerificationError, match="lower bound"):
         router.verify()
     router._planner.plan.drop(np.array([2]))

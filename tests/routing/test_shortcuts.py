@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_graph import Graph, Router
-from stream_graph.analytics.routing import spreading
+from stream_graph.analytics.routing.scheduling import prioritized
 from stream_graph.generate.scenarios import routing_scenario
 from stream_graph.generate.updates import update_stream
 
@@ -45,7 +45,7 @@ def test_a_followed_plan_stays_near_a_fresh_one_and_is_mostly_repaired():
 def test_packages_with_time_to_spare_search_only_a_part_of_the_graph(monkeypatch):
     graph, pairs, _ = chain(100)
     thinned = Router(graph, pairs)._planner
-    monkeypatch.setattr(spreading, "_THINNED_DEGREE", 1000)
+    monkeypatch.setattr(prioritized, "_THINNED_DEGREE", 1000)
     whole = Router(graph, pairs)._planner
     assert 2 * thinned.work < whole.work and thinned.plan.makespan <= whole.plan.makespan + 1
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from stream_graph import Batch, Graph, Op, Router, VerificationError
-from stream_graph.analytics.routing import planner, simulation
-from stream_graph.analytics.routing.pathfinder import Pathfinder
-from stream_graph.analytics.routing.traffic import NOW
+from stream_graph.analytics.routing import planner
+from stream_graph.analytics.routing.paths.pathfinder import Pathfinder
+from stream_graph.analytics.routing.scheduling import simulation
+from stream_graph.analytics.routing.scheduling.traffic import NOW
 from tests.routing.referee import distances_of, graph_of, judge
 
 
@@ -38,7 +39,7 @@ def test_max_steps_stops_the_searches(monkeypatch, method, directed):
     pairs = np.column_stack([rng.integers(20, size=2000) * 241, rng.integers(150, size=2000) * 31 + 1])
     router = Router(graph_of(network), pairs, policy="greedy", max_steps=30)
     judge(router, network, 30)
-    found = np.maximum(router._planner.least_distances, 0).tolist()
+    found = np.maximum(router._planner.bound.least_distances, 0).tolist()
     assert found == [distance if distance <= 30 else 0 for distance in distances_of(network, pairs.tolist())]
     assert len(calls) == 1
 
@@ -52,7 +53,7 @@ def test_verify_finds_a_package_wrongly_taken_to_be_too_far():
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_stranded_packages_are_searched_for_only_when_a_new_arc_touches_their_pocket(monkeypatch, directed):
+def test_stranded_packages_are_searched_for_only_when_a_new_arc_touches_their_closed_set(monkeypatch, directed):
     graph = Graph.from_edges([0, 1, 10, 20, 30], [1, 2, 11, 21, 31], directed=directed)
     router = Router(graph, [(0, 1), (10, 2)])
     graph.add_edge(21, 22)
@@ -66,17 +67,14 @@ def test_stranded_packages_are_searched_for_only_when_a_new_arc_touches_their_po
     assert router.delivered == 2
 
 
-def test_a_gap_in_a_one_way_grid_is_patched_nearby(monkeypatch):
-    network = nx.grid_2d_graph(100, 100)
-    network = nx.convert_node_labels_to_integers(nx.DiGraph(sorted(map(sorted, network.edges))), ordering="sorted")
-    # A staircase of walls keeps the route from running straight, where one-way arcs allow no detour at all.
-    network.remove_nodes_from([vertex for vertex in list(network) if abs(vertex // 100 - vertex % 100) > 4])
+def test_a_gap_in_a_long_route_is_patched_nearby(monkeypatch):
+    network = nx.convert_node_labels_to_integers(nx.grid_2d_graph(100, 100))
     graph = graph_of(network)
-    router = Router(graph, [(0, 9999), (9999, 0), (5050, 101)])
+    router = Router(graph, [(0, 9999)])
     searches = results_of(monkeypatch, Pathfinder, "find")
     for place in range(30, 190, 30):
         _, *edge = router.route(0)[place]
         network.remove_edge(*edge)
         graph.apply(Batch(*np.array([edge]).T, [Op.DELETE]))
-        assert judge(router, network) == router.makespan == 198 and not router._recomputed
-    assert max(paths.lengths.max() for paths in searches) == 25
+        assert judge(router, network) == router.makespan_bound == 198 and not router._recomputed
+    assert [paths.distances.tolist() for paths in searches] == [[3]] * 6

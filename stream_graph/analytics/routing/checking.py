@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from stream_graph.analytics.routing.reach import arc_keys, flood, has_arcs
+from stream_graph.analytics.routing.moves import has_arcs, pack_all
+from stream_graph.analytics.routing.paths.reach import flood
+from stream_graph.analytics.shared.search import hops_from
 from stream_graph.errors import VerificationError
 from stream_graph.graph.topology import Topology
 
@@ -22,7 +24,7 @@ def check_moves(topology: Topology, ends: np.ndarray, arrivals: np.ndarray, move
     _require(tails == np.where(first, ends[0, packages], np.roll(heads, 1)), packages, "leaves a vertex it is not at")
     _require(steps > np.where(first, 0, np.roll(steps, 1)), packages, "moves twice in a step, or back in time")
 
-    arcs = arc_keys(tails, heads)
+    arcs = pack_all(tails, heads)
     order = np.lexsort((steps, arcs))
     alone = (np.diff(arcs[order]) != 0) | (np.diff(steps[order]) != 0)
     _require(alone, packages[order], "shares an arc with another in one step")
@@ -36,21 +38,20 @@ def check_moves(topology: Topology, ends: np.ndarray, arrivals: np.ndarray, move
 
 def check_undeliverable(topology: Topology, ends: np.ndarray, packages: np.ndarray, farthest: int) -> None:
     """Check that no path of at most `farthest` arcs leads from these packages' sources to their targets."""
-    inside = np.zeros(topology.ids, np.bool_)
+    inside = np.zeros(topology.ids, np.int64)
     while len(packages):
         # A small closed set around the target is quicker to find than the large one around the source.
         near, far = ends[1, packages], ends[0, packages]
-        reached = flood(topology.incoming, inside, near[:1], _SMALL_FLOOD)
+        reached = flood(topology.incoming, inside, near[:1], most=_SMALL_FLOOD)
         if len(reached) >= _SMALL_FLOOD:
-            inside[reached] = False
+            inside[reached] = 0
             near, far = far, near
             reached = flood(topology.outgoing, inside, near[:1])
-        rest, connected = packages[~inside[near] | inside[far]], inside[far[0]]
-        inside[reached] = False
+        rest, connected = packages[inside[near] <= inside[far]], inside[far[0]]
+        inside[reached] = 0
         if connected:
-            reached = flood(topology.outgoing, inside, ends[0, packages[:1]], radius=farthest)
-            same_source = ends[0, rest] == ends[0, packages[0]]
-            _require(~(same_source & inside[ends[1, rest]]), rest, "is undelivered, though it has a path")
-            inside[reached] = False
+            source = int(ends[0, packages[0]])
+            hops, same_source = hops_from(topology.outgoing, source)[ends[1, rest]], ends[0, rest] == source
+            _require(~same_source | (hops < 0) | (hops > farthest), rest, "is undelivered, though it has a path")
             rest = rest[~same_source]
         packages = rest

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from ingest.batch import Batch
+from stream_graph.analytics.routing.moves import MAX_PACKAGES
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.topology import Topology
-
-MAX_PACKAGES = (1 << 31) - 1
 
 
 def _columns(pairs: Any) -> tuple[Any, Any]:
@@ -30,6 +29,8 @@ def _columns(pairs: Any) -> tuple[Any, Any]:
 def checked_pairs(topology: Topology, pairs: Any) -> Batch:
     """`pairs` as columns of our own, whose names are of the graph's kind."""
     batch = checked_batch(*_columns(pairs))
+    if len(batch) > MAX_PACKAGES:
+        raise ArgumentError(f"at most {MAX_PACKAGES:,} packages can be routed, and there are {len(batch):,} pairs")
     are_integers = isinstance(batch.sources, np.ndarray)
     if len(batch) and topology.names.count and are_integers == topology.names.is_text:
         have, given = ("strings", "integers") if are_integers else ("integers", "strings")

@@ -1,13 +1,37 @@
 """Every package's moves. New routes are appended and old ones left behind, so a change costs only its own size."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from stream_graph.analytics.routing.bookings import PACKAGE, STEP, Bookings
-from stream_graph.analytics.routing.changes import count_gaps
-from stream_graph.store.adjacency import Adjacency
-from stream_graph.store.arc_changes import ArcChanges
+from stream_graph.analytics.routing.moves import HEAD, PACKAGE, STEP, TAIL, pack
+from stream_graph.analytics.routing.scheduling.bookings import Bookings
+from stream_graph.runtime.hashing import mix
+from stream_graph.runtime.jit import inline, kernel
 
 UNDELIVERED = -1
+
+
+class MovesByArc(NamedTuple):
+    """A hash table from an arc to the rows that cross it. Those of dropped routes stay listed, and are not current."""
+
+    rows: np.ndarray
+    first: np.ndarray  # by package
+    hops: np.ndarray  # by package
+    buckets: np.ndarray  # the last row whose arc falls in each, or -1
+    earlier: np.ndarray  # by row, the one before it in its bucket, or -1
+
+
+@inline
+def bucket_of(buckets: np.ndarray, tail: int, head: int) -> int:
+    return mix(pack(tail, head)) & (len(buckets) - 1)
+
+
+@kernel
+def _list_rows(rows: np.ndarray, start: int, end: int, buckets: np.ndarray, earlier: np.ndarray) -> None:
+    for row in range(start, end):
+        bucket = bucket_of(buckets, rows[row, TAIL], rows[row, HEAD])
+        earlier[row], buckets[bucket] = buckets[bucket], row
 
 
 def spans(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -30,6 +54,8 @@ class Plan:
         self._rows = np.empty((0, 4), np.int32)
         self._used = 0
         self._bookings: Bookings | None = None
+        self._by_arc: MovesByArc | None = None
+        self._listed = 0  # the rows in `_by_arc`
 
     @property
     def makespan(self) -> int:
@@ -56,6 +82,15 @@ class Plan:
             self._bookings = Bookings(self.moves())
         return self._bookings.cells
 
+    def by_arc(self) -> MovesByArc:
+        """The index of all moves, which is built on first use. Good until the plan next changes."""
+        if self._by_arc is None:
+            buckets, earlier = np.full(1 << len(self._rows).bit_length(), -1), np.empty(len(self._rows), np.int64)
+            self._by_arc, self._listed = MovesByArc(self._rows, self._first, self.hops, buckets, earlier), 0
+        _list_rows(self._rows, self._listed, self._used, self._by_arc.buckets, self._by_arc.earlier)
+        self._listed = self._used
+        return self._by_arc
+
     def drop(self, packages: np.ndarray) -> None:
         if self._bookings is not None:
             self._bookings.cancel(self.moves(packages))
@@ -70,7 +105,7 @@ class Plan:
         else:
             self._bookings = None
         if not len(self._rows):
-            self._rows = moves
+            self._rows, self._by_arc = moves, None
         else:
             self._make_room(len(moves))
             self._rows[self._used : self._used + len(moves)] = moves
@@ -85,20 +120,16 @@ class Plan:
         """Those of `packages` that have no moves."""
         self.arrivals[packages[self.hops[packages] == 0]] = last_step + 1
 
+    def mark_arrived(self, ends: np.ndarray) -> None:
+        """The packages that start at their target."""
+        self.arrivals[(ends[0] == ends[1]) & (ends[0] >= 0)] = 0
+
     def _make_room(self, more: int) -> None:
         if self._used + more > len(self._rows):
             kept = self.moves()
             self._rows, self._used = np.empty(((len(kept) + more) * 3 // 2, 4), np.int32), len(kept)
             self._rows[: len(kept)] = kept
-            self._first = np.cumsum(self.hops) - self.hops
-
-    def gaps(self, graph: Adjacency, arcs: ArcChanges) -> np.ndarray | None:
-        """How many of each package's moves the batch `arcs` left without an arc in `graph`; None if there are none."""
-        suspect, gaps = (
-            np.zeros(1 << min(20, len(arcs.kinds).bit_length() + 5), np.bool_),
-            np.zeros(len(self.hops), np.int64),
-        )
-        return gaps if count_gaps(graph, arcs, self._rows, self._first, self.hops, suspect, gaps) else None
+            self._first, self._by_arc = np.cumsum(self.hops) - self.hops, None
 
     def differences(self, other: "Plan", last_step: int) -> np.ndarray:
         """The packages whose route differs in `other`, taking those that arrive after `last_step` as undelivered."""

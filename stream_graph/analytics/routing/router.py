@@ -9,15 +9,15 @@ import pyarrow as pa
 from ingest.batch import Batch
 from ingest.limits import BYTES_PER_PACKAGE
 from ingest.resources import memory_bytes
-from stream_graph.analytics.routing.bookings import HEAD, PACKAGE, STEP, TAIL
 from stream_graph.analytics.routing.checking import check_moves, check_undeliverable
-from stream_graph.analytics.routing.pairs import MAX_PACKAGES, checked_pairs, random_pairs
-from stream_graph.analytics.routing.pathfinder import Pathfinder
+from stream_graph.analytics.routing.moves import HEAD, MAX_PACKAGES, NO_LIMIT, PACKAGE, STEP, TAIL, travelling
+from stream_graph.analytics.routing.pairs import checked_pairs, random_pairs
+from stream_graph.analytics.routing.paths.pathfinder import Pathfinder
 from stream_graph.analytics.routing.plan import UNDELIVERED, Plan
-from stream_graph.analytics.routing.planner import Planner, travelling
-from stream_graph.analytics.routing.reach import NO_LIMIT
-from stream_graph.analytics.routing.repair import Repairer
-from stream_graph.analytics.routing.simulation import POLICIES, SCHEMES, Rules
+from stream_graph.analytics.routing.planner import Planner
+from stream_graph.analytics.routing.repairing.repairer import Repairer
+from stream_graph.analytics.routing.repairing.untouched import Watch, absorb_batch
+from stream_graph.analytics.routing.scheduling.simulation import POLICIES, SCHEMES, Rules
 from stream_graph.analytics.shared.base import Analytic
 from stream_graph.errors import NotFoundError, VerificationError
 from stream_graph.graph.columns import one_of, whole_number
@@ -27,7 +27,6 @@ from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, checked_graph
 
 _NO_PAIRS = Batch(np.empty(0, np.int64), np.empty(0, np.int64))
-_RESTS_PER_WASTED_PLAN = 4  # batches without a repair, so that failed ones add at most a quarter to the cost
 
 
 class Router(Analytic):
@@ -75,8 +74,7 @@ class Router(Analytic):
         self._to_draw = packages if pairs is None else 0
         self._pairs = _NO_PAIRS if pairs is None else checked_pairs(checked_graph(graph)._topology, pairs)
         self._pathfinder = Pathfinder()
-        self._before: Plan | None = None  # the plan before the last update
-        self._rests = 0
+        self._plans: tuple[Plan, ...] = ()  # copies from before and after the last update that was not absorbed
         super().__init__(graph, recompute)
 
     @property
@@ -101,9 +99,9 @@ class Router(Analytic):
     def changed(self) -> list[int]:
         """The packages whose route or arrival the last update changed, ascending."""
         with self._current():
-            plan, before = self._planner.plan, self._before
-            if before is None:
+            if len(self._plans) < 2 or self._repairer.has_absorbed:
                 return []
+            before, plan = self._plans
             before = before if len(before.arrivals) else Plan(len(plan.arrivals))  # the pairs have just been drawn
             return plan.differences(before, self._last_step).tolist()
 
@@ -141,9 +139,10 @@ class Router(Analytic):
         return self._planner.plan.arrivals_by(self._last_step)
 
     def _bound(self, topology: Topology) -> int:
-        if self._planner.plan.makespan <= self._last_step:
-            return self._planner.bound
-        return self._planner.bound_for(topology, np.flatnonzero(self._arrivals() > 0))
+        plan, bound = self._planner.plan, self._planner.bound
+        if plan.makespan <= self._last_step:
+            return bound.steps
+        return bound.steps_for(topology, plan, self._repairer.ends, np.flatnonzero(self._arrivals() > 0))
 
     def _find_ends(self, topology: Topology) -> np.ndarray:
         return np.array([topology.find_all(self._pairs.sources), topology.find_all(self._pairs.targets)], np.int64)
@@ -151,25 +150,30 @@ class Router(Analytic):
     def _compute(self, topology: Topology) -> None:
         if self._to_draw and topology.num_vertices:
             self._pairs, self._to_draw = random_pairs(topology, self._to_draw, self._rules.seed), 0
-        self._planner = Planner(topology, self._rules, self._pathfinder, self._find_ends(topology))
-        self._repairer = Repairer(self._planner)
+        ends = self._find_ends(topology)
+        self._planner = Planner(topology, self._rules, self._pathfinder, ends)
+        self._repairer = Repairer(topology, self._planner, ends)
+        self._remember_plan()
 
-    def _follow(self, delta: Delta) -> None:
-        self._before = self._planner.plan.frozen()
-        super()._follow(delta)
+    def _watch(self, topology: Topology) -> Watch:
+        """What `is_untouched` needs. Good until the next `_compute`, or the next `_update` that it does not absorb."""
+        return self._repairer.watch(topology)
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
-        ends = self._planner.ends
-        if len(delta.removed) or (len(delta.added) and ends.min(initial=0) < 0):
-            ends = self._find_ends(topology)
-        elif not (delta.inserted or delta.deleted or self._to_draw):
+        added, removed = len(delta.added), len(delta.removed)
+        if absorb_batch(self._watch(topology), topology.outgoing, topology.incoming, delta.arcs, added, removed):
             return True
-        if self._to_draw or self._rests:
-            self._rests = max(0, self._rests - 1)
+        ends = self._repairer.ends
+        if removed or (added and ends.min(initial=0) < 0):
+            ends = self._find_ends(topology)
+        if self._to_draw or not self._repairer.repair(topology, delta, ends):
             return False
-        repaired = self._repairer.repair(topology, delta, ends)
-        self._rests = 0 if repaired else int(_RESTS_PER_WASTED_PLAN * min(self._repairer.wasted, 1))
-        return repaired
+        self._remember_plan()
+        return True
+
+    def _remember_plan(self) -> None:
+        """The last thing that an update does, so one that is cut short is compared with the last whole plan."""
+        self._plans = (*self._plans[-1:], self._planner.plan.frozen())
 
     def _verify(self, topology: Topology) -> None:
         plan, ends = self._planner.plan, self._find_ends(topology)

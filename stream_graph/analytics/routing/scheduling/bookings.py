@@ -5,37 +5,24 @@ An entry is a 64-bit fingerprint. Two moves that share one can only make a free 
 
 import numpy as np
 
+from stream_graph.analytics.routing.moves import HEAD, STEP, TAIL, pack
+from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import inline, kernel
-from stream_graph.runtime.machine import non_negative
 
-PACKAGE, STEP, TAIL, HEAD = range(4)  # the columns of an int32 array of moves
 NO_BOOKINGS = np.empty(0, np.int64)
 _EMPTY, _CANCELLED = 0, 2  # fingerprints are odd
 
 
 @inline
-def arc_key(tail: int, head: int) -> int:
-    return non_negative(tail) << 32 | non_negative(head)
-
-
-@inline
-def scrambled(value: int) -> int:
-    """A non-negative hash, all of whose bits depend on all of `value`'s."""
-    bits = np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ bits >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
-    return non_negative((bits ^ bits >> np.uint64(32)) >> np.uint64(1))
-
-
-@inline
 def _fingerprint(arc: int, step: int) -> int:
-    return scrambled(scrambled(arc) ^ step) | 1
+    return mix(mix(arc) ^ step) | 1
 
 
 @inline
 def _cell_of(cells: np.ndarray, fingerprint: int, sought: int) -> int:
     """The first cell on a fingerprint's probe sequence that holds `sought` or is empty."""
     mask = len(cells) - 1
-    cell = fingerprint >> 1 & mask
+    cell = (fingerprint >> 1) & mask
     while cells[cell] != sought and cells[cell] != _EMPTY:
         cell = (cell + 1) & mask
     return cell
@@ -52,7 +39,7 @@ def _record(cells: np.ndarray, moves: np.ndarray, booking: bool) -> int:
     """Book or cancel `moves`, and return how many empty cells that used up."""
     used = 0
     for row in range(len(moves)):
-        fingerprint = _fingerprint(arc_key(moves[row, TAIL], moves[row, HEAD]), moves[row, STEP])
+        fingerprint = _fingerprint(pack(moves[row, TAIL], moves[row, HEAD]), moves[row, STEP])
         cell = _cell_of(cells, fingerprint, _CANCELLED if booking else fingerprint)
         used += cells[cell] == _EMPTY
         cells[cell] = fingerprint if booking else _CANCELLED

@@ -6,44 +6,45 @@ Each runs until all have arrived, the last step is over or the log is full, and 
 
 import numpy as np
 
-from stream_graph.analytics.routing.policy import AT, World, choose, next_departure
-from stream_graph.analytics.routing.traffic import AWAKE, NOW, Traffic, is_running, number_in, send, tickets_of, wake
+from stream_graph.analytics.routing.moves import low_half, record_of
+from stream_graph.analytics.routing.scheduling.policy import World, choose, next_departure
+from stream_graph.analytics.routing.scheduling.traffic import NOW, Traffic, is_running, send, tickets_of, wake
 from stream_graph.runtime.atomics import atomic_load, atomic_min, atomic_store
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.store.adjacency import find_slot
 
-_HEAD, _LEAVES, _TO_GO, _SLOT = range(4)  # the columns of a proposal
+PROPOSAL = record_of("head", "leaves", "to_go", "slot")
 _SENT = -1  # in place of a head
 _CLAIM_ROUNDS = 2  # a round serves one package an arc, so a long queue is left to `_settle`
 _PACKAGES_PER_WORKER = 16
-
-
-@inline
-def _choice_of(world: World, traffic: Traffic, worker: int, owner: int, place: int) -> tuple[int, int, int]:
-    number = number_in(traffic.lists[owner, AWAKE, place])
-    package, step = traffic.packages[number], traffic.counters[NOW]
-    return choose(world, tickets_of(traffic, owner), package, number, step, traffic.ranks[worker])
 
 
 @helper
 def _serve_own_vertices(owner: int, owners: int, world: World, traffic: Traffic) -> None:
     count, first_row = wake(traffic, owner, world.adaptive)
     for place in range(count):
-        send(traffic, owner, owner, place, first_row, _choice_of(world, traffic, owner, owner, place))
+        send(
+            traffic,
+            owner,
+            owner,
+            place,
+            first_row,
+            choose(world, world.table, world.paths, traffic, owner, owner, place),
+        )
 
 
 @kernel
 def run_partition(world: World, traffic: Traffic) -> None:
     """Only packages at one vertex compete, so its owner decides alone, and mails them to the next owner."""
     while is_running(traffic):
-        in_parallel(_serve_own_vertices, len(traffic.lists), (world, traffic))
+        in_parallel(_serve_own_vertices, len(traffic.awake), (world, traffic))
         traffic.counters[NOW] += 1
 
 
 @inline
 def _position(traffic: Traffic, place: int) -> int:
-    return traffic.packages[number_in(traffic.lists[0, AWAKE, place]), AT]
+    return traffic.packages[low_half(traffic.awake[0, place])].at
 
 
 @inline
@@ -56,19 +57,21 @@ def _propose(worker: int, workers: int, world: World, traffic: Traffic, proposal
     first, end = share_of(len(proposals), worker, workers)
     for place in range(first, end):
         proposal = proposals[place]
-        if not again or proposal[_HEAD] != _SENT:
-            proposal[_HEAD], proposal[_LEAVES], proposal[_TO_GO] = _choice_of(world, traffic, worker, 0, place)
+        if not again or proposal.head != _SENT:
+            proposal.head, proposal.leaves, proposal.to_go = choose(
+                world, world.table, world.paths, traffic, worker, 0, place
+            )
 
 
 @helper
 def _settle(world: World, traffic: Traffic, proposals: np.ndarray, first_row: int) -> None:
     """Grant the proposals in order of priority. A package whose ticket has gone meanwhile chooses again."""
     for place in range(len(proposals)):
-        head, leaves = proposals[place, _HEAD], proposals[place, _LEAVES]
+        head, leaves = proposals[place].head, proposals[place].leaves
         if head != _SENT:
-            choice = head, leaves, proposals[place, _TO_GO]
-            if next_departure(world.bookings, tickets_of(traffic, 0), _position(traffic, place), head, leaves) > leaves:
-                choice = _choice_of(world, traffic, 0, 0, place)
+            choice, tickets = (head, leaves, proposals[place].to_go), tickets_of(traffic.tickets, 0)
+            if next_departure(world.roads.bookings, tickets, _position(traffic, place), head, leaves) > leaves:
+                choice = choose(world, world.table, world.paths, traffic, 0, 0, place)
             send(traffic, 0, 0, place, first_row, choice)
 
 
@@ -89,9 +92,10 @@ def _claim(
     _propose(worker, workers, world, traffic, proposals, again)
     first, end = share_of(len(proposals), worker, workers)
     for place in range(first, end):
-        if proposals[place, _HEAD] != _SENT:
-            proposals[place, _SLOT] = find_slot(world.outgoing, _position(traffic, place), proposals[place, _HEAD])
-            atomic_min(claims, proposals[place, _SLOT], place - len(proposals))  # below the 0 of an unclaimed slot
+        proposal = proposals[place]
+        if proposal.head != _SENT:
+            proposal.slot = find_slot(world.roads.outgoing, _position(traffic, place), proposal.head)
+            atomic_min(claims, proposal.slot, place - len(proposals))  # below the 0 of an unclaimed slot
 
 
 @helper
@@ -101,10 +105,10 @@ def _send_winners(
     first, end = share_of(len(proposals), worker, workers)
     for place in range(first, end):
         proposal = proposals[place]
-        if proposal[_HEAD] != _SENT and atomic_load(claims, proposal[_SLOT]) == place - len(proposals):
-            atomic_store(claims, proposal[_SLOT], 0)
-            send(traffic, worker, 0, place, first_row, (proposal[_HEAD], proposal[_LEAVES], proposal[_TO_GO]))
-            proposal[_HEAD] = _SENT
+        if proposal.head != _SENT and atomic_load(claims, proposal.slot) == place - len(proposals):
+            atomic_store(claims, proposal.slot, 0)
+            send(traffic, worker, 0, place, first_row, (proposal.head, proposal.leaves, proposal.to_go))
+            proposal.head = _SENT
 
 
 @kernel

@@ -5,17 +5,18 @@ the graph for each step. Unlike the policy, it finds detours of any length. The 
 target's side, which spares the largest level.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from stream_graph.analytics.routing.bookings import HEAD, STEP, TAIL, arc_key, is_booked, scrambled
+from stream_graph.analytics.routing.moves import HEAD, STEP, TAIL, arc_count, pack
+from stream_graph.analytics.routing.paths.bidirectional import Balls
 from stream_graph.analytics.routing.plan import Plan
-from stream_graph.analytics.routing.search import Balls
+from stream_graph.analytics.routing.scheduling.bookings import is_booked
+from stream_graph.analytics.routing.scheduling.policy import Roads
 from stream_graph.graph.topology import Topology
-from stream_graph.runtime.jit import helper, kernel
+from stream_graph.runtime.hashing import mix
+from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative
-from stream_graph.store.adjacency import Adjacency, out_slots
+from stream_graph.store.adjacency import out_slots
 
 CALL_WORK = 20_000  # what the Python around one search costs, in arcs scanned
 _LOOKUP_WORK = 8
@@ -23,11 +24,10 @@ _BOOKING_WORK = 32
 _GOLDEN = 0x9E3779B1  # 2^32 over the golden ratio, whose multiples spread evenly
 
 
-class Roads(NamedTuple):
-    outgoing: Adjacency
-    incoming: Adjacency
-    bookings: np.ndarray
-    thinning: int  # a search enters only one vertex in 2^thinning
+@inline
+def _is_thinned_out(vertex: int, salt: int, thinning: int) -> int:
+    """0 for one vertex in 2^thinning. Those are spread evenly over any run of ids, which a hash would not ensure."""
+    return ((non_negative(vertex) * _GOLDEN + salt) & 0xFFFFFFFF) >> (32 - thinning)
 
 
 @helper
@@ -35,21 +35,24 @@ def _way_in(roads: Roads, seen: np.ndarray, target: int, step: int) -> int:
     """A vertex already reached whose arc to `target` is free in `step`, or -1."""
     for slot in out_slots(roads.incoming, target):
         tail = roads.incoming.targets[slot]
-        if seen[tail] and not is_booked(roads.bookings, arc_key(tail, target), step):
+        if seen[tail] and not is_booked(roads.bookings, pack(tail, target), step):
             return tail
     return -1
 
 
 @kernel
 def earliest_route(
-    roads: Roads, balls: Balls, source: int, target: int, budget: int, route: np.ndarray
+    roads: Roads, balls: Balls, source: int, target: int, thinning: int, budget: int, route: np.ndarray
 ) -> tuple[int, int]:
-    """Find moves that arrive within len(route) steps. Returns their first row in `route`, or -1; and the work."""
+    """Find moves that arrive within len(route) steps. Returns their first row in `route`, or -1; and the work.
+
+    The search enters only one vertex in 2^thinning.
+    """
     graph, seen, vertices, parents = roads.outgoing, balls.sides[0], balls.queues[0, 0], balls.parents[0, 0]
     waiting, steps = balls.queues[0, 1], balls.parents[0, 1]  # the places that still have an arc to try
     seen[source], vertices[0], waiting[0] = 1, source, 0
     count = active = step = 1
-    work, sieve, salt = 0, (1 << 32) - (1 << 32 - roads.thinning), scrambled(arc_key(source, target)) >> 32
+    work, salt = 0, mix(pack(source, target)) >> 32
     while True:
         before_target = _way_in(roads, seen, target, step)
         work += roads.incoming.degree[target]
@@ -61,9 +64,9 @@ def earliest_route(
             work += graph.degree[tail]
             for slot in out_slots(graph, tail):
                 head = graph.targets[slot]
-                if not seen[head] | non_negative(head) * _GOLDEN + salt & sieve:
+                if not (seen[head] | _is_thinned_out(head, salt, thinning)):
                     work += _LOOKUP_WORK
-                    if is_booked(roads.bookings, arc_key(tail, head), step):
+                    if is_booked(roads.bookings, pack(tail, head), step):
                         blocked = True
                     else:
                         seen[head], vertices[count], parents[count], steps[count] = 1, head, place, step
@@ -92,12 +95,12 @@ def earliest_route(
     return row, work
 
 
-def hasten(
+def reroute_last(
     topology: Topology, balls: Balls, plan: Plan, ends: np.ndarray, distances: np.ndarray, goal: int, budget: int
 ) -> None:
     """Lower the makespan toward `goal`, until a last package cannot be earlier or about `budget` arcs are scanned."""
     budget -= _BOOKING_WORK * int(plan.hops.sum())
-    degree, work = topology.num_edges / topology.num_vertices * (1 if topology.directed else 2), None
+    degree, work = arc_count(topology) / max(topology.num_vertices, 1), None
     while (makespan := plan.makespan) > max(goal, 1):
         last = np.flatnonzero(plan.arrivals == makespan)
         if work is None:  # a guess: the ball that stops one arc short of the target
@@ -105,11 +108,11 @@ def hasten(
         if (work + CALL_WORK) * len(last) > budget:
             return
         for package in last[:, None]:
-            roads, old = Roads(topology.outgoing, topology.incoming, plan.bookings(), 0), plan.moves(package)
+            roads, old = Roads(topology.outgoing, topology.incoming, plan.bookings()), plan.moves(package)
             plan.drop(package)
             route = np.full((makespan - 1, 4), package[0], np.int32)
             source, target = ends[:, package[0]].tolist()
-            row, work = earliest_route(roads, balls, source, target, budget, route)
+            row, work = earliest_route(roads, balls, source, target, 0, budget, route)
             plan.add(old if row < 0 else route[row:])
             budget -= work + CALL_WORK
             if row < 0:

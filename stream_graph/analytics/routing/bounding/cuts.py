@@ -5,38 +5,29 @@ One pass over the arcs then rates every prefix of that list as a cut.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.analytics.routing.bookings import HEAD, TAIL
+from stream_graph.analytics.routing.moves import HEAD, TAIL, pack_all, unpack_all
+from stream_graph.analytics.routing.paths.reach import flood
 from stream_graph.analytics.routing.plan import Plan
-from stream_graph.analytics.routing.reach import arc_keys, flood
 from stream_graph.graph.topology import Topology
-from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import Adjacency, out_slots
-from stream_graph.store.arc_changes import DELETED, INSERTED, ArcChanges
 
 _BUSY_SHARES = (0.5, 0.25, 0.75, 0.9, 1.0)  # of the greatest load
 
 
-class Cut:
+class Cut(NamedTuple):
     """A set of vertices, and how many arcs leave it: only so many packages can leave it in a step."""
 
-    def __init__(self, inside: np.ndarray, arcs: int) -> None:
-        self._inside, self._arcs = inside, arcs
-
-    def _leaving(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-        return self._inside[tails] & ~self._inside[heads]
-
-    def follow(self, topology: Topology, changes: ArcChanges) -> None:
-        self._inside = grown(self._inside, topology.ids)
-        kinds = changes.kinds[self._leaving(changes.sources, changes.targets)]
-        self._arcs += int(np.count_nonzero(kinds == INSERTED) - np.count_nonzero(kinds == DELETED))
+    inside: np.ndarray  # bool, by id
+    arcs: int
 
     def bound(self, sources: np.ndarray, targets: np.ndarray) -> int:
         """For packages that can all be delivered."""
-        return -(-int(np.count_nonzero(self._leaving(sources, targets))) // max(self._arcs, 1))
+        return -(-int(np.count_nonzero(self.inside[sources] & ~self.inside[targets])) // max(self.arcs, 1))
 
 
 @kernel
@@ -63,8 +54,9 @@ def likely_cuts(topology: Topology, plan: Plan, ends: np.ndarray, least_load: in
     """A few cuts for the packages `ends`; none if no arc carries `least_load` packages, as no cut could say more."""
     if not len(moves := plan.moves()):
         return
-    arcs, loads = np.unique(arc_keys(moves[:, TAIL], moves[:, HEAD]), return_counts=True)
+    arcs, loads = np.unique(pack_all(moves[:, TAIL], moves[:, HEAD]), return_counts=True)
     busiest = loads.argmax()
+    tail = unpack_all(arcs[[busiest]])[0]
     for share in _BUSY_SHARES if loads[busiest] >= least_load else ():
-        inside, walls = np.zeros(topology.ids, np.bool_), arcs[loads >= share * loads[busiest]]
-        yield _best_prefix(topology, flood(topology.outgoing, inside, arcs[[busiest]] >> 32, walls=walls), ends)
+        marks, busy = np.zeros(topology.ids, np.int64), arcs[loads >= share * loads[busiest]]
+        yield _best_prefix(topology, flood(topology.outgoing, marks, tail, avoided=busy), ends)

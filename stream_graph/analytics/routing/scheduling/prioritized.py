@@ -7,10 +7,12 @@ random part of the vertices has a route for them that is early enough, at that p
 
 import numpy as np
 
-from stream_graph.analytics.routing.bookings import PACKAGE, STEP, Bookings
-from stream_graph.analytics.routing.hastening import CALL_WORK, Roads, earliest_route
+from stream_graph.analytics.routing.moves import PACKAGE, STEP, arc_count
+from stream_graph.analytics.routing.paths.bidirectional import Balls
 from stream_graph.analytics.routing.plan import Plan
-from stream_graph.analytics.routing.search import Balls
+from stream_graph.analytics.routing.scheduling.bookings import Bookings
+from stream_graph.analytics.routing.scheduling.policy import Roads
+from stream_graph.analytics.routing.scheduling.rerouting import CALL_WORK, earliest_route
 from stream_graph.graph.topology import Topology
 
 _TRIAL_SHARE = 16  # from this part of its budget on, a plan that looks like overrunning it is given up
@@ -18,13 +20,14 @@ _THINNED_DEGREE = 4  # the least that a thinned graph keeps, on average
 _STREAK = 8  # so many searches in a row must succeed before they are thinned further
 
 
-class Spreader:
+class PrioritizedPlanner:
     """Makes one plan, scanning at most about `budget` arcs."""
 
-    def __init__(self, topology: Topology, balls: Balls, degree: int, budget: int) -> None:
+    def __init__(self, topology: Topology, balls: Balls, budget: int) -> None:
         self.work = 0
         self._topology, self._balls, self._budget = topology, balls, budget
         self._thinning = self._streak = 0
+        degree = arc_count(topology) // topology.num_vertices
         self._most_thinning = max(0, (degree // _THINNED_DEGREE).bit_length() - 1)
 
     def plan(
@@ -57,10 +60,11 @@ class Spreader:
 
     def _route(self, bookings: Bookings, source: int, target: int, room: np.ndarray, makespan: int) -> np.ndarray:
         """Moves that arrive by step `makespan`, or else the earliest that fit in `room`; none if there are none."""
+        roads = Roads(self._topology.outgoing, self._topology.incoming, bookings.cells)
         while True:
-            roads = Roads(self._topology.outgoing, self._topology.incoming, bookings.cells, self._thinning)
             route = room[:makespan] if self._thinning else room
-            row, work = earliest_route(roads, self._balls, source, target, self._budget - self.work, route)
+            budget = self._budget - self.work
+            row, work = earliest_route(roads, self._balls, source, target, self._thinning, budget, route)
             self.work += work + CALL_WORK
             if row >= 0 or not self._thinning:
                 break

@@ -1,0 +1,1 @@
+"""Prove how many steps any plan needs."""

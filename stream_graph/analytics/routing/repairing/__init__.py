@@ -1,0 +1,1 @@
+"""Keep a plan valid and near its bound while the graph changes."""

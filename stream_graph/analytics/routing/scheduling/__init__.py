@@ -1,0 +1,1 @@
+"""Settle in which step each package crosses each arc."""
