@@ -8,6 +8,7 @@ wait, or a free arc to a vertex that is just as far away, if the step which that
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import intrinsic
 
 from stream_graph.analytics.routing.moves import NO_LIMIT, low_half, pack
 from stream_graph.analytics.routing.paths.table import code_of, group_and_bit, has_code
@@ -16,6 +17,7 @@ from stream_graph.analytics.routing.scheduling.traffic import NOW, Tickets, Traf
 from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.rules import _call_method
 from stream_graph.store.adjacency import Adjacency, lower_bound
 
 RANKED_ARCS = 1024  # a vertex with more has no need of smoothed distances
@@ -25,6 +27,7 @@ _LEVEL = 128  # half their range, since they are kept modulo 256
 _DESCENT_TRIES = 16
 _DETOUR_TRIES = 64
 _TIE_BITS = 31
+Choice = tuple[int, int, int]  # the next vertex, the step of that move, and the distance that is then left
 
 
 class Roads(NamedTuple):
@@ -38,13 +41,36 @@ class TableGuide(NamedTuple):
     smoothed: np.ndarray  # may be empty
     ranks: np.ndarray  # int32 [worker, RANKED_ARCS]: scratch
 
+    @inline
+    def next_move(self, roads: Roads, tickets: Tickets, package: Any, turn: "_Turn", worker: int) -> Choice:
+        head, to_go = _descend(roads, self, tickets, package, turn, worker) if len(self.smoothed) else (-1, -1)
+        return (head, turn.step, to_go) if head >= 0 else _by_table(roads, self.planes, tickets, package, turn)
+
+
+class PathGuide(NamedTuple):
+    paths: np.ndarray
+
+    @inline
+    def next_move(self, roads: Roads, tickets: Tickets, package: Any, turn: "_Turn", worker: int) -> Choice:
+        """Without a table, the ways around a taken arc are the vertices that lead straight back to the path."""
+        paths, at, to_go, end = self.paths, package.at, package.to_go, package.guide
+        while to_go > 2 and paths[end - to_go + 2] == at:  # a patched path can double back
+            to_go -= 2
+        ahead = non_negative(paths[end - to_go + 1])
+        leaves = next_departure(roads.bookings, tickets, at, ahead, turn.step)
+        if turn.adaptive and leaves > turn.step:
+            for distance in range(max(to_go - 1, 1), to_go + (leaves - turn.step > turn.patience)):
+                via = _free_way_to(roads, tickets, at, non_negative(paths[end - distance + 1]), turn)
+                if via >= 0:
+                    return via, turn.step, distance
+        return ahead, leaves, to_go - 1
+
 
 class World(NamedTuple):
-    """All that stays the same during a run. Either `table` or `paths` is None, and its code is not compiled."""
+    """All that stays the same during a run."""
 
     roads: Roads
-    table: TableGuide | None
-    paths: np.ndarray | None
+    guide: TableGuide | PathGuide
     adaptive: bool
     seed: int
 
@@ -116,7 +142,7 @@ def _descend(
 
 
 @inline
-def _by_table(roads: Roads, planes: np.ndarray, tickets: Tickets, package: Any, turn: _Turn) -> tuple[int, int, int]:
+def _by_table(roads: Roads, planes: np.ndarray, tickets: Tickets, package: Any, turn: _Turn) -> Choice:
     graph, at, to_go = roads.outgoing, package.at, package.to_go
     first, degree = graph.start[at], graph.degree[at]
     best, soonest = -1, NO_LIMIT
@@ -157,39 +183,18 @@ def _free_way_to(roads: Roads, tickets: Tickets, at: int, rejoin: int, turn: _Tu
     return -1
 
 
-@inline
-def _by_path(roads: Roads, paths: np.ndarray, tickets: Tickets, package: Any, turn: _Turn) -> tuple[int, int, int]:
-    """Without a table, the ways around a taken arc are the vertices that lead straight back to the path."""
-    at, to_go, end = package.at, package.to_go, package.guide
-    while to_go > 2 and paths[end - to_go + 2] == at:  # a patched path can double back
-        to_go -= 2
-    ahead = non_negative(paths[end - to_go + 1])
-    leaves = next_departure(roads.bookings, tickets, at, ahead, turn.step)
-    if turn.adaptive and leaves > turn.step:
-        for distance in range(max(to_go - 1, 1), to_go + (leaves - turn.step > turn.patience)):
-            via = _free_way_to(roads, tickets, at, non_negative(paths[end - distance + 1]), turn)
-            if via >= 0:
-                return via, turn.step, distance
-    return ahead, leaves, to_go - 1
+@intrinsic
+def _next_move(typing_context: Any, guide: Any, roads: Any, tickets: Any, package: Any, turn: Any, worker: Any) -> Any:
+    """Call the guide's method, so that only the kind of guide in use is compiled."""
+    return _call_method("next_move", guide, roads, tickets, package, turn, worker)
 
 
 @inline
-def choose(
-    world: World, table: Any, paths: Any, traffic: Traffic, worker: int, owner: int, place: int
-) -> tuple[int, int, int]:
-    """For the package at `place` in the owner's list: its next vertex, the step of that move, and what is left to go.
-
-    `table` and `paths` are the world's own, since numba leaves out a branch only for an argument that is None.
-    """
-    roads, adaptive = world.roads, world.adaptive
+def choose(world: World, traffic: Traffic, worker: int, owner: int, place: int) -> Choice:
+    """The next move of the package at `place` in the owner's list."""
     number, step = low_half(traffic.awake[owner, place]), traffic.counters[NOW]
     package, tickets = traffic.packages[number], tickets_of(traffic.tickets, owner)
-    tie_break = mix(world.seed ^ pack(step, number)) >> (63 - _TIE_BITS) if adaptive else 0
-    turn = _Turn(step, tie_break, NO_LIMIT if package.sidesteps >= _MOST_SIDESTEPS else 1, adaptive)
-    choice = -1, step, 0
-    if table is not None:
-        head, to_go = _descend(roads, table, tickets, package, turn, worker) if len(table.smoothed) else (-1, -1)
-        choice = (head, step, to_go) if head >= 0 else _by_table(roads, table.planes, tickets, package, turn)
-    if paths is not None:
-        choice = _by_path(roads, paths, tickets, package, turn)
+    tie_break = mix(world.seed ^ pack(step, number)) >> (63 - _TIE_BITS) if world.adaptive else 0
+    turn = _Turn(step, tie_break, NO_LIMIT if package.sidesteps >= _MOST_SIDESTEPS else 1, world.adaptive)
+    choice: Choice = _next_move(world.guide, world.roads, tickets, package, turn, worker)
     return choice

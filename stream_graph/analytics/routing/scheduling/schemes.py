@@ -24,14 +24,7 @@ _PACKAGES_PER_WORKER = 16
 def _serve_own_vertices(owner: int, owners: int, world: World, traffic: Traffic) -> None:
     count, first_row = wake(traffic, owner, world.adaptive)
     for place in range(count):
-        send(
-            traffic,
-            owner,
-            owner,
-            place,
-            first_row,
-            choose(world, world.table, world.paths, traffic, owner, owner, place),
-        )
+        send(traffic, owner, owner, place, first_row, choose(world, traffic, owner, owner, place))
 
 
 @kernel
@@ -58,9 +51,7 @@ def _propose(worker: int, workers: int, world: World, traffic: Traffic, proposal
     for place in range(first, end):
         proposal = proposals[place]
         if not again or proposal.head != _SENT:
-            proposal.head, proposal.leaves, proposal.to_go = choose(
-                world, world.table, world.paths, traffic, worker, 0, place
-            )
+            proposal.head, proposal.leaves, proposal.to_go = choose(world, traffic, worker, 0, place)
 
 
 @helper
@@ -71,7 +62,7 @@ def _settle(world: World, traffic: Traffic, proposals: np.ndarray, first_row: in
         if head != _SENT:
             choice, tickets = (head, leaves, proposals[place].to_go), tickets_of(traffic.tickets, 0)
             if next_departure(world.roads.bookings, tickets, _position(traffic, place), head, leaves) > leaves:
-                choice = choose(world, world.table, world.paths, traffic, 0, 0, place)
+                choice = choose(world, traffic, 0, 0, place)
             send(traffic, 0, 0, place, first_row, choice)
 
 

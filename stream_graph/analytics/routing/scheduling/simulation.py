@@ -8,7 +8,7 @@ from stream_graph.analytics.routing.moves import MAX_STEP, PACKAGE
 from stream_graph.analytics.routing.paths.pathfinder import Paths
 from stream_graph.analytics.routing.paths.table import Table
 from stream_graph.analytics.routing.scheduling.bookings import NO_BOOKINGS
-from stream_graph.analytics.routing.scheduling.policy import RANKED_ARCS, Roads, TableGuide, World
+from stream_graph.analytics.routing.scheduling.policy import RANKED_ARCS, PathGuide, Roads, TableGuide, World
 from stream_graph.analytics.routing.scheduling.schemes import PROPOSAL, run_central, run_edge, run_partition
 from stream_graph.analytics.routing.scheduling.traffic import (
     CALENDAR_STEPS,
@@ -77,9 +77,9 @@ def _traffic(topology: Topology, rules: Rules, packages: np.ndarray) -> Traffic:
 def _world(topology: Topology, rules: Rules, guide: Table | Paths, bookings: np.ndarray) -> World:
     roads = Roads(topology.outgoing, topology.incoming, bookings)
     if isinstance(guide, Paths):
-        return World(roads, None, guide.vertices, rules.adaptive, rules.seed)
+        return World(roads, PathGuide(guide.vertices), rules.adaptive, rules.seed)
     table = TableGuide(guide.planes, guide.smoothed, np.empty((topology.threads, RANKED_ARCS), np.int32))
-    return World(roads, table, None, rules.adaptive, rules.seed)
+    return World(roads, table, rules.adaptive, rules.seed)
 
 
 def simulate(
