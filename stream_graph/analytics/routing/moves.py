@@ -18,7 +18,7 @@ NO_LIMIT = 1 << 62
 def record_of(*fields: str, dtype: type = np.int64, size: int = 0) -> np.dtype:
     """The type of a record of named integers, padded to `size` bytes. Compiled code reads them as attributes."""
     padding = {"itemsize": size} if size else {}
-    return np.dtype({"names": fields, "formats": [dtype] * len(fields), **padding}, align=True)  # type: ignore[call-overload, no-any-return]
+    return np.dtype({"names": fields, "formats": [dtype] * len(fields), **padding}, align=True)  # type: ignore[call-overload]
 
 
 def arc_count(topology: Topology) -> int:

@@ -66,19 +66,21 @@ class Planner:
             self._plan_in_turn(topology, ends)
 
     def _plan_in_turn(self, topology: Topology, ends: np.ndarray) -> None:
-        """Plan all packages in turn, if the plan is far enough from its bound to be worth that."""
+        """Plan all packages in turn, if the plan is far enough from its bound to be worth that, or is tiny."""
         makespan, last_step = self.plan.makespan, self.rules.last_step
         distances, steps = self.bound.least_distances, self.bound.steps
         roomy = (distances > 0) & (distances <= last_step - last_step // 10)
         jammed = float(np.mean(self.plan.arrivals[roomy] > last_step)) if roomy.any() else 0.0
-        if self.bound.is_close(makespan) and not jammed:
+        crowded = jammed > 0 or not self.bound.is_close(makespan)
+        tiny = len(distances) <= _FEW_PACKAGES and len(distances) * arc_count(topology) < _SMALL_WORK
+        if not crowded and not (tiny and makespan > steps):
             return
         budget = int(_WORK_PER_EXCESS * min(1, makespan / steps - 1 + jammed) * self.work) + _CONGESTION_WORK
         in_turn = PrioritizedPlanner(topology, self.pathfinder.balls(topology), budget)
         other = in_turn.plan(ends, distances, steps, makespan - 1, all_or_none=makespan <= last_step)
         self.work += in_turn.work
         if other is not None and other.rating < self.plan.rating:
-            self.plan, self.crowded = other, True
+            self.plan, self.crowded = other, crowded
             self.shorten(topology, ends, steps, in_turn.work // 16 + _SMALL_WORK)
 
     def _cheapest_guide(self, topology: Topology, ends: np.ndarray) -> Table | Paths:
