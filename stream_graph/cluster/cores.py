@@ -82,6 +82,7 @@ class DistributedCores(DistributedAnalytic):
         if delta is None:
             self._store = self._simple_store()
         elif self._shard.topology.directed:
+            self._store = self._store.with_ids(self._shard.topology.ids)
             return delta._replace(arcs=follow_directed(self._store, self._shard.topology.store, delta.arcs))
         return delta
 

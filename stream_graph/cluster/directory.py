@@ -9,9 +9,8 @@ import numpy as np
 from ingest.batch import Batch
 from stream_graph.cluster.rows import RANK
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.updating import numbered
-from stream_graph.runtime.arrays import grown
-from stream_graph.store.sorting import ALL_INSERTIONS, Updates
+from stream_graph.graph.updating import known_rows, numbered
+from stream_graph.store.sorting import Updates
 
 
 class Directory(Topology):
@@ -26,12 +25,12 @@ class Directory(Topology):
     def enter(self, batch: Batch) -> Updates:
         """A checked batch on numbers, less the rows that remove what has never existed."""
         self.accept_names(batch.sources)
-        return numbered(self, batch, ALL_INSERTIONS if batch.ops is None else batch.ops, lambda rows: rows)
+        return known_rows(numbered(self, batch))
 
     def mark(self, added: np.ndarray, removed: np.ndarray) -> None:
         """Note the vertices that a rank says came and went."""
         self.alive[added], self.alive[removed] = True, False
-        self.num_vertices += len(added) - len(removed)
+        self.census.vertices += len(added) - len(removed)
 
-    def _reserve_ids(self, count: int) -> None:
-        self.alive = grown(self.alive, count + count // 8, False)
+    def _grow_ids(self, ids: int) -> None:
+        self.vertices = self._vertices_for(ids)

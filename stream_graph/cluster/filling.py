@@ -31,7 +31,7 @@ def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
         held.append(Updates(rows["source"].copy(), rows["target"].copy(), ALL_INSERTIONS, weights))
     numbers = np.flatnonzero(known)
     topology.add_names(numbers)
-    topology.alive[: len(numbers)], topology.num_vertices = True, len(numbers)
+    topology.alive[: len(numbers)], topology.census.vertices = True, len(numbers)
     shard.set_owners(np.arange(len(numbers)), owners[numbers])
 
     room = np.zeros(topology.ids, np.int64)
@@ -47,7 +47,7 @@ def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
     bounds = [0, *ends.searchsorted(np.arange(1, _PIECES) * ends[-1] // _PIECES).tolist(), len(room)]
     topology.store.load_in_pieces(room, (_piece(held, *span) for span in itertools.pairwise(bounds)))
     arcs = topology.store.arcs
-    topology.num_edges = arcs if topology.directed else (arcs + len(np.unique(np.concatenate(loops)))) // 2
+    topology.census.edges = arcs if topology.directed else (arcs + len(np.unique(np.concatenate(loops)))) // 2
 
 
 def _piece(held: list[Updates], first: int, end: int) -> Updates:

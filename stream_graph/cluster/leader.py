@@ -83,7 +83,7 @@ class Leader:
         shares = self.deal(self.member.apply, parts, briefings=self._briefings(batch))
         for effect in (share.effect for share in shares):
             directory.mark(effect.added, effect.removed)
-            directory.num_edges += effect.inserted - effect.deleted
+            directory.census.edges += effect.inserted - effect.deleted
         self.added = np.concatenate([share.effect.added for share in shares])
         return shares
 

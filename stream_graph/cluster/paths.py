@@ -13,8 +13,9 @@ import pyarrow as pa
 from ingest.batch import Batch
 from stream_graph.analytics.shared.source import Source
 from stream_graph.analytics.sssp.invalidation import VERTEX_COST, cut_roots, cut_subtrees, seed
+from stream_graph.analytics.sssp.relaxing import NO_LIMIT
 from stream_graph.analytics.sssp.shortest_paths import describe_distances
-from stream_graph.analytics.sssp.solver import NO_LIMIT, Solver
+from stream_graph.analytics.sssp.solver import Solver
 from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree
 from stream_graph.cluster.distributed import DistributedAnalytic
 from stream_graph.cluster.leader import Leader
@@ -203,7 +204,7 @@ class DistributedPaths(DistributedAnalytic):
         if not len(seeds := self._listed()):
             return NO_VERTICES
         self._solver.relax(self._shard.topology.outgoing, self._shard.topology.store.arcs, seeds)
-        return self._solver.close_batch()[0]
+        return self._solver.close_batch()
 
     def _unpublished(self, ids: np.ndarray) -> np.ndarray:
         """Those of `ids` whose distance has not been published. It counts as published from here on."""

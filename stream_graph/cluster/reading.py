@@ -57,7 +57,7 @@ def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool 
             leader.member.load, owners=directory.owners, declared=declared if in_order else None
         ):
             directory.mark(added=vertices, removed=NO_VERTICES)
-        directory.num_edges = leader.measure().edges
+        directory.census.edges = leader.measure().edges
         repeats = 0 if in_order else listings - directory.num_edges
         return LoadedFile(directory, reader.summary, rows, repeats, loops, read - began, work_clock() - read, None)
 

@@ -8,11 +8,10 @@ import pyarrow as pa
 from ingest.arrow_buffers import strings_of, to_arrow
 from ingest.wording import counted
 from stream_graph.graph.tables import table_of, with_nulls
-from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
-from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges
+from stream_graph.store.adjacency import VERTEX
+from stream_graph.store.arc_changes import DELETED, INSERTED, NO_ARCS, REWEIGHTED, ArcChanges
 
 NO_VERTICES = np.empty(0, VERTEX)
-NO_ARCS = ArcChanges(NO_VERTICES, NO_VERTICES, np.empty(0, np.uint8), NO_WEIGHTS, NO_WEIGHTS)
 
 
 class Delta(NamedTuple):
@@ -50,7 +49,7 @@ class Changes:
 
     @property
     def added_vertices(self) -> list[Any]:
-        return sorted(self._names.to_list(np.asarray(self._delta.added, VERTEX)))
+        return sorted(self._names.to_list(self._delta.added))
 
     @property
     def removed_vertices(self) -> list[Any]:

@@ -1,7 +1,10 @@
 """The public, changeable graph: it checks a call, takes the lock, updates the topology and tells the analytics."""
 
+import math
 import os
+import warnings
 import weakref
+from functools import partial
 from typing import Any, Literal, Self, TypedDict, Unpack
 
 import numpy as np
@@ -12,11 +15,11 @@ from stream_graph.errors import ArgumentError
 from stream_graph.graph import interop
 from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
 from stream_graph.graph.delta import Changes
-from stream_graph.graph.single_edge import delete_edge, insert_edge
+from stream_graph.graph.followers import Followers, note_step_times, steps_of
+from stream_graph.graph.single_edge import DELETE, INSERT, commit_edge
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import Amend, apply_batch
 from stream_graph.graph.view import GraphView, Name, Snapshot
-from stream_graph.runtime.interrupts import DeferredInterrupt
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import MAX_PARTITIONS_PER_DOMAIN, MODES, Layout
 
@@ -65,7 +68,7 @@ class Graph(GraphView):
 
     def _begin(self, topology: Topology) -> None:
         super().__init__(topology)
-        self._analytics: list[weakref.ref[Any]] = []
+        self._followers = Followers()
         self._snapshot: weakref.ref[Snapshot] | None = None
         self._store_seconds = 0.0  # of the last batch
 
@@ -111,7 +114,10 @@ class Graph(GraphView):
         if not isinstance(path, str | os.PathLike) or not isinstance(options, ReadOptions | None):
             raise ArgumentError("Graph.read takes a path, and then optionally an ingest.ReadOptions")
         directed = None if directed is None else flag(directed, "directed")
-        return cls._of(load_file(path, options or ReadOptions(), directed, _layout(store)).topology)
+        file = load_file(path, options or ReadOptions(), directed, _layout(store))
+        for note in file.summary.notes:
+            warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
+        return cls._of(file.topology)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **store: Unpack[StoreOptions]) -> Self:
@@ -169,18 +175,16 @@ class Graph(GraphView):
         return self._apply_all(Batch(names, names), Op.REMOVE_VERTEX)
 
     def add_edge(self, source: Name, target: Name, weight: float | None = None) -> Changes:
-        if weight is not None:
+        if weight is not None and not (type(weight) is float and 0 < weight < math.inf):
             weight = finite_number(weight, "the weight") + 0.0  # so that -0.0 is stored as 0.0
-        with self._lock:
-            if self._is_unwatched() and (delta := insert_edge(self._topology, source, target, weight)):
-                return Changes(delta, self._topology.names, self._topology.directed)
-        return self.add_edges([source], [target], None if weight is None else [weight])
+            if weight < 0:  # an analytic may refuse it
+                return self.add_edges([source], [target], [weight])
+        changes = self._apply_edge(source, target, INSERT, weight)
+        return self.add_edges([source], [target], None if weight is None else [weight]) if changes is None else changes
 
     def remove_edge(self, source: Name, target: Name) -> Changes:
-        with self._lock:
-            if self._is_unwatched() and (delta := delete_edge(self._topology, source, target)):
-                return Changes(delta, self._topology.names, self._topology.directed)
-        return self.remove_edges([source], [target])
+        changes = self._apply_edge(source, target, DELETE, None)
+        return self.remove_edges([source], [target]) if changes is None else changes
 
     def add_vertex(self, vertex: Name) -> Changes:
         return self.add_vertices([vertex])
@@ -199,46 +203,47 @@ class Graph(GraphView):
         with self._lock:
             snapshot = None if self._snapshot is None else self._snapshot()
             if snapshot is None:
+                self._topology.census.ready = 0
                 snapshot = Snapshot(self._topology)
                 self._snapshot = weakref.ref(snapshot)
             return snapshot
 
-    def _is_unwatched(self) -> bool:
-        return self._snapshot is None and not self._analytics
-
     def _attach(self, analytic: Any) -> None:
-        self._analytics.append(weakref.ref(analytic))
+        self._followers.attach(analytic, self._topology)
 
     def _detach(self, analytic: Any) -> None:
-        self._analytics = [held for held in self._analytics if held() not in (None, analytic)]
+        self._followers.detach(analytic, self._topology)
 
     def _apply_all(self, batch: Batch, op: Op) -> Changes:
         return self._apply(Batch(batch.sources, batch.targets, np.full(len(batch), op, np.uint8)))
+
+    def _apply_edge(self, source: Name, target: Name, op: int, weight: float | None) -> Changes | None:
+        """None if it takes a batch."""
+        with self._lock:
+            topology = self._topology
+            if (delta := commit_edge(topology, source, target, op, weight)) is None:
+                return None
+            if not topology.census.ready:
+                self._followers.follow(topology, delta)
+            return Changes(delta, topology.names, topology.directed)
 
     def _apply(self, batch: Batch, amend: Amend | None = None) -> Changes:
         """Apply a checked batch."""
         with self._lock:
             began = work_clock()
-            analytics = [analytic for held in self._analytics if (analytic := held()) is not None]
-            if len(analytics) < len(self._analytics):
-                self._detach(None)
-            self._topology.check_names(batch.sources)
-            for analytic in analytics:
-                analytic._catch_up()
-                analytic._admit(batch)
-            if self._snapshot is not None:
-                if self._snapshot() is not None:
-                    self._topology = self._topology.copy()
-                self._snapshot = None
-            topology = self._topology
-            topology.accept_names(batch.sources)
-            with DeferredInterrupt():
-                for analytic in analytics:
-                    analytic._stale = True  # until it has followed: one that an interrupt cuts off will recompute
-                delta = apply_batch(topology, batch, amend)
-                for analytic in analytics:
-                    analytic._added, analytic._removed = delta.added, delta.removed
-            self._store_seconds = work_clock() - began
-            for analytic in analytics:
-                analytic._follow(delta)
+            topology, analytics = self._admit(batch)
+            delta = apply_batch(topology, batch, amend, partial(steps_of, analytics, topology))
+            self._store_seconds = work_clock() - began - note_step_times(analytics, topology)
+            if not topology.census.ready:
+                self._followers.follow(topology, delta)
             return Changes(delta, topology.names, topology.directed)
+
+    def _admit(self, batch: Batch) -> tuple[Topology, list[Any]]:
+        """Refuse a batch, or get the topology that it is to change and the analytics that follow it."""
+        self._topology.check_names(batch.sources)
+        analytics = self._followers.admit(batch)
+        if self._snapshot is not None:
+            self._topology = self._topology if self._snapshot() is None else self._topology.copy()
+            self._snapshot = None
+        self._topology.accept_names(batch.sources)
+        return self._topology, analytics

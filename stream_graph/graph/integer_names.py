@@ -6,6 +6,7 @@ locality the file's numbering has.
 """
 
 import copy
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from stream_graph.store.adjacency import VERTEX
 UNKNOWN = 0xFFFFFFFF
 _SLOTS_PER_NAME = 8  # a direct table may be this much larger than the names it could hold
 _SMALL_TABLE = 1 << 16
-_ROWS_PER_WORKER = 2048
+_ROWS_PER_WORKER = 400
 _LOOKAHEAD = 48
 
 
@@ -44,19 +45,31 @@ def _slot_of(index: _Index, name: int) -> int:
 
 
 @helper
-def _look_up_share(worker: int, workers: int, index: _Index, names: np.ndarray, ids: np.ndarray) -> None:
+def _look_up_share(worker: int, workers: int, index: _Index, count: int, names: np.ndarray, ids: np.ndarray) -> None:
     first, end = share_of(len(names), worker, workers)
     table, last = index.table, len(index.table) - 1
     for row in range(non_negative(first), end):
         if row + _LOOKAHEAD < end:
             prefetch(table, mix(names[row + _LOOKAHEAD]) & last if index.hashed else names[row + _LOOKAHEAD])
-        ids[row] = table[_slot_of(index, names[row])]
+        found = table[_slot_of(index, names[row])]
+        ids[row] = found if found < count else UNKNOWN
 
 
 @kernel
-def _look_up(index: _Index, names: np.ndarray, ids: np.ndarray, workers: int) -> bool:
-    """Fill in `ids`, and return whether some are UNKNOWN."""
-    in_parallel(_look_up_share, workers, (index, names, ids))
+def _look_up(
+    table: np.ndarray,
+    known: np.ndarray,
+    hashed: bool,
+    count: int,
+    ends: tuple[np.ndarray, ...],
+    ids: np.ndarray,
+    workers: int,
+) -> bool:
+    """Fill in `ids` for two columns in a row, and return whether some are UNKNOWN. Plain arrays pass fastest."""
+    done = 0
+    for names in ends:
+        in_parallel(_look_up_share, workers, (_Index(table, known, hashed), count, names, ids[done:]))
+        done += len(names)
     highest = np.uint32(0)
     for found in ids:
         highest = max(highest, found)
@@ -82,7 +95,7 @@ def _mark(names: np.ndarray, bits: np.ndarray) -> None:
         bits[non_negative(name >> 3)] |= 1 << (name & 7)
 
 
-def _distinct(columns: tuple[np.ndarray, ...], highest: int) -> np.ndarray:
+def _distinct(columns: Sequence[np.ndarray], highest: int) -> np.ndarray:
     """The distinct names of columns within 0..highest, by a bitmap: unlike the table, it fits the cache."""
     bits = filled(highest // 8 + 1, 0, np.uint8)
     for column in columns:
@@ -99,12 +112,16 @@ def _renumber(index: _Index, first: int, ascending: np.ndarray, slots: np.ndarra
 
 
 class IntegerNames:
-    """Ids are given out from 0 up and never taken back. Bulk calls take contiguous int64 arrays."""
+    """Ids are given out from 0 up. Bulk calls take contiguous int64 arrays.
+
+    Only ids below `count` are known. The table can hold others, left by an `add` that an exception cut short.
+    """
 
     is_text = False
 
     def __init__(self) -> None:
         self.count = 0
+        self._has_leftovers = False
         self.in_order = True  # whether names ascend with ids
         self._adopt(_Index(np.full(1, UNKNOWN, VERTEX), np.empty(0, np.int64), False))
 
@@ -124,7 +141,8 @@ class IntegerNames:
                 return UNKNOWN
             name = int(name)
         if 0 <= name < self._direct:
-            return self._table[name]
+            found = self._table[name]
+            return found if found < self.count else UNKNOWN
         if not self._index.hashed or not -(1 << 63) <= name < 1 << 63:
             return UNKNOWN
         word = name * 0x9E3779B97F4A7C15 & 0xFFFFFFFFFFFFFFFF  # `mix`: calling a kernel costs more than this
@@ -132,46 +150,57 @@ class IntegerNames:
         slot, last = (word ^ word >> 32) >> 1, len(self._table) - 1
         while (found := self._table[slot & last]) != UNKNOWN and self._names[found] != name:
             slot += 1
-        return found
+        return found if found < self.count else UNKNOWN
 
-    def add_quickly(self, name: Any) -> int:
-        """Give an unknown name its id if that takes no resizing, and else return UNKNOWN."""
-        if type(name) is not int or not 0 <= name < self._direct or self.count == len(self._names):
+    def add_quickly(self, name: Any, ids: int) -> int:
+        """Give a name an id below `ids` if that takes no resizing, and else return UNKNOWN."""
+        vertex = self.count
+        if type(name) is not int or not 0 <= name < self._direct or vertex >= min(ids, len(self._names)):
             return UNKNOWN
-        self.in_order = self.in_order and (not self.count or self._names[self.count - 1] < name)
-        self._table[name], self._names[self.count] = self.count, name
-        self.count += 1
-        return self.count - 1
+        if self._has_leftovers or self._table[name] != UNKNOWN:
+            return UNKNOWN
+        self.in_order = self.in_order and (not vertex or self._names[vertex - 1] < name)
+        self._table[name], self._names[vertex], self.count = vertex, name, vertex + 1
+        return vertex
 
     def look_up(self, names: np.ndarray, threads: int = 1) -> tuple[np.ndarray, bool]:
         """The ids of `names`, and whether some are UNKNOWN."""
-        ids = np.empty(len(names), VERTEX)
-        workers = threads if len(names) >= _ROWS_PER_WORKER * threads else 1
-        return ids, _look_up(self._index, read_only(names), ids, workers)
+        ids, _, some_unknown = self.look_up_ends(names, names[:0], threads)
+        return ids, some_unknown
 
-    def add(self, *columns: np.ndarray) -> None:
-        """Give ids to those names that have none."""
-        columns = tuple(column for column in columns if len(column))
-        if not columns:
+    def look_up_ends(self, sources: Any, targets: Any, threads: int = 1) -> tuple[np.ndarray, np.ndarray, bool]:
+        """`look_up` for two columns, in one compiled call."""
+        rows, ends = len(sources), (read_only(sources), read_only(targets))
+        ids, workers = np.empty(rows + len(targets), VERTEX), threads if rows >= _ROWS_PER_WORKER * threads else 1
+        some_unknown = _look_up(*self._index, self.count, ends, ids, workers)
+        return ids[:rows], ids[rows:], some_unknown
+
+    def add(self, columns: Sequence[np.ndarray], reserve: Callable[[int], None]) -> None:
+        """Give ids to those names that have none. They become known once `reserve(count)` has returned."""
+        if not (columns := [column for column in columns if len(column)]):
             return
-        first = self.count
+        first = count = self.count
+        rows = sum(map(len, columns))
         low, high = min(int(column.min()) for column in columns), max(int(column.max()) for column in columns)
-        if not self._index.hashed and (low < 0 or high >= self._direct):
-            self._reindex(len(self._names), first + sum(map(len, columns)) // 4, low, high)
-        if not self._index.hashed and sum(map(len, columns)) > max(high, _SMALL_TABLE):
-            columns = (_distinct(columns, high),)
+        if self._has_leftovers or (not self._index.hashed and (low < 0 or high >= self._direct)):
+            self._reindex(count, len(self._names), first + rows // 4, low, high)
+        if not self._index.hashed and rows > max(high, _SMALL_TABLE):
+            columns = [_distinct(columns, high)]
+        self._has_leftovers = True
         for column in columns:
             while True:
-                done, self.count = _enter(self._index, self.count, read_only(column))
+                done, count = _enter(self._index, count, read_only(column))
                 if not len(column := column[done:]):
                     break
-                self._make_room(low, high)
-        fresh = np.sort(self._index.names[first : self.count])
+                self._make_room(count, low, high)
+        fresh = np.sort(self._index.names[first:count])
         _renumber(self._index, first, fresh, np.empty(len(fresh), np.int64))
         if first and len(fresh):
             self.in_order = self.in_order and self._names[first - 1] < self._names[first]
-        if not self._index.hashed and self._direct > 4 * max(_SMALL_TABLE, _SLOTS_PER_NAME * self.count):
-            self._reindex(len(self._names), self.count, low, high)  # many rows, but few vertices
+        if not self._index.hashed and self._direct > 4 * max(_SMALL_TABLE, _SLOTS_PER_NAME * count):
+            self._reindex(count, len(self._names), count, low, high)  # many rows, but few vertices
+        reserve(count)
+        self.count, self._has_leftovers = count, False
 
     def name(self, vertex: int) -> int:
         return self._names[vertex]
@@ -196,16 +225,16 @@ class IntegerNames:
         """The order that sorts distinct `ids` by name."""
         return np.argsort(self.take(ids))
 
-    def _make_room(self, low: int, high: int) -> None:
-        room = self.count + self.count // 2 + 64
+    def _make_room(self, count: int, low: int, high: int) -> None:
+        room = count + count // 2 + 64
         if self._index.hashed:
-            self._reindex(room, self.count, low, high)  # the names may have become dense
+            self._reindex(count, room, count, low, high)  # the names may have become dense
         else:
             self._adopt(self._index._replace(names=grown(self._index.names, room)))
 
-    def _reindex(self, room: int, expected: int, low: int, high: int) -> None:
-        """Build a table for `room` names, direct if that suits `expected` names of which the new lie in low..high."""
-        known = self._index.names[: self.count]
+    def _reindex(self, count: int, room: int, expected: int, low: int, high: int) -> None:
+        """Enter `count` names in a table with `room`, direct if that suits `expected` names, the new in low..high."""
+        known = self._index.names[:count]
         low, high = min(low, int(known.min(initial=0))), max(high, int(known.max(initial=0)))
         hashed = low < 0 or high >= max(_SMALL_TABLE, _SLOTS_PER_NAME * expected)
         size = 1 << (2 * room).bit_length() if hashed else high + high // 4 + 64
@@ -214,6 +243,6 @@ class IntegerNames:
         self._adopt(index)
 
     def _adopt(self, index: _Index) -> None:
-        self._index = index
-        self._table, self._names = index.table.data, index.names.data  # memoryviews index faster than numpy does
-        self._direct = 0 if index.hashed else len(index.table) - 1
+        direct = 0 if index.hashed else len(index.table) - 1
+        # Memoryviews index faster than numpy does.
+        self._index, self._direct, self._table, self._names = index, direct, index.table.data, index.names.data

@@ -5,6 +5,7 @@ replaced last, in one rename, so a crash at any moment leaves either the old sta
 """
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -24,6 +25,7 @@ from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column, number_column
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.disk import locked, sync_file, sync_folder
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.layout import Layout
@@ -32,6 +34,7 @@ from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+LOCK = ".lock"
 _OUR_FILE = re.compile(r"(vertices|edges|window|packages)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json")
 
 FolderPath = str | os.PathLike[str]
@@ -55,26 +58,20 @@ def _checked_path(path: Any) -> FolderPath:
 @contextlib.contextmanager
 def locked_folder(path: FolderPath) -> Iterator[None]:
     """Create the folder if need be, and be its only writer. The system drops the lock if the process dies."""
-    import fcntl
-
-    try:
-        if not os.path.lexists(path):
-            os.makedirs(path, exist_ok=True)
-            _sync_folder(Path(path).resolve().parent)
-        folder = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
-    except OSError as error:
-        raise InputError(f"cannot be used as a folder: {error.strerror}", path, remedy="choose another") from None
-    try:
+    with contextlib.ExitStack() as held:
         try:
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            if not os.path.lexists(path):
+                os.makedirs(path, exist_ok=True)
+                sync_folder(Path(path).resolve().parent)
+            elif not os.path.isdir(path):
+                raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+            held.enter_context(locked(Path(path, LOCK), wait=False))
+        except TimeoutError:
             remedy = "wait for it to end, or choose another folder"
             raise InputError("this folder is in use by another process", path, remedy=remedy) from None
-        except OSError:  # a file system without locks
-            pass
+        except OSError as error:
+            raise InputError(f"cannot be used as a folder: {error.strerror}", path, remedy="choose another") from None
         yield
-    finally:
-        os.close(folder)
 
 
 def write_state(path: FolderPath, topology: Topology, extra: dict[str, pa.Table], run: dict[str, Any] | None) -> None:
@@ -90,12 +87,12 @@ def write_state(path: FolderPath, topology: Topology, extra: dict[str, pa.Table]
             manifest = {"streamgraph_format": FORMAT, "directed": topology.directed, "files": files, "run": run}
             with _synced(draft) as file:
                 file.write(json.dumps(manifest | {"crc32": _checksum(manifest)}, indent=1).encode() + b"\n")
-            _sync_folder(folder)
+            sync_folder(folder)
         except BaseException:
             _remove(folder, [draft.name, *names.values()])
             raise
         draft.replace(folder / MANIFEST)
-        _sync_folder(folder)
+        sync_folder(folder)
     except OSError as error:
         remedy = "free some space, or choose another folder. Whatever was saved there before is unharmed"
         raise InputError(f"cannot be written: {error.strerror or error}", path, remedy=remedy) from None
@@ -140,15 +137,7 @@ def _synced(path: Path) -> Iterator[Any]:
     with path.open("xb") as file:
         yield file
         file.flush()
-        os.fsync(file.fileno())
-
-
-def _sync_folder(path: Path) -> None:
-    folder = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+        sync_file(file.fileno())
 
 
 def _remove(folder: Path, names: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Text vertex names to internal ids, and back: a compiled hash table over one buffer of UTF-8."""
 
 import copy
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +92,7 @@ class TextNames:
 
     def __init__(self) -> None:
         self.count = 0
+        self._has_leftovers = False
         self._ranks = np.empty(0, np.int64)
         self._table = np.full(1, UNKNOWN, VERTEX)
         self._known = _Strings(np.zeros(1, np.int64), np.empty(0, np.uint8))
@@ -107,31 +109,45 @@ class TextNames:
     def find(self, name: Any) -> int:
         if not isinstance(name, str):
             return UNKNOWN
-        return _find(self._table, *self._known, name.encode(errors="surrogatepass"))
+        found = _find(self._table, *self._known, name.encode(errors="surrogatepass"))
+        return found if found < self.count else UNKNOWN
 
-    def add_quickly(self, name: Any) -> int:
+    def add_quickly(self, name: Any, ids: int) -> int:
         return UNKNOWN
 
     def look_up(self, names: Any, threads: int = 1) -> tuple[np.ndarray, bool]:
         ids = np.empty(len(names), VERTEX)
-        workers = threads if len(names) >= _ROWS_PER_WORKER * threads else 1
-        _look_up(self._table, self._known, _strings(names), ids, workers)
+        if len(names):
+            workers = threads if len(names) >= _ROWS_PER_WORKER * threads else 1
+            _look_up(self._table, self._known, _strings(names), ids, workers)
+        if self._has_leftovers:
+            ids[ids >= self.count] = UNKNOWN
         return ids, bool(ids.max(initial=0) == UNKNOWN)
 
-    def add(self, *columns: Any) -> None:
+    def look_up_ends(self, sources: Any, targets: Any, threads: int = 1) -> tuple[np.ndarray, np.ndarray, bool]:
+        (tails, unknown_tail), (heads, unknown_head) = self.look_up(sources, threads), self.look_up(targets, threads)
+        return tails, heads, unknown_tail or unknown_head
+
+    def add(self, columns: Sequence[Any], reserve: Callable[[int], None]) -> None:
+        count = self.count
+        if self._has_leftovers:
+            self._make_room(count, 0)
+        self._has_leftovers = True
         for column in columns:
             while True:
-                done, self.count = _enter(self._table, self._known, self.count, _strings(column))
+                done, count = _enter(self._table, self._known, count, _strings(column))
                 if not len(column := column[done:]):
                     break
-                self._make_room(len(column[0].as_buffer()))
+                self._make_room(count, len(column[0].as_buffer()))
+        reserve(count)
+        self.count, self._has_leftovers = count, False
 
     def name(self, vertex: int) -> str:
         offsets, characters = self._known
         return characters[offsets[vertex] : offsets[vertex + 1]].tobytes().decode()
 
     def take(self, ids: np.ndarray) -> Any:
-        return self._all().take(to_arrow(ids))
+        return self._first(self.count).take(to_arrow(ids))
 
     to_arrow = take
 
@@ -154,13 +170,14 @@ class TextNames:
 
         return to_numpy(pc.sort_indices(self.take(ids)), np.int64)
 
-    def _all(self) -> Any:
-        return strings_from(self._known.offsets[: self.count + 1], self._known.characters)
+    def _first(self, count: int) -> Any:
+        return strings_from(self._known.offsets[: count + 1], self._known.characters)
 
-    def _make_room(self, characters: int) -> None:
-        room = self.count + self.count // 2 + 64
-        size = max(len(self._known.characters), int(self._known.offsets[self.count]) * 3 // 2 + characters + 1024)
+    def _make_room(self, count: int, characters: int) -> None:
+        """Enter the first `count` names in a larger table."""
+        room = count + count // 2 + 64
+        size = max(len(self._known.characters), int(self._known.offsets[count]) * 3 // 2 + characters + 1024)
         table = np.full(1 << (2 * room).bit_length(), UNKNOWN, VERTEX)
         known = _Strings(np.zeros(room + 1, np.int64), grown(self._known.characters, size))
-        _enter(table, known, 0, _strings(self._all()))
+        _enter(table, known, 0, _strings(self._first(count)))
         self._table, self._known = table, known

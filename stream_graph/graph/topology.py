@@ -8,14 +8,16 @@ import numpy as np
 
 from ingest.batch import Batch
 from stream_graph.errors import ArgumentError, NotFoundError
+from stream_graph.graph.census import Census, Vertices, vertices_for
+from stream_graph.graph.committing import Committer
+from stream_graph.graph.delta import NO_VERTICES
 from stream_graph.graph.integer_names import UNKNOWN, IntegerNames
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.text_names import TextNames
-from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
-from stream_graph.store.packed_array import PackedArray
+from stream_graph.store.packed_array import PackedArray, with_spare_ids
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 
@@ -28,14 +30,37 @@ class Topology:
         self.names: IntegerNames | TextNames = IntegerNames()
         self.store = PackedArray(layout, 0, mirrored=not directed, weighted=weighted)
         self.reverse: PackedArray | None = None
-        self.alive = np.zeros(self.store.ids, np.bool_)
-        self.num_vertices = 0
-        self.num_edges = 0
+        self.vertices = vertices_for(self.store.ids, np.empty(0, np.bool_))
+        self.census = Census()
+        self.committer: Committer | None = None  # the last one, kept for as long as it serves
+        self.step_nanoseconds = np.empty((0, 0), np.int64)  # of the last one, even if it is not kept
         self._reversing = threading.Lock()  # a graph and its snapshot can both ask for in-edges
 
     @property
     def ids(self) -> int:
         return self.store.ids
+
+    @property
+    def alive(self) -> np.ndarray:
+        return self.vertices.alive
+
+    @property
+    def num_vertices(self) -> int:
+        return self.census.vertices
+
+    @property
+    def num_edges(self) -> int:
+        return self.census.edges
+
+    @property
+    def last_added(self) -> np.ndarray:
+        """The ids that the last batch added, ascending."""
+        start, end = self.census.added_start, self.census.added_end
+        return np.sort(self.vertices.added[start:end]) if start < end else NO_VERTICES
+
+    @property
+    def last_removed(self) -> np.ndarray:
+        return self.vertices.removed[: self.census.removed].copy() if self.census.removed else NO_VERTICES
 
     @property
     def threads(self) -> int:
@@ -57,7 +82,7 @@ class Topology:
             return self.store.runs
         with self._reversing:
             if self.reverse is None:
-                self.reverse = self.store.reversed()
+                self.reverse, self.census.ready = self.store.reversed(), 0
             return self.reverse.runs
 
     @property
@@ -66,9 +91,11 @@ class Topology:
 
     def copy(self) -> "Topology":
         with self._reversing:
+            self.census.ready, self.committer = 0, None
             twin = copy.copy(self)
         twin._reversing = threading.Lock()
-        twin.names, twin.alive, twin.store = self.names.copy(), self.alive.copy(), self.store.copy()
+        twin.names, twin.census, twin.store = self.names.copy(), self.census.copy(), self.store.copy()
+        twin.vertices = self._vertices_for(self.ids)
         twin.reverse = twin.reverse and twin.reverse.copy()
         return twin
 
@@ -148,20 +175,29 @@ class Topology:
 
     def add_names(self, *columns: Any) -> None:
         """Give ids to new names. They are no vertices until they are marked alive."""
-        self.names.add(*columns)
-        if self.names.count > MAX_VERTICES:
-            raise MemoryError(f"a graph holds at most {MAX_VERTICES:,} vertices")
-        if self.names.count > self.ids:
-            self._reserve_ids(self.names.count)
+        self.names.add(columns, self._reserve_ids)
 
     def _reserve_ids(self, count: int) -> None:
-        for store in self.stores:
-            store.reserve_ids(count)
-        self.alive = grown(self.alive, self.ids, False)
+        if count > MAX_VERTICES:
+            raise MemoryError(f"a graph holds at most {MAX_VERTICES:,} vertices")
+        if count > self.ids:
+            self._grow_ids(with_spare_ids(max(count, self.ids + self.ids // 8)))
+
+    def _grow_ids(self, ids: int) -> None:
+        self.census.ready, self.committer = 0, None
+        store, reverse = self.store.with_ids(ids), self.reverse and self.reverse.with_ids(ids)
+        self.store, self.reverse, self.vertices = store, reverse, self._vertices_for(ids)
+
+    def _vertices_for(self, ids: int) -> Vertices:
+        """A copy with room for `ids`."""
+        vertices, census = vertices_for(ids, self.alive.copy()), self.census
+        vertices.added[: census.added_end] = self.vertices.added[: census.added_end]
+        vertices.removed[: census.removed] = self.vertices.removed[: census.removed]
+        return vertices
 
     def add_weights(self) -> None:
-        for store in self.stores:
-            store.add_weights()
+        self.census.ready = 0
+        self.store, self.reverse = self.store.with_weights(), self.reverse and self.reverse.with_weights()
 
     def number(self, edges: Batch, vertices: Any = None) -> Updates:
         """Make the vertices of an empty graph from checked columns, and return the edges on ids, ready for `load`.
@@ -173,7 +209,7 @@ class Topology:
             raise ArgumentError("vertices and the ends of edges must all be integers or all be strings")
         self.accept_names(max(columns, key=len))
         self.add_names(*filter(len, columns))
-        self.num_vertices = self.names.count
+        self.census.vertices = self.names.count
         self.alive[: self.num_vertices] = True
         self.layout.start_threads()
         ends = [self.names.look_up(end, self.threads)[0] if len(end) else np.empty(0, VERTEX) for end in columns[:2]]
@@ -183,4 +219,4 @@ class Topology:
 
     def load(self, edges: Updates) -> None:
         """Fill the empty store. Of parallel edges the lightest is kept."""
-        self.num_edges = self.store.load(edges).inserted
+        self.census.edges = self.store.load(edges)

@@ -1,87 +1,154 @@
-"""Apply a checked batch to a topology, with the effect that its rows would have one by one."""
+"""Apply a checked batch to a topology, with the effect that its rows would have one by one.
 
-from collections.abc import Callable
+First come the steps that need memory and change nothing that can be seen: numbering new names, and resizing. Then one
+compiled call commits the batch.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ingest.arrow_buffers import to_arrow
 from ingest.batch import Batch, Op
-from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.committing import Committer
+from stream_graph.graph.delta import Delta
 from stream_graph.graph.integer_names import UNKNOWN
-from stream_graph.graph.removals import count_ignored, plan_vertex_operations
+from stream_graph.graph.removals import VertexPlan, count_ignored, plan_vertex_operations
 from stream_graph.graph.topology import Topology
-from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
+from stream_graph.runtime.closures import Closure
+from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 _DELETE, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)  # numpy compares with an enum several times slower
 
 # Given a batch's rows on ids, some perhaps UNKNOWN, returns them with any further deletions of edges.
 Amend = Callable[[Updates], Updates]
+# Given the most rows that a batch has, returns each analytic's step, ready for the topology as it is.
+BindSteps = Callable[[int], Sequence[Closure | None]]
 
 
-def apply_batch(topology: Topology, batch: Batch, amend: Amend | None = None) -> Delta:
+def _no_steps(rows: int) -> list[Closure | None]:
+    return []
+
+
+def apply_batch(topology: Topology, batch: Batch, amend: Amend | None = None, steps: BindSteps = _no_steps) -> Delta:
     """The batch's names must be of the kind that the topology accepts."""
-    if not len(batch):
-        return Delta()
-    topology.layout.start_threads()
+    if not changes_vertices(batch):
+        updates = numbered(topology, batch)
+        updates = updates if amend is None else amend(updates)
+        commit(topology, updates, None, steps, brings_weights(topology, updates))
+        return last_delta(topology, len(batch))
+    updates = numbered(topology, _with_source_as_target(batch))
+    updates = known_rows(updates if amend is None else amend(updates))
+    plan = plan_vertex_operations(topology, updates)
+    commit(topology, _as_rows(plan), None, steps, brings_weights(topology, updates))
+    delta = last_delta(topology, len(batch))
+    return delta._replace(ignored=count_ignored(updates, plan, delta, topology.directed))
+
+
+def changes_vertices(batch: Batch) -> bool:
+    ops = batch.ops
+    if ops is None or len(ops) > 2048:
+        return ops is not None and ops.max() > _INSERT
+    return bool(ops.tobytes().translate(None, b"\0\1"))  # for a short batch, several times faster than numpy
+
+
+def brings_weights(topology: Topology, updates: Updates) -> bool:
+    """Whether these are the first updates that give a weight."""
+    if topology.weighted or not len(updates.weights):
+        return False
+    given = ~np.isnan(updates.weights)
+    return bool((given & (updates.inserts == _INSERT) if len(updates.inserts) else given).any())
+
+
+def numbered(topology: Topology, batch: Batch) -> Updates:
+    """The rows on ids, new names entered. A name that is only deleted at or removed stays UNKNOWN."""
+    names, threads = topology.names, topology.threads
     ops = ALL_INSERTIONS if batch.ops is None else batch.ops
-    on_vertices = ops.max(initial=0) > _INSERT
-    if on_vertices:  # a vertex operation's target counts for nothing
-        rows = np.arange(len(ops))
-        both = Batch.concat([Batch(batch.sources, batch.sources), Batch(batch.targets, batch.targets)])
-        batch = Batch(batch.sources, both.take(rows + (ops <= _INSERT) * len(ops)).sources, ops, batch.weights)
-    named = topology.names.count
-    updates = numbered(topology, batch, ops, amend or (lambda rows: rows))
-    ops = updates.inserts
-    if not topology.weighted and len(updates.weights):
-        given = ~np.isnan(updates.weights)
-        if (given & (updates.inserts == _INSERT) if len(ops) else given).any():
+    topology.layout.start_threads()
+    sources, targets, some_unknown = names.look_up_ends(batch.sources, batch.targets, threads)
+    if some_unknown:
+        rows = np.flatnonzero(np.maximum(sources, targets) == UNKNOWN)
+        creating = rows[(ops[rows] == _INSERT) | (ops[rows] == _ADD_VERTEX)] if len(ops) else rows
+        if len(creating):
+            topology.add_names(_rows(batch.sources, creating), _rows(batch.targets, creating))
+            sources[rows], targets[rows], _ = names.look_up_ends(_rows(batch.sources, rows), _rows(batch.targets, rows))
+    return Updates(sources, targets, ops, NO_WEIGHTS if batch.weights is None else batch.weights)
+
+
+def known_rows(updates: Updates) -> Updates:
+    known = np.maximum(updates.sources, updates.targets) != UNKNOWN
+    return updates if known.all() else Updates(*[column[known] if len(column) else column for column in updates])
+
+
+def commit(topology: Topology, updates: Updates, size: int | None, steps: BindSteps, add_weights: bool) -> int:
+    """Apply `updates` as one batch; or as batches of `size`, for as long as that needs no Python. Returns how many."""
+    census, stores, version = topology.census, (topology.store, topology.reverse), topology.census.version
+    census.ready, size = 0, size or len(updates.sources)
+    try:
+        if add_weights:
             topology.add_weights()
-    if on_vertices:
-        plan = plan_vertex_operations(topology, updates)
-        delta = _commit(topology, plan.edges, plan.added, plan.removed, len(batch))
-        return delta._replace(ignored=count_ignored(updates, plan, delta, topology.directed))
-    added = np.arange(named, topology.names.count, dtype=VERTEX)
-    if topology.num_vertices < named:  # an insertion may bring a removed vertex back
-        inserted = updates.inserts != _DELETE if len(ops) else slice(None)
-        ends = np.concatenate([updates.sources[inserted], updates.targets[inserted]])
-        added = np.unique(ends[~topology.alive[ends]])
-    return _commit(topology, updates, added, NO_VERTICES, len(batch))
+        first = updates if size >= len(updates.sources) else Updates(*[column[:size] for column in updates])
+        committer, modes = _prepare(topology, first, steps(size))
+        with topology.layout.caller_on_its_node():
+            census.ready = 1
+            return committer.run(updates, size, modes)
+    except BaseException:
+        census.ready = 0
+        if add_weights and census.version == version:
+            topology.store, topology.reverse = stores
+        raise
+
+
+def _prepare(topology: Topology, rows: Updates, steps: Sequence[Closure | None]) -> tuple[Committer, list[int]]:
+    merger, mode = topology.store.prepare(rows)
+    mergers, modes = [merger], [mode]
+    if topology.reverse is not None:
+        merger, mode = topology.reverse.prepare(Updates(rows.targets, rows.sources, rows.inserts, rows.weights))
+        mergers.append(merger)
+        modes.append(mode)
+    committer = topology.committer
+    if committer is None or committer.mergers != mergers or committer.steps != steps:
+        committer = Committer(mergers, topology.vertices, topology.census, steps)
+        topology.committer, topology.step_nanoseconds = committer, committer.step_nanoseconds
+    return committer, modes
+
+
+def last_delta(topology: Topology, rows: int) -> Delta:
+    """The effect of the batch just committed, which had so many rows. Then gives back what memory it can."""
+    tally, committer = topology.store.tally, topology.committer
+    assert committer is not None
+    space, counts = committer.mergers[0].space, (tally.inserted, tally.deleted, tally.reweighted)
+    delta = Delta(
+        space.take_changes(tally.changes), topology.last_added, topology.last_removed, *counts, rows - sum(counts)
+    )
+    if not space.is_kept:
+        topology.census.ready, topology.committer = 0, None
+    if tally.deleted:
+        for store in topology.stores:
+            topology.census.ready &= not store.shrink_if_sparse()
+    return delta
 
 
 def _rows(column: Any, rows: np.ndarray) -> Any:
     return column[rows] if isinstance(column, np.ndarray) else column.take(to_arrow(rows))
 
 
-def numbered(topology: Topology, batch: Batch, ops: np.ndarray, amend: Amend) -> Updates:
-    """The rows on ids, new names entered; less those that delete or remove at a name that no row has created."""
-    names, threads = topology.names, topology.threads
-    sources, unknown_source = names.look_up(batch.sources, threads)
-    targets, unknown_target = names.look_up(batch.targets, threads)
-    updates = Updates(sources, targets, ops, NO_WEIGHTS if batch.weights is None else batch.weights)
-    if not (unknown_source or unknown_target):
-        return amend(updates)
-    rows = np.flatnonzero(np.maximum(sources, targets) == UNKNOWN)
-    creating = rows[(ops[rows] == _INSERT) | (ops[rows] == _ADD_VERTEX)] if len(ops) else rows
-    ends = _rows(batch.sources, creating), _rows(batch.targets, creating)
-    topology.add_names(*ends)
-    if len(creating) < len(rows):
-        ends = _rows(batch.sources, rows), _rows(batch.targets, rows)
-    (sources[rows], unknown_source), (targets[rows], unknown_target) = map(names.look_up, ends)
-    if not (unknown_source or unknown_target):
-        return amend(updates)
-    updates = amend(updates)
-    known = np.maximum(updates.sources, updates.targets) != UNKNOWN
-    return Updates(*[column[known] if len(column) else column for column in updates])
+def _with_source_as_target(batch: Batch) -> Batch:
+    """A vertex operation's target counts for nothing, and must not become a vertex."""
+    both = Batch.concat([Batch(batch.sources, batch.sources), Batch(batch.targets, batch.targets)])
+    rows = np.arange(len(batch)) + (batch.ops <= _INSERT) * len(batch)
+    return Batch(batch.sources, both.take(rows).sources, batch.ops, batch.weights)
 
 
-def _commit(topology: Topology, updates: Updates, added: np.ndarray, removed: np.ndarray, rows: int) -> Delta:
-    arcs, tally = topology.store.apply(updates)
-    if topology.reverse is not None:
-        topology.reverse.follow_reversed(arcs)
-    if len(added) or len(removed):
-        topology.alive[added], topology.alive[removed] = True, False
-        topology.num_vertices += len(added) - len(removed)
-    topology.num_edges += tally.inserted - tally.deleted
-    return Delta(arcs, added, removed, *tally[1:], rows - sum(tally[1:]))
+def _as_rows(plan: VertexPlan) -> Updates:
+    """The edges, and a row for each vertex that comes or goes."""
+    edges, vertices = plan.edges, np.concatenate([plan.added, plan.removed])
+    ops = np.repeat(np.array([_ADD_VERTEX, _REMOVE_VERTEX], np.uint8), [len(plan.added), len(plan.removed)])
+    return Updates(
+        np.concatenate([edges.sources, vertices]),
+        np.concatenate([edges.targets, vertices]),
+        np.concatenate([edges.inserts, ops]),
+        np.concatenate([edges.weights, np.ones(len(vertices))]) if len(edges.weights) else NO_WEIGHTS,
+    )

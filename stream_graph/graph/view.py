@@ -11,6 +11,7 @@ from ingest.wording import counted
 from stream_graph.errors import ArgumentError, NotFoundError
 from stream_graph.graph import interop
 from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.pickling import reduced
 from stream_graph.graph.topology import Topology
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.checking import check_reverse, check_store
@@ -150,9 +151,7 @@ class GraphView:
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
-            topology = self._topology
-            vertices = topology.names.to_arrow(topology.vertex_ids())
-            return interop.rebuild, (type(self), topology.edge_table(), vertices, topology.directed)
+            return reduced(type(self), self._topology)
 
     def __repr__(self) -> str:
         with self._lock:

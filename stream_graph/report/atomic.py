@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from stream_graph.runtime.disk import sync_file
+
 
 def is_stream(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is a pipe, a device or an open descriptor, which a rename would replace and not fill."""
@@ -37,7 +39,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield temporary
         with temporary.open("rb+") as written:
-            os.fsync(written.fileno())
+            sync_file(written.fileno())
         if final.is_file():
             shutil.copymode(final, temporary)
         temporary.replace(final)

@@ -11,6 +11,7 @@ import zlib
 from ingest.errors import InputError
 from stream_graph.pipeline.engine import Row
 from stream_graph.report.printing import for_terminal, is_standard_output, write_error, writing
+from stream_graph.runtime.disk import sync_file
 
 _TAIL_BYTES = 4096
 
@@ -52,7 +53,7 @@ class Journal:
         if not self.is_file:
             return None
         with writing(self._path):
-            os.fsync(self._file.fileno())
+            sync_file(self._file.fileno())
             return {"bytes": self._size, "tail_crc32": zlib.crc32(self._read_back(self._size, _TAIL_BYTES))}
 
     def close(self) -> None:

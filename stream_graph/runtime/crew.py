@@ -20,7 +20,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from stream_graph.runtime.atomics import atomic_add, atomic_exchange, atomic_load, atomic_store, compare_and_swap
-from stream_graph.runtime.jit import helper, inline, kernel
+from stream_graph.runtime.jit import compiled_for, helper, inline, kernel
 from stream_graph.runtime.machine import back_off, call_symbol
 
 MAX_THREADS = 1024
@@ -148,17 +148,12 @@ def _share_function(context: Any, module: Any, compiled: Any, args_type: Any) ->
     return share
 
 
-def _compiled_for(function: Any, arg_types: tuple[Any, ...]) -> Any:
-    function.compile(arg_types)
-    return function.overloads[arg_types]
-
-
 @intrinsic
 def in_parallel(typing_context: Any, body: Any, workers: Any, args: Any) -> Any:
     """Run the helper `body(worker, workers, *args)` for each worker in range(workers)."""
     args = types.BaseTuple.from_types([types.unliteral(arg) for arg in args])
-    compiled = _compiled_for(body.dispatcher, (types.int64, types.int64, *args))
-    fork = _compiled_for(_fork, (types.int64,) * 3)
+    compiled = compiled_for(body.dispatcher, (types.int64, types.int64, *args))
+    fork = compiled_for(_fork, (types.int64,) * 3)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         context.add_linking_libs([compiled.library, fork.library])

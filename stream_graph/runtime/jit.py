@@ -75,9 +75,21 @@ class _Kernel(_Compiled):
             compile_clock.seconds += work_clock() - began
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` to be called from Python. It releases the GIL and is cached on disk."""
+def kernel(function: Function, named_after: Callable[..., Any] | None = None) -> Function:
+    """Compile `function` to be called from Python. It releases the GIL and is cached on disk.
+
+    A kernel that is made for another function is `named_after` it, and is compiled again when that one's file changes.
+    """
+    if named_after is not None:
+        function.__name__ = function.__qualname__ = named_after.__name__
+        function.__code__ = function.__code__.replace(co_filename=named_after.__code__.co_filename)
     return cast(Function, _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}))
+
+
+def compiled_for(function: Any, argument_types: tuple[Any, ...]) -> Any:
+    """numba's result of compiling a helper for these types."""
+    function.compile(argument_types)
+    return function.overloads[argument_types]
 
 
 def helper(function: Function) -> Function:

@@ -77,6 +77,9 @@ class KernelCache(FunctionCache):
         with contextlib.suppress(OSError):  # a full disk only costs the next run its head start
             super().save_overload(sig, data)
 
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return sig, codegen.magic_tuple()  # numba adds a hash of the closure, which differs in every process
+
     def _remove(self, keep_current: bool) -> None:
         for entry in Path(self.cache_path).glob(f"{self._family}-*.nb[ic]"):
             if not (keep_current and entry.name.startswith(self._name)):

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from stream_graph.runtime.jit import inline
 
-_I32 = ir.IntType(32)
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 if sys.platform == "win32":
     _yield = ctypes.windll.kernel32.SwitchToThread
@@ -19,6 +19,10 @@ else:
     _yield = ctypes.CDLL(None).sched_yield
 # Compiled code refers to the name and not to the address, so it can be cached.
 binding.add_symbol("streamgraph_yield", ctypes.cast(_yield, ctypes.c_void_p).value)
+# Python's own clock, in the form that needs no GIL. Before 3.13 it returns the time, and since then it stores it.
+_CLOCK_STORES = sys.version_info >= (3, 13)
+_clock = getattr(ctypes.pythonapi, "PyTime_PerfCounterRaw" if _CLOCK_STORES else "_PyTime_GetPerfCounter")
+binding.add_symbol("streamgraph_clock", ctypes.cast(_clock, ctypes.c_void_p).value)
 
 
 def call_symbol(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
@@ -60,6 +64,34 @@ def copy_items(typing_context: Any, into: Any, at: Any, source: Any, start: Any,
 
 
 @intrinsic
+def array_of(typing_context: Any, value: Any) -> Any:
+    """An array of one item on the stack. It is good until the calling function returns."""
+    array_type = types.Array(value, 1, "C")
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, size = context.make_array(array_type)(context, builder), _I64(value.bitwidth // 8)
+        data = cgutils.alloca_once_value(builder, args[0])
+        context.populate_array(array, data=data, shape=[_I64(1)], strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    return array_type(value), build
+
+
+@intrinsic
+def nanoseconds(typing_context: Any) -> Any:
+    """`time.perf_counter_ns()`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not _CLOCK_STORES:
+            return call_symbol(builder, "streamgraph_clock", _I64, [])
+        time = cgutils.alloca_once(builder, _I64)
+        call_symbol(builder, "streamgraph_clock", _I32, [time])
+        return builder.load(time)
+
+    return types.int64(), build
+
+
+@intrinsic
 def non_negative(typing_context: Any, value: Any) -> Any:
     """`value` as int64, with a promise that spares indexing its test for a negative index."""
 
@@ -96,6 +128,8 @@ def _pause(typing_context: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         if platform.machine().lower() in ("x86_64", "amd64"):
             call_symbol(builder, "llvm.x86.sse2.pause", ir.VoidType(), [])
+        elif platform.machine().lower() in ("aarch64", "arm64"):
+            call_symbol(builder, "llvm.aarch64.isb", ir.VoidType(), [_I32(15)])  # most cores ignore ARM's own `yield`
 
     return types.void(), build
 

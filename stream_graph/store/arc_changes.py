@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.runtime.jit import inline, kernel
+from stream_graph.runtime.counters import Counters, counters
+from stream_graph.runtime.jit import inline
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import Arcs, source_of, target_of
 
@@ -29,11 +30,19 @@ class ArcChanges(NamedTuple):
     new_weights: np.ndarray  # inf for a deletion; likewise
 
 
-class Tally(NamedTuple):
-    arcs: int  # the net growth in stored arcs
-    inserted: int  # this and the rest count edges: an undirected one once
+NO_ARCS = ArcChanges(np.empty(0, VERTEX), np.empty(0, VERTEX), np.empty(0, np.uint8), NO_WEIGHTS, NO_WEIGHTS)
+
+
+@counters
+class Tally(Counters):
+    """What a store holds, and what its last batch did."""
+
+    arcs: int
+    may_be_negative: int  # whether it was ever given a negative weight
+    inserted: int  # this and the next two count edges: an undirected one once
     deleted: int
     reweighted: int
+    changes: int  # in arcs
 
 
 @inline
@@ -46,13 +55,21 @@ def new_weight(changes: ArcChanges, i: int) -> float:
     return changes.new_weights[i] if len(changes.new_weights) else np.inf if changes.kinds[i] == DELETED else 1.0
 
 
-@kernel
-def _gather(arcs: Arcs, outcome: Outcome, mirrored: bool, changes: ArcChanges) -> tuple[int, int, int, int, int]:
+@inline
+def first_changes(changes: ArcChanges, count: int) -> ArcChanges:
+    sources, targets, kinds, old, new = changes
+    return ArcChanges(sources[:count], targets[:count], kinds[:count], old[:count], new[:count])
+
+
+@inline
+def gather_changes(arcs: Arcs, outcome: Outcome, mirrored: bool, changes: ArcChanges, tally: Tally) -> None:
+    """List and count a merged batch's changes."""
     count = growth = inserted = deleted = reweighted = 0
-    for i, kind in enumerate(outcome.kinds):
+    for i, key in enumerate(arcs.keys):
+        kind = outcome.kinds[i]
         if kind == UNCHANGED:
             continue
-        source, target = source_of(arcs.keys[i]), target_of(arcs.keys[i])
+        source, target = source_of(key), target_of(key)
         growth += (kind == INSERTED) - (kind == DELETED)
         counted = (not mirrored) | (source <= target)
         inserted += counted & (kind == INSERTED)
@@ -62,14 +79,8 @@ def _gather(arcs: Arcs, outcome: Outcome, mirrored: bool, changes: ArcChanges) -
         if len(arcs.weights):
             changes.old_weights[count] = np.inf if kind == INSERTED else outcome.old_weights[i]
             changes.new_weights[count] = np.inf if kind == DELETED else arcs.weights[i]
+            if arcs.weights[i] < 0:
+                tally.may_be_negative = 1
         count += 1
-    return count, growth, inserted, deleted, reweighted
-
-
-def gather_changes(arcs: Arcs, outcome: Outcome, mirrored: bool) -> tuple[ArcChanges, Tally]:
-    """List and count a merged batch's changes."""
-    room = len(arcs.keys)
-    old, new = (np.empty(room), np.empty(room)) if len(arcs.weights) else (NO_WEIGHTS, NO_WEIGHTS)
-    changes = ArcChanges(np.empty(room, VERTEX), np.empty(room, VERTEX), np.empty(room, np.uint8), old, new)
-    count, *tally = _gather(arcs, outcome, mirrored, changes)
-    return changes if count == room else ArcChanges(*[column[:count] for column in changes]), Tally(*tally)
+    tally.arcs += growth
+    tally.changes, tally.inserted, tally.deleted, tally.reweighted = count, inserted, deleted, reweighted

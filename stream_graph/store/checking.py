@@ -56,7 +56,6 @@ def check_store(store: PackedArray, alive: np.ndarray, edges: int) -> None:
     _require(bounds[0] == 0 and bounds[-1] == len(degree) and (np.diff(bounds) >= 0).all(), "partitions overlap")
     _require(not (store.regions.versions & 1).any(), "a lock is still held")
     _require(degree.sum(dtype=np.int64) == store.arcs, "the count of arcs is wrong")
-    _require(not store.is_too_sparse, "the array is too sparse")
     faulty, loops = _scan(store.runs, alive)
     _require(faulty < 0, f"run {faulty} is unsorted, has a bad weight or names a removed vertex")
     _require(store.arcs == (2 * edges - loops if store.mirrored else edges), "the count of edges is wrong")

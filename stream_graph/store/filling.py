@@ -6,7 +6,7 @@ from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency
-from stream_graph.store.sorting import SUPERSEDED, Arcs, group_start, source_of, target_of
+from stream_graph.store.sorting import SUPERSEDED, Arcs, group_start, operation_of, source_of, target_of
 
 
 @helper
@@ -18,7 +18,7 @@ def _fill_share(worker: int, workers: int, runs: Adjacency, arcs: Arcs, writing:
         source, degree = source_of(keys[i]), 0
         base = non_negative(runs.start[source])
         while i < end and source_of(keys[i]) == source:
-            if keys[i] & 3 != SUPERSEDED:
+            if operation_of(keys[i]) != SUPERSEDED:
                 if writing:
                     runs.targets[base + degree] = target_of(keys[i])
                     own_loops += target_of(keys[i]) == source

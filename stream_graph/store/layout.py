@@ -14,6 +14,7 @@ from stream_graph.runtime.crew import MAX_THREADS, hire
 
 MODES = ("shared", "partitioned", "numa")
 MAX_PARTITIONS_PER_DOMAIN = 1 << 16
+_ANYWHERE = contextlib.nullcontext()
 
 
 class Layout:
@@ -27,6 +28,7 @@ class Layout:
         lock_free: bool = False,
         nodes: list[numa.Node] | None = None,
     ) -> None:
+        self.options = (mode, threads, partitions_per_domain, lock_free)  # as asked, for a copy on any machine
         self.mode = mode
         self.threads = min(choose_threads(threads), MAX_THREADS)
         self.lock_free = lock_free
@@ -71,12 +73,12 @@ class Layout:
             for worker, thread in enumerate(crew[: self.threads - 1], start=1):
                 self.placed &= numa.bind_thread(thread.native_id or 0, self.node_of_worker(worker).cpus)
 
-    @contextlib.contextmanager
-    def caller_on_its_node(self) -> Iterator[None]:
+    def caller_on_its_node(self) -> contextlib.AbstractContextManager[None]:
         """The caller is worker 0. Its thread is the user's, so it is bound only while it works."""
-        if self.mode != "numa" or len(self.nodes) == 1:
-            yield
-            return
+        return self._bound_to_first_node() if self.mode == "numa" and len(self.nodes) > 1 else _ANYWHERE
+
+    @contextlib.contextmanager
+    def _bound_to_first_node(self) -> Iterator[None]:
         before = usable_cpus()
         self.placed &= numa.bind_thread(0, self.nodes[0].cpus)
         try:

@@ -1,8 +1,8 @@
 """Merge a sorted batch into the runs, one source's group of arcs at a time.
 
 A group is first resolved against its run, which only reads, and then merged, so that each run moves once a batch.
-Places are relative to the run's start and stay right when another worker shifts the run. A group that finds no room
-is left pending, for after the array has been resized.
+Places are relative to the run's start and stay right when another worker shifts the run. A group that finds no room in
+its partition is left pending, and borrows room from the whole array once the other workers are done.
 """
 
 from typing import NamedTuple
@@ -17,9 +17,21 @@ from stream_graph.store.adjacency import Adjacency, lower_bound, prefetch_bounds
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, UNCHANGED, Outcome
 from stream_graph.store.locks import SEGMENT_BITS, free_version, lock_if_unchanged, unlock
 from stream_graph.store.rebalancing import make_room, move_slots
-from stream_graph.store.sorting import DELETE, SET, SUPERSEDED, Arcs, first_arc_of, group_start, source_of, target_of
+from stream_graph.store.sorting import (
+    DELETE,
+    SET,
+    SUPERSEDED,
+    Arcs,
+    first_arc_of,
+    group_start,
+    operation_of,
+    source_of,
+    target_of,
+)
 
-SPREAD, POSTPONE, FINISH = range(3)  # a group without room: spreads a window; waits; or, after a resize, has it
+# SPREAD makes room where a group lacks it. RESOLVE only reads, and marks such groups pending. FINISH merges resolved
+# groups that are sure of their room. BORROW is SPREAD for the pending groups alone.
+SPREAD, RESOLVE, FINISH, BORROW = range(4)
 PENDING = 0x80  # set in the kind of a group's first arc
 _LOOKAHEAD = 6
 
@@ -57,7 +69,7 @@ def _resolve(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int
     slots_per_id = runs.degree[source] / len(runs.degree)
     slot, previous, growth = base, 0, 0
     for i in range(non_negative(first), end):
-        operation, target = arcs.keys[i] & 3, target_of(arcs.keys[i])
+        operation, target = operation_of(arcs.keys[i]), target_of(arcs.keys[i])
         kind = UNCHANGED
         if operation != SUPERSEDED:
             guess = non_negative(slot + int((target - previous) * slots_per_id))
@@ -111,55 +123,70 @@ def _merge(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int) 
 
 
 @inline
+def prefetch_place(runs: Adjacency, source: int, target: int) -> None:
+    """Start to load the slots where an arc is likely to be, and the end of its run."""
+    base, degree = runs.start[source], runs.degree[source]
+    slot = base + int(target * (degree / len(runs.degree)))
+    prefetch(runs.targets, slot)
+    prefetch(runs.targets, base + degree)
+    if len(runs.weights):
+        prefetch(runs.weights, slot)
+        prefetch(runs.weights, base + degree)
+
+
+@inline
 def _prefetch_ahead(runs: Adjacency, keys: np.ndarray, i: int) -> None:
     if i + 2 * _LOOKAHEAD < len(keys):
         prefetch_bounds(runs, source_of(keys[i + 2 * _LOOKAHEAD]))
-        key = keys[i + _LOOKAHEAD]
-        base, degree = runs.start[source_of(key)], runs.degree[source_of(key)]
-        slot = base + int(target_of(key) * (degree / len(runs.degree)))
-        prefetch(runs.targets, slot)
-        prefetch(runs.targets, base + degree)
-        if len(runs.weights):
-            prefetch(runs.weights, slot)
+        prefetch_place(runs, source_of(keys[i + _LOOKAHEAD]), target_of(keys[i + _LOOKAHEAD]))
+
+
+@inline
+def _lock_and_resolve(runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, first: int, end: int) -> int:
+    """`_resolve`, ending with the group's segment held. With `lock_free` the search comes first, and is validated."""
+    versions, segment = regions.versions, source_of(arcs.keys[first]) >> SEGMENT_BITS
+    while True:
+        version = free_version(versions, segment) if len(versions) else 0
+        if len(versions) and not regions.lock_free and not lock_if_unchanged(versions, segment, version):
+            continue
+        growth = _resolve(runs, arcs, outcome, first, end)
+        if not (len(versions) and regions.lock_free) or lock_if_unchanged(versions, segment, version):
+            return growth
 
 
 @helper
 def _merge_range(
-    runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, span: tuple[int, int, int], mode: int
+    runs: Adjacency,
+    regions: Regions,
+    arcs: Arcs,
+    outcome: Outcome,
+    span: tuple[int, int],
+    window: tuple[int, int],
+    mode: int,
 ) -> None:
-    """Merge the arcs `span[0] : span[1]`, all of partition `span[2]`."""
-    keys, versions = arcs.keys, regions.versions
-    partition = (regions.bounds[span[2]], regions.bounds[span[2] + 1])
-    end = non_negative(span[0])
+    """Merge the arcs in `span`, moving no run but those of the vertices in `window`."""
+    keys, end = arcs.keys, non_negative(span[0])
     while end < span[1]:
         first, source = end, source_of(keys[end])
         while end < span[1] and source_of(keys[end]) == source:
             _prefetch_ahead(runs, keys, end)
             end += 1
-        segment = source >> SEGMENT_BITS
-        held, fits = (segment, segment + 1), True
-        if mode == FINISH:
-            fits = outcome.kinds[first] >= PENDING
+        if mode == BORROW and outcome.kinds[first] < PENDING:
+            continue
+        held, fits = (source >> SEGMENT_BITS, (source >> SEGMENT_BITS) + 1), True
+        if mode != FINISH:
+            growth = _lock_and_resolve(runs, regions, arcs, outcome, first, end)
+            fits = runs.degree[source] + growth <= runs.start[source + 1] - runs.start[source]
+            if not fits and mode != RESOLVE and not atomic_load(regions.overflowed, 0):
+                fits, held = make_room(runs, regions.versions, window, source, growth)
+        if not fits:
+            outcome.kinds[first] |= PENDING
+            if not atomic_load(regions.overflowed, 0):
+                atomic_store(regions.overflowed, 0, 1)
+        elif mode != RESOLVE:
             outcome.kinds[first] &= PENDING - 1
-        else:
-            while True:
-                version = free_version(versions, segment) if len(versions) else 0
-                if len(versions) and not regions.lock_free and not lock_if_unchanged(versions, segment, version):
-                    continue
-                growth = _resolve(runs, arcs, outcome, first, end)
-                if not (len(versions) and regions.lock_free) or lock_if_unchanged(versions, segment, version):
-                    break
-            if runs.degree[source] + growth > runs.start[source + 1] - runs.start[source]:
-                fits, resizing = False, atomic_load(regions.overflowed, 0)
-                if mode == SPREAD and not resizing:
-                    fits, held = make_room(runs, versions, partition, source, growth)
-                if not fits:
-                    outcome.kinds[first] |= PENDING
-                    if not resizing:
-                        atomic_store(regions.overflowed, 0, 1)
-        if fits:
             _merge(runs, arcs, outcome, first, end)
-        unlock(versions, held[0], held[1])
+        unlock(regions.versions, held[0], held[1])
 
 
 @helper
@@ -177,27 +204,33 @@ def _merge_share(
             sharers = ((partition + 1) * workers + partitions - 1) // partitions - eldest
             low, high = share_of(end - first, worker - eldest, sharers)
             first, end = group_start(arcs.keys, first + low, end), group_start(arcs.keys, first + high, end)
-        # Only spreading reaches into other workers' runs, and there is none after a resize.
-        locks = regions.versions[: len(regions.versions) if sharers > 1 and mode != FINISH else 0]
+        # Only spreading reaches into other workers' runs.
+        locks = regions.versions[: len(regions.versions) if sharers > 1 and mode == SPREAD else 0]
         guarded = Regions(regions.bounds, locks, regions.overflowed, regions.lock_free)
-        _merge_range(runs, guarded, arcs, outcome, (first, end, partition), mode)
+        window = (regions.bounds[partition], regions.bounds[partition + 1])
+        _merge_range(runs, guarded, arcs, outcome, (first, end), window, mode)
 
 
-@kernel
-def merge_arcs(runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int, workers: int) -> bool:
-    """Merge what fits, fill in `outcome`, and return whether some groups are pending."""
+@inline
+def merge_arcs(runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int, workers: int) -> None:
+    """Fill in `outcome`, and merge unless the mode is RESOLVE. To SPREAD, the array must stay within ROOT_DENSITY."""
     regions.overflowed[0] = 0
-    in_parallel(_merge_share, workers, (runs, regions, arcs, outcome, mode))
-    return regions.overflowed[0] != 0
+    if workers > 1:
+        in_parallel(_merge_share, workers, (runs, regions, arcs, outcome, mode))
+        if mode != SPREAD or not regions.overflowed[0]:
+            return
+        regions.overflowed[0], mode = 0, BORROW
+    unguarded = Regions(regions.bounds, regions.versions[:0], regions.overflowed, regions.lock_free)
+    _merge_range(runs, unguarded, arcs, outcome, (0, len(arcs.keys)), (0, len(runs.degree)), mode)
 
 
 @kernel
-def add_pending_growth(arcs: Arcs, outcome: Outcome, room: np.ndarray) -> None:
-    """Add to each vertex's room what its pending group will add to its run."""
-    pending = -1
-    for i, key in enumerate(arcs.keys):
-        if outcome.kinds[i] >= PENDING:
-            pending = source_of(key)
-        if source_of(key) == pending:
-            kind = outcome.kinds[i] & (PENDING - 1)
-            room[pending] += np.int32(kind == INSERTED) - np.int32(kind == DELETED)
+def add_growth(keys: np.ndarray, kinds: np.ndarray, room: np.ndarray) -> None:
+    """Add to each vertex's room what its resolved group will add to its run, if anything."""
+    growth = 0
+    for i, key in enumerate(keys):
+        kind = kinds[i] & (PENDING - 1)
+        growth += np.int32(kind == INSERTED) - np.int32(kind == DELETED)
+        if i + 1 == len(keys) or source_of(keys[i + 1]) != source_of(key):
+            room[source_of(key)] += max(growth, 0)
+            growth = 0

@@ -1,5 +1,10 @@
-"""A packed memory array of arcs: it sorts a batch, has it merged, and grows or shrinks as a whole when it must."""
+"""A packed memory array of arcs: it finds the memory that a batch needs, and grows or shrinks as a whole when it must.
 
+Nothing here but `apply` and loading changes which arcs it holds. New arrays are filled first and then adopted in one
+statement, so an exception at any point leaves it whole.
+"""
+
+import contextlib
 import copy
 from bisect import bisect_left
 from collections.abc import Iterable
@@ -8,23 +13,23 @@ import numpy as np
 
 from stream_graph.runtime.arrays import aligned, filled
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
-from stream_graph.store.arc_changes import DELETED, ArcChanges, Outcome, Tally, gather_changes
+from stream_graph.store.arc_changes import ArcChanges, Tally
 from stream_graph.store.filling import fill_runs
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.locks import SEGMENT_BITS
-from stream_graph.store.merging import FINISH, PENDING, POSTPONE, SPREAD, Regions, add_pending_growth, merge_arcs
-from stream_graph.store.rebalancing import copy_runs, open_one_gap, plan_runs
+from stream_graph.store.merger import KEPT_ROWS, Limits, Merger, Workspace
+from stream_graph.store.merging import FINISH, RESOLVE, SPREAD, Regions, add_growth
+from stream_graph.store.rebalancing import copy_runs, plan_runs
 from stream_graph.store.sorting import Arcs, Updates, sort_arcs
 
 FRESH_DENSITY = 0.78  # of a new array
 _KEPT_DENSITY = 0.87  # a rebuild up to this density keeps the array's size
-_LOWEST_DENSITY = 0.3  # below it the array shrinks
-_SPARE_SLOTS = 64  # so that a tiny graph does not resize at every edge
+_HIGHEST_DENSITY = 0.9  # below that of the whole array as a window, so that spreading always finds room
+_LOWEST_DENSITY = 0.3
+_SPARE_SLOTS = 240  # so that a tiny graph does not resize at every batch
 _IDS_PER_GAP = 2  # at most, in a new array: with few arcs among many ids, the nearest gap would be far away
 _REBUILD_SHARE = 8  # insertions of more than an eighth of the arcs and of the ids rebuild, and spread no window
-_BORROWING_SHARE = 32  # likewise for the arcs that their partitions have no room for
-_ARCS_PER_WORKER = 96  # with fewer, waking the workers costs more than they save
 
 
 class PackedArray:
@@ -34,81 +39,87 @@ class PackedArray:
         self.layout = layout
         self.mirrored = mirrored
         self.weighted = weighted
-        self.arcs = 0
-        self.may_be_negative = False  # whether a negative weight was ever given
+        self.tally = Tally()
         self.runs = Adjacency(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, VERTEX), NO_WEIGHTS)
-        self._rebuild(np.zeros(_with_spare_ids(ids), np.int32))
+        self._rebuild(np.zeros(with_spare_ids(ids), np.int32))
 
     @property
     def ids(self) -> int:
         return len(self.runs.degree)
 
     @property
+    def arcs(self) -> int:
+        return self.tally.arcs
+
+    @property
+    def may_be_negative(self) -> bool:
+        return bool(self.tally.may_be_negative)
+
+    @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in (*self.runs, self.regions.versions))
 
-    @property
-    def is_too_sparse(self) -> bool:
-        return self.arcs < _LOWEST_DENSITY * (
-            len(self.runs.targets) - 2 * _SPARE_SLOTS - len(self.runs.degree) // _IDS_PER_GAP
-        )
+    def merger(self, rows: int) -> Merger:
+        """A merger for batches of up to `rows` updates; the same one for as long as it serves."""
+        merger = self._merger
+        if merger is None or merger.space.rows < rows:
+            room = rows if rows > KEPT_ROWS else 1 << max(rows - 1, 255).bit_length()
+            merger = self._bound(Workspace(room, self.layout.threads, weighted=self.weighted, mirrored=self.mirrored))
+        return merger
 
-    def apply(self, updates: Updates) -> tuple[ArcChanges, Tally]:
+    def prepare(self, updates: Updates) -> tuple[Merger, int]:
+        """Get all the memory that merging `updates` needs. Returns the merger, and the mode to call it with."""
+        merger, arcs, insertions = self.merger(len(updates.sources)), self.tally.arcs, len(updates.sources)
+        room = min(self._limits.most - arcs, max(arcs, self.ids, _SPARE_SLOTS) // _REBUILD_SHARE) >> self.mirrored
+        if insertions > room and len(updates.inserts):
+            insertions = np.count_nonzero(updates.inserts)
+        if insertions <= room and arcs >= self._limits.fewest:
+            return merger, SPREAD
+        fits_well = self._limits.fewest <= arcs <= _KEPT_DENSITY * (len(self.runs.targets) - _SPARE_SLOTS)
+        if merger.merge(updates, RESOLVE) or not fits_well:
+            space, slots = merger.space, self.runs.degree.copy()
+            add_growth(space.arcs.keys[: space.sorted[0]], space.outcome.kinds, slots)
+            self._rebuild(slots)
+            merger = self._bound(space)
+        return merger, FINISH
+
+    def apply(self, updates: Updates) -> ArcChanges:
         """Apply updates in order, and return their net effect."""
-        arcs, workers = self._sorted(updates, lightest=False)
-        outcome = _outcome_for(arcs)
-        insertions = np.count_nonzero(updates.inserts) if len(updates.inserts) else len(updates.sources)
-        insertions *= 1 + self.mirrored
-        mode = POSTPONE if insertions * _REBUILD_SHARE > max(self.arcs, self.ids) else SPREAD
-        with self.layout.caller_on_its_node():
-            pending = merge_arcs(self.runs, self.regions, arcs, outcome, mode, workers)
-            if pending and mode == SPREAD and self.arcs + insertions < _KEPT_DENSITY * len(self.runs.targets):
-                pending = self._borrow_room(arcs, outcome)
-            if pending:
-                room = self.runs.degree.copy()
-                add_pending_growth(arcs, outcome, room)
-                self._rebuild(room)
-                merge_arcs(self.runs, self.regions, arcs, outcome, FINISH, workers)
-        changes, tally = gather_changes(arcs, outcome, self.mirrored)
-        self.arcs += tally.arcs
-        if tally.arcs < 0:
-            self._shrink_if_sparse()
-        return changes, tally
+        self.layout.start_threads()
+        merger, mode = self.prepare(updates)
+        merger.merge(updates, mode)
+        self.shrink_if_sparse()
+        return merger.space.take_changes(self.tally.changes)
 
-    def load(self, edges: Updates) -> Tally:
-        """Fill an empty array with insertions. Of parallel edges the lightest is kept."""
-        arcs, workers = self._sorted(edges, lightest=True)
-        room, loops = np.zeros(self.ids, np.int32), np.zeros(workers, np.int64)
+    def shrink_if_sparse(self) -> bool:
+        """Returns whether it tried."""
+        if is_sparse := self.tally.arcs < self._limits.fewest:
+            with contextlib.suppress(MemoryError):  # the array serves as it is
+                self._rebuild(self.runs.degree)
+        return is_sparse
+
+    def load(self, edges: Updates) -> int:
+        """Fill an empty array with insertions, and return how many edges it has. Of parallel ones the lightest stays."""
+        arcs = self._sorted(edges, self.mirrored)
+        room, loops = np.zeros(self.ids, np.int32), np.zeros(self._workers_for(len(arcs.keys)), np.int64)
         fill_runs(self.runs._replace(degree=room), arcs, False, loops)
         self._rebuild(room)
         with self.layout.caller_on_its_node():
             fill_runs(self.runs, arcs, True, loops)
-        self.arcs = int(room.sum(dtype=np.int64))
-        return Tally(self.arcs, (self.arcs + int(loops.sum())) // 2 if self.mirrored else self.arcs, 0, 0)
+        self.tally.arcs = int(room.sum(dtype=np.int64))
+        return (self.arcs + int(loops.sum())) // 2 if self.mirrored else self.arcs
 
     def load_in_pieces(self, room: np.ndarray, pieces: Iterable[Updates]) -> None:
         """`load` in less memory. All arcs of vertex v, `room[v]` at most, are in one piece; none is mirrored here."""
-        threads = self.layout.threads
-        self.layout.start_threads()
         self._rebuild(room)
         for piece in pieces:
-            arcs = sort_arcs(piece, self.ids, threads, weighted=self.weighted, mirror=False, lightest=True)
-            self.may_be_negative |= bool((arcs.weights < 0).any())
-            fill_runs(self.runs, arcs, True, np.zeros(threads, np.int64))
-        self.arcs = int(self.runs.degree.sum(dtype=np.int64))
-        self._shrink_if_sparse()
-
-    def follow_reversed(self, changes: ArcChanges) -> None:
-        """Make the changes of the array that this one is the reverse of."""
-        self.apply(
-            Updates(changes.targets, changes.sources, (changes.kinds != DELETED).view(np.uint8), changes.new_weights)
-        )
+            fill_runs(self.runs, self._sorted(piece, mirror=False), True, np.zeros(self.layout.threads, np.int64))
+        self.tally.arcs = int(self.runs.degree.sum(dtype=np.int64))
+        self.shrink_if_sparse()
 
     def empty_like(self, mirrored: bool, weighted: bool) -> "PackedArray":
         """An empty array with the same layout and ids."""
-        empty = PackedArray(self.layout, 0, mirrored, weighted)
-        empty.reserve_ids(self.ids, exactly=True)
-        return empty
+        return PackedArray(self.layout, 0, mirrored, weighted).with_ids(self.ids)
 
     def reversed(self) -> "PackedArray":
         arcs = list_arcs(self.runs)
@@ -118,24 +129,29 @@ class PackedArray:
 
     def copy(self) -> "PackedArray":
         twin = copy.copy(self)
+        twin.tally = self.tally.copy()
         twin._move_to(self.runs.start.copy(), self.regions.bounds)
         return twin
 
-    def reserve_ids(self, count: int, exactly: bool = False) -> None:
-        """Make sure that the ids below `count` exist. Arrays with equally many ids grow alike."""
-        if count > self.ids:
-            # A graph that has outgrown its ids will go on: give the new ones room for an average run.
-            ids = count if exactly else _with_spare_ids(max(count, self.ids + self.ids // 8))
-            room = np.full(ids, min(self.arcs // self.ids, self.arcs // 4 // (ids - self.ids)), np.int32)
-            room[: self.ids] = self.runs.degree
-            self._rebuild(room)
+    def with_ids(self, ids: int) -> "PackedArray":
+        """An array with at least so many ids, to use in place of this one."""
+        if ids <= self.ids:
+            return self
+        # A graph that has outgrown its ids will go on: give the new ones room for an average run.
+        room = np.full(ids, min(self.arcs // self.ids, self.arcs // 4 // (ids - self.ids)), np.int32)
+        room[: self.ids] = self.runs.degree
+        larger = copy.copy(self)
+        larger._rebuild(room)
+        return larger
 
-    def add_weights(self) -> None:
-        """Start to store weights. The present arcs weigh 1."""
+    def with_weights(self) -> "PackedArray":
+        """An array that stores weights, to use in place of this one. The present arcs weigh 1."""
         weights = self.layout.allocate(self.runs.start[self.regions.bounds], np.float64)
         weights.fill(1.0)
-        self.weighted = True
-        self._adopt(self.runs._replace(weights=weights))
+        weighted = copy.copy(self)
+        weighted.weighted = True
+        weighted._adopt(self.runs._replace(weights=weights), self.regions)
+        return weighted
 
     def seek(self, source: int, target: int) -> tuple[int, bool]:
         """The slot where an arc is or would be, and whether it is there."""
@@ -146,66 +162,21 @@ class PackedArray:
         return slot, slot < end and targets[slot] == target
 
     def weight_in(self, slot: int) -> float:
-        return self._views[3][slot] if self.weighted else 1.0
+        return self._views.weights[slot] if self.weighted else 1.0
 
-    def has_gap(self, source: int) -> bool:
-        start, degree, _, _ = self._views
-        return start[source] + degree[source] < start[source + 1]
+    def _bound(self, space: Workspace) -> Merger:
+        merger = Merger(self.runs, self.regions, self.tally, self._limits, space)
+        if space.is_kept:
+            self._merger: Merger | None = merger
+        return merger
 
-    def open_gap(self, source: int) -> bool:
-        """Make room for one more arc in a run, and return whether that could be done without a resize."""
-        return self.has_gap(source) or open_one_gap(*self.runs, self.regions.bounds, source)
-
-    def set_arc(self, source: int, target: int, weight: float | None) -> None:
-        """Set one arc's weight, or with None delete it, without a batch's fixed cost. A new arc needs a gap.
-
-        Python runs signal handlers only at calls and loops, and there is none between the first write and the last.
-        """
-        start, degree, targets, weights = self._views
-        slot, present = self.seek(source, target)
-        if growth := (weight is not None) - present:
-            first, end = slot + present, start[source] + degree[source]
-            targets[first + growth : end + growth] = targets[first:end]
-            if self.weighted:
-                weights[first + growth : end + growth] = weights[first:end]
-            degree[source] += growth
-            self.arcs += growth
-        if weight is not None:
-            targets[slot] = target
-            if self.weighted:
-                weights[slot] = weight
-                self.may_be_negative |= weight < 0
-        else:
-            self._shrink_if_sparse()
-
-    def _sorted(self, updates: Updates, lightest: bool) -> tuple[Arcs, int]:
-        """The arcs of `updates`, and the workers that they are worth."""
+    def _sorted(self, edges: Updates, mirror: bool) -> Arcs:
         self.layout.start_threads()
-        self.may_be_negative |= bool(len(updates.weights) and np.fmin.reduce(updates.weights) < 0)
-        threads = self.layout.threads
-        arcs = sort_arcs(updates, self.ids, threads, weighted=self.weighted, mirror=self.mirrored, lightest=lightest)
-        return arcs, threads if len(arcs.keys) >= _ARCS_PER_WORKER * threads else 1
+        self.tally.may_be_negative |= bool(len(edges.weights) and np.fmin.reduce(edges.weights) < 0)
+        return sort_arcs(edges, self.ids, self.layout.threads, weighted=self.weighted, mirror=mirror, lightest=True)
 
-    def _borrow_room(self, arcs: Arcs, outcome: Outcome) -> bool:
-        """Merge the pending groups on one thread, with windows as wide as a node. Returns whether some still wait.
-
-        Growth at one spot fills its partition long before the array, and would else cause rebuild after rebuild.
-        """
-        per_node = self.layout.partitions // len(self.layout.nodes)
-        sources = arcs.keys >> 32
-        rows = np.flatnonzero(np.isin(sources, sources[outcome.kinds >= PENDING]))
-        if per_node <= 1 or len(rows) * _BORROWING_SHARE > max(self.arcs, self.ids):
-            return True
-        waiting = Arcs(*[column[rows] if len(column) else column for column in arcs])
-        nodes, result = self.regions._replace(bounds=self.regions.bounds[::per_node].copy()), _outcome_for(waiting)
-        pending = merge_arcs(self.runs, nodes, waiting, result, SPREAD, 1)
-        for column, values in zip(outcome, result, strict=True):
-            column[rows[: len(values)]] = values
-        return pending
-
-    def _shrink_if_sparse(self) -> None:
-        if self.is_too_sparse:
-            self._rebuild(self.runs.degree)
+    def _workers_for(self, arcs: int) -> int:
+        return self.layout.threads if arcs > 1 << 12 else 1
 
     def _rebuild(self, room: np.ndarray) -> None:
         """Move to a new array, evenly spread and partitioned, in which vertex v has at least `room[v]` slots."""
@@ -227,19 +198,16 @@ class PackedArray:
         degree[: self.ids] = old.degree
         weights = layout.allocate(start[bounds], np.float64) if self.weighted else NO_WEIGHTS
         new = Adjacency(start, degree, layout.allocate(start[bounds], VERTEX), weights)
-        copy_runs(old, new, layout.threads if self.arcs > 1 << 15 else 1)
+        copy_runs(old, new, self._workers_for(self.arcs))
         segments = (len(degree) >> SEGMENT_BITS) + 1 if layout.shares_arrays else 0
-        self.regions = Regions(bounds, np.zeros(segments, np.int64), np.zeros(1, np.int64), layout.lock_free)
-        self._adopt(new)
+        self._adopt(new, Regions(bounds, np.zeros(segments, np.int64), np.zeros(1, np.int64), layout.lock_free))
 
-    def _adopt(self, runs: Adjacency) -> None:
-        self._views: tuple = tuple(array.data for array in runs)  # memoryviews index faster than numpy does
-        self.runs = runs
-
-
-def _outcome_for(arcs: Arcs) -> Outcome:
-    return Outcome(np.empty(len(arcs.keys), np.uint8), np.empty(len(arcs.keys), np.int32), np.empty(len(arcs.weights)))
+    def _adopt(self, runs: Adjacency, regions: Regions) -> None:
+        views = Adjacency._make(array.data for array in runs)  # memoryviews index faster than numpy does
+        slots, unused = len(runs.targets), 2 * _SPARE_SLOTS + len(runs.degree) // _IDS_PER_GAP
+        limits = Limits(int(_LOWEST_DENSITY * (slots - unused)), int(_HIGHEST_DENSITY * slots))
+        self.runs, self.regions, self._views, self._limits, self._merger = runs, regions, views, limits, None
 
 
-def _with_spare_ids(count: int) -> int:
+def with_spare_ids(count: int) -> int:
     return min(MAX_VERTICES, count + count // 16 + 16)

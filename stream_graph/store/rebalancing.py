@@ -74,16 +74,6 @@ def make_room(
 
 
 @kernel
-def open_one_gap(
-    start: np.ndarray, degree: np.ndarray, targets: np.ndarray, weights: np.ndarray, bounds: np.ndarray, vertex: int
-) -> bool:
-    """`make_room` for one edge, with no other worker about. Plain arrays are cheaper to pass than their tuple."""
-    after = lower_bound(bounds, 0, len(bounds), vertex + 1)
-    runs = Adjacency(start, degree, targets, weights)
-    return make_room(runs, bounds[:0], (bounds[after - 1], bounds[after]), vertex, 1)[0]
-
-
-@kernel
 def plan_runs(room: np.ndarray, needed: int, slots: int, start: np.ndarray) -> None:
     """Fill `start` for a new array of `slots` in which vertex v has `room[v]`, `needed` in all, and its gap."""
     gap_per_claim = (slots - needed) / (needed + _GAP_CLAIM * len(room))

@@ -10,36 +10,62 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.runtime.atomics import atomic_add
+from stream_graph.runtime.closures import Closure, Convention
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import bit_length, copy_items, non_negative
-from stream_graph.store.adjacency import NO_WEIGHTS, lower_bound
+from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX, lower_bound
 
 DELETE, SET, KEEP, SUPERSEDED = range(4)  # KEEP is an insertion that gives no weight
 ALL_INSERTIONS = np.empty(0, np.uint8)
 _DIGIT_BITS = 11
 _KEYS_PER_BUCKET = 4096
+_FEW_KEYS = 24
 
 
 class Updates(NamedTuple):
-    """Edge operations on internal ids, in order."""
+    """Operations on internal ids, in order. A store passes over rows on vertices, and rows on ids that it lacks."""
 
     sources: np.ndarray  # uint32
     targets: np.ndarray  # uint32
-    inserts: np.ndarray  # uint8, 0 for a deletion; empty if all are insertions
+    inserts: np.ndarray  # uint8: the values of `Op`; empty if all are insertions
     weights: np.ndarray  # float64, NaN where none is given; empty if none is
 
 
+NO_UPDATES = Updates(np.empty(0, VERTEX), np.empty(0, VERTEX), ALL_INSERTIONS, NO_WEIGHTS)
+SORT = Convention(NO_UPDATES, 0, False)  # the updates, how many ids there are, and `lightest`
+call_sort = SORT.call
+
+
 class Arcs(NamedTuple):
-    keys: np.ndarray  # int64: source << 32 | target << 2 | operation
+    keys: np.ndarray  # int64: see `_key_of`
     weights: np.ndarray  # empty if the store is unweighted
 
 
+class SortSpace(NamedTuple):
+    arcs: Arcs  # the result
+    spare: Arcs
+    places: np.ndarray  # by worker and bucket: where its next key goes
+    digits: np.ndarray  # a row of counts for each worker, and one more that counts the buckets taken
+
+
 class _Plan(NamedTuple):
-    id_bits: int
+    ids: int
+    buckets: int
     bucket_shift: int  # a source's bucket is source >> bucket_shift
     mirror: bool  # each edge gives an arc in both directions
     lightest: bool  # of an arc's insertions the lightest counts, not the last
+
+
+@inline
+def _key_of(source: int, target: int, operation: int) -> int:
+    """Ids have at most 30 bits, so a key is never negative."""
+    return (source << 32) | (target << 2) | operation
+
+
+@inline
+def operation_of(key: int) -> int:
+    return key & 3
 
 
 @inline
@@ -63,54 +89,61 @@ def group_start(keys: np.ndarray, i: int, end: int) -> int:
     return first_arc_of(keys, source_of(keys[i])) if i < end else end
 
 
+@inline
+def rows_of(updates: Updates, first: int, end: int) -> Updates:
+    sources, targets, inserts, weights = updates
+    return Updates(sources[first:end], targets[first:end], inserts[first:end], weights[first:end])
+
+
 @helper
-def _count_share(worker: int, workers: int, updates: Updates, plan: _Plan, places: np.ndarray) -> None:
-    counts = places[worker]
+def _deal_share(worker: int, workers: int, updates: Updates, plan: _Plan, space: SortSpace, writing: bool) -> None:
+    """Advance the worker's place in each bucket past its keys; and with `writing`, put them there."""
+    next_place, arcs = space.places[worker], space.arcs
     first, end = share_of(len(updates.sources), worker, workers)
     for row in range(non_negative(first), end):
         source, target = np.int64(updates.sources[row]), np.int64(updates.targets[row])
-        counts[source >> plan.bucket_shift] += 1
-        if plan.mirror and source != target:
-            counts[target >> plan.bucket_shift] += 1
+        inserts = updates.inserts[row] if len(updates.inserts) else 1
+        if inserts > 1 or max(source, target) >= plan.ids:
+            continue
+        operation, weight = KEEP if inserts else DELETE, 1.0
+        if writing and inserts and len(updates.weights) and not np.isnan(updates.weights[row]):
+            operation, weight = SET, updates.weights[row] + 0.0  # so that -0.0 is stored as 0.0
+        for _ in range(2 if plan.mirror and source != target else 1):
+            place = non_negative(next_place[source >> plan.bucket_shift])
+            next_place[source >> plan.bucket_shift] = place + 1
+            if writing:
+                arcs.keys[place] = _key_of(source, target, operation)
+                if len(arcs.weights):
+                    arcs.weights[place] = weight
+            source, target = target, source
 
 
-@kernel
-def _count(updates: Updates, plan: _Plan, places: np.ndarray) -> tuple[int, int]:
-    """Set `places[worker, bucket]` to where that worker's keys go. Returns all arcs, and the largest bucket's."""
-    workers, buckets = places.shape
-    in_parallel(_count_share, workers, (updates, plan, places))
+@inline
+def _place_buckets(places: np.ndarray, workers: int, buckets: int) -> int:
+    """Turn each worker's count in each bucket into where its keys begin. Returns the size of the largest bucket."""
     total = largest = 0
     for bucket in range(buckets):
         first = total
         for worker in range(workers):
             places[worker, bucket], total = total, total + places[worker, bucket]
         largest = max(largest, total - first)
-    return total, largest
-
-
-@helper
-def _deal_share(worker: int, workers: int, updates: Updates, plan: _Plan, places: np.ndarray, arcs: Arcs) -> None:
-    next_place = places[worker]
-    first, end = share_of(len(updates.sources), worker, workers)
-    for row in range(non_negative(first), end):
-        source, target = np.int64(updates.sources[row]), np.int64(updates.targets[row])
-        operation, weight = KEEP, 1.0
-        if len(updates.inserts) and not updates.inserts[row]:
-            operation = DELETE
-        elif len(updates.weights) and updates.weights[row] == updates.weights[row]:
-            operation, weight = SET, updates.weights[row] + 0.0  # so that -0.0 is stored as 0.0
-        for _ in range(2 if plan.mirror and source != target else 1):
-            place = non_negative(next_place[source >> plan.bucket_shift])
-            next_place[source >> plan.bucket_shift] = place + 1
-            arcs.keys[place] = source << 32 | target << 2 | operation
-            if len(arcs.weights):
-                arcs.weights[place] = weight
-            source, target = target, source
+    return largest
 
 
 @inline
-def _part(arcs: Arcs, first: int, end: int) -> Arcs:
+def part_of(arcs: Arcs, first: int, end: int) -> Arcs:
     return Arcs(arcs.keys[first:end], arcs.weights[first:end])
+
+
+@inline
+def _insertion_sort(arcs: Arcs) -> None:
+    keys, weights = arcs
+    for i in range(1, len(keys)):
+        while i > 0 and keys[i - 1] >> 2 > keys[i] >> 2:
+            keys[i - 1], keys[i] = keys[i], keys[i - 1]
+            if len(weights):
+                weights[i - 1], weights[i] = weights[i], weights[i - 1]
+            i = non_negative(i - 1)
 
 
 @inline
@@ -135,7 +168,7 @@ def _sort_by_digit(arcs: Arcs, into: Arcs, shift: int, bits: int, counts: np.nda
 def _radix_sort(arcs: Arcs, spare: Arcs, plan: _Plan, counts: np.ndarray) -> None:
     widest = min(_DIGIT_BITS, bit_length(len(arcs.keys)) + 1)
     held, other, in_place = arcs, spare, True
-    for shift, left in ((2, plan.id_bits), (32, plan.bucket_shift)):
+    for shift, left in ((2, bit_length(plan.ids - 1)), (32, plan.bucket_shift)):
         passes = (left + widest - 1) // widest
         while passes:
             bits = (left + passes - 1) // passes
@@ -156,48 +189,63 @@ def _fold(arcs: Arcs, lightest: bool) -> None:
             continue
         if len(weights) and lightest:
             weights[i] = min(weights[i], weights[i - 1])
-        elif len(weights) and keys[i] & 3 == KEEP and keys[i - 1] & 3 != KEEP:
+        elif len(weights) and operation_of(keys[i]) == KEEP and operation_of(keys[i - 1]) != KEEP:
             keys[i] += SET - KEEP
             weights[i] = weights[i - 1]  # that of a deletion is 1, as for a new edge
         keys[i - 1] |= SUPERSEDED
 
 
 @helper
-def _sort_share(
-    worker: int, workers: int, arcs: Arcs, spare: Arcs, plan: _Plan, ends: np.ndarray, digits: np.ndarray
-) -> None:
+def _sort_share(worker: int, workers: int, space: SortSpace, plan: _Plan, largest: int) -> None:
+    ends = space.places[workers - 1]
     while True:
-        bucket = atomic_add(digits[workers], 0, 1)
-        if bucket >= len(ends):
+        bucket = atomic_add(space.digits[workers], 0, 1)
+        if bucket >= plan.buckets:
             return
         first, end = ends[bucket - 1] if bucket else 0, ends[bucket]
-        if end - first > 1:
-            at = first if len(spare.keys) == len(arcs.keys) else len(spare.keys) // workers * worker
-            _radix_sort(_part(arcs, first, end), _part(spare, at, at + end - first), plan, digits[worker])
-            _fold(_part(arcs, first, end), plan.lightest)
+        arcs = part_of(space.arcs, first, end)
+        if end - first <= _FEW_KEYS:
+            _insertion_sort(arcs)
+        else:
+            # The same spare memory for each of a worker's buckets, where that fits: it stays in the cache.
+            at = worker * largest if workers * largest <= len(space.spare.keys) else first
+            _radix_sort(arcs, part_of(space.spare, at, at + end - first), plan, space.digits[worker])
+        _fold(arcs, plan.lightest)
+
+
+@SORT.closure
+def _sort(updates: Updates, ids: int, lightest: bool, space: SortSpace, mirror: bool) -> int:
+    rows, id_bits = len(updates.sources), bit_length(ids - 1)
+    bucket_bits = min(id_bits, _DIGIT_BITS, bit_length(rows // _KEYS_PER_BUCKET))
+    workers = max(1, min(len(space.places), rows // _KEYS_PER_BUCKET))
+    plan, largest = _Plan(ids, 1 << bucket_bits, id_bits - bucket_bits, mirror, lightest), 0
+    for worker in range(workers):
+        for bucket in range(plan.buckets):
+            space.places[worker, bucket] = 0
+    if plan.buckets > 1 or workers > 1:
+        in_parallel(_deal_share, workers, (updates, plan, space, False))
+        largest = _place_buckets(space.places, workers, plan.buckets)
+    in_parallel(_deal_share, workers, (updates, plan, space, True))
+    space.digits[workers, 0] = 0
+    in_parallel(_sort_share, workers, (space, plan, largest))
+    return space.places[workers - 1, plan.buckets - 1]
 
 
 @kernel
-def _sort(updates: Updates, plan: _Plan, places: np.ndarray, arcs: Arcs, spare: Arcs, digits: np.ndarray) -> None:
-    workers = len(places)
-    in_parallel(_deal_share, workers, (updates, plan, places, arcs))
-    digits[workers, 0] = 0  # the row after the workers' own counts the buckets taken
-    in_parallel(_sort_share, workers, (arcs, spare, plan, places[workers - 1], digits))
+def _call_sort(address: int, updates: Updates, ids: int, lightest: bool) -> int:
+    return call_sort(address, updates, ids, lightest)
 
 
-def _empty_arcs(count: int, weighted: bool) -> Arcs:
-    return Arcs(np.empty(count, np.int64), np.empty(count) if weighted else NO_WEIGHTS)
+def new_sorter(rows: int, threads: int, *, weighted: bool, mirror: bool) -> tuple[Closure, Arcs]:
+    """A closure that sorts up to `rows` updates and returns how many arcs they make, and where it puts those."""
+    room, workers = rows * (1 + mirror), max(1, min(threads, rows // _KEYS_PER_BUCKET))
+    arcs, spare = (Arcs(np.empty(room, np.int64), np.empty(room) if weighted else NO_WEIGHTS) for _ in range(2))
+    places, digits = (np.empty((count, 1 << _DIGIT_BITS), np.int64) for count in (workers, workers + 1))
+    return _sort(SortSpace(arcs, spare, places, digits), mirror), arcs
 
 
 def sort_arcs(updates: Updates, ids: int, threads: int, *, weighted: bool, mirror: bool, lightest: bool) -> Arcs:
-    """The arcs of `updates`, whose ids are below `ids`, sorted and folded."""
-    rows = len(updates.sources)
-    id_bits = (ids - 1).bit_length()
-    bucket_bits = min(id_bits, _DIGIT_BITS, (rows // _KEYS_PER_BUCKET).bit_length())
-    workers = max(1, min(threads, rows // _KEYS_PER_BUCKET))
-    plan = _Plan(id_bits, id_bits - bucket_bits, mirror, lightest)
-    places = np.zeros((workers, 1 << bucket_bits), np.int64)
-    total, largest = _count(updates, plan, places)
-    arcs, spare = _empty_arcs(total, weighted), _empty_arcs(min(total, largest * workers), weighted)
-    _sort(updates, plan, places, arcs, spare, np.empty((workers + 1, 1 << _DIGIT_BITS), np.int64))
-    return arcs
+    """The arcs of `updates`, sorted and folded."""
+    sorter, arcs = new_sorter(len(updates.sources), threads, weighted=weighted, mirror=mirror)
+    count = _call_sort(sorter.address, updates, ids, lightest)
+    return Arcs(arcs.keys[:count], arcs.weights[:count])

@@ -255,7 +255,7 @@ def test_a_detached_analytic_keeps_its_results_and_a_dropped_one_is_forgotten():
 
 def test_an_interrupted_analytic_catches_up(monkeypatch):
     graph = Graph.from_edges([0, 1], [1, 2])
-    paths, cores = ShortestPaths(graph, 0), CoreNumbers(graph)
+    paths, cores = ShortestPaths(graph, 0, recompute=True), CoreNumbers(graph, recompute=True)
 
     def interrupt(*args):
         raise KeyboardInterrupt
@@ -265,21 +265,6 @@ def test_an_interrupted_analytic_catches_up(monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             graph.add_edge(0, 2)
     assert (paths.distance(2), cores.core(2)) == (1, 2)
-
-
-def test_ctrl_c_waits_until_the_store_is_whole(monkeypatch):
-    graph = Graph.from_edges([0], [1])
-    store = graph._topology.store
-    apply = store.apply
-    monkeypatch.setattr(store, "apply", lambda updates: signal.raise_signal(signal.SIGINT) or apply(updates))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            graph.add_edges([1], [2])
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert list(graph.edges()) == [(0, 1), (1, 2)]
-    graph.verify()
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])

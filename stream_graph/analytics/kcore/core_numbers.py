@@ -7,21 +7,22 @@ import pyarrow as pa
 
 from ingest.wording import counted
 from stream_graph.analytics.kcore.checking import first_fault
-from stream_graph.analytics.kcore.components import leaders
-from stream_graph.analytics.kcore.simple_graph import follow_directed, simple_store
+from stream_graph.analytics.kcore.simple_graph import Undirecting, follow_directed, simple_store
 from stream_graph.analytics.kcore.solver import Solver
-from stream_graph.analytics.shared.base import VertexAnalytic
+from stream_graph.analytics.shared.search import leaders
+from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.graph.columns import whole_number
 from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, checked_graph
+from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.packed_array import PackedArray
 
 
-class CoreNumbers(VertexAnalytic):
+class CoreNumbers(SteppedAnalytic):
     """Each vertex's core number, kept exact after every update. Direction, weights and self-loops are ignored.
 
     Args:
@@ -40,6 +41,7 @@ class CoreNumbers(VertexAnalytic):
     def __init__(self, graph: GraphView, *, recompute: bool = False) -> None:
         self._solver = Solver(checked_graph(graph).threads)
         self._simple: PackedArray | None = None  # of a directed graph
+        self._undirecting = Undirecting()
         super().__init__(graph, recompute)
 
     @property
@@ -73,12 +75,22 @@ class CoreNumbers(VertexAnalytic):
             self._simple = simple_store(topology.store)
         return self._simple or topology.store
 
+    def _step(self, topology: Topology, rows: int) -> Closure | None:
+        if self._always_recompute:
+            return None
+        if self._simple is not None:
+            self._simple = self._simple.with_ids(topology.ids)
+        step = self._solver.step(topology.ids, self._store(topology).arcs, self._progress)
+        self._values, self._log = self._solver.order.core, self._solver.log
+        return step if self._simple is None else self._undirecting.step(self._simple, rows, step)
+
     def _follow(self, delta: Delta) -> None:
-        began, simple = work_clock(), self._simple
-        if simple is not None:
-            delta = delta._replace(arcs=follow_directed(simple, self._graph._topology.store, delta.arcs))
+        if self._simple is not None:  # the step may have carried the changes over, and then this finds none
+            began, topology = work_clock(), self._graph._topology
+            self._simple = self._simple.with_ids(topology.ids)
+            follow_directed(self._simple, topology.store, delta.arcs)
+            self._seconds += work_clock() - began
         super()._follow(delta)
-        self._seconds = work_clock() - began
 
     def _catch_up(self) -> None:
         if self._stale:
@@ -89,12 +101,6 @@ class CoreNumbers(VertexAnalytic):
         store = self._store(topology)
         self._solver.compute(store.runs, has_loops=not topology.directed and store.arcs != 2 * topology.num_edges)
         self._values = self._solver.order.core
-
-    def _update(self, topology: Topology, delta: Delta) -> bool:
-        store = self._store(topology)
-        moved = self._solver.repair(store.runs, store.arcs, delta.arcs)
-        self._values, self._moved = self._solver.order.core, moved or self._moved
-        return moved is not None
 
     def _verify(self, topology: Topology) -> None:
         store = simple_store(topology.store) if topology.directed else topology.store
@@ -110,6 +116,9 @@ class CoreNumbers(VertexAnalytic):
 
     def _metrics(self, topology: Topology) -> dict[str, Any]:
         return {"kcore_changed": len(self._changed_ids()), "max_core": self._solver.max_core}
+
+    def _run_metrics(self, changed: np.ndarray) -> dict[str, Any]:
+        return {"kcore_changed": changed, "max_core": self._log.figures[: len(changed)]}
 
     def _summary(self, topology: Topology) -> str:
         top = self._solver.max_core

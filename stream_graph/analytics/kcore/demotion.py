@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.analytics.kcore.order import Order, link_after, precedes, prefetch_record, unlink
-from stream_graph.runtime.jit import inline, kernel
+from stream_graph.analytics.shared.stepped import MoveLog, log_if_moved
+from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds
@@ -70,7 +71,7 @@ def _supported_level(graph: Adjacency, order: Order, counts: np.ndarray, vertex:
     return best
 
 
-@kernel
+@inline
 def demote(graph: Adjacency, order: Order, journal: Journal, changes: ArcChanges, budget: int) -> int:
     """`changes` has each edge in both directions. Returns what is left of `budget`; if that is negative, it gave up."""
     core, waiting = order.core, 0
@@ -112,13 +113,11 @@ def demote(graph: Adjacency, order: Order, journal: Journal, changes: ArcChanges
     return budget
 
 
-@kernel
-def close_batch(order: Order, journal: Journal, moved: np.ndarray, moved_from: np.ndarray) -> int:
-    """Clear the marks, list the vertices whose core number changed with the old one, and return how many there are."""
-    count = 0
+@inline
+def close_batch(order: Order, journal: Journal, log: MoveLog, count: int) -> int:
+    """Clear the marks, and log after `count` the vertices whose core number changed. Returns the log's new length."""
     for vertex in journal.moved.items[: journal.moved.size[0]]:
         journal.marks[vertex] = 0
-        moved[count], moved_from[count] = vertex, journal.old_core[vertex]
-        count += order.core[vertex] != journal.old_core[vertex]
+        count = log_if_moved(log, count, vertex, journal.old_core[vertex], order.core[vertex])
     journal.moved.size[0] = 0
     return count

@@ -14,7 +14,7 @@ import numpy as np
 
 from stream_graph.analytics.kcore.demotion import CANDIDATE, VERTEX_COST, WAITING, Journal, note_move, prefetch_move
 from stream_graph.analytics.kcore.order import END, Order, link_after, precedes, unlink
-from stream_graph.runtime.jit import helper, inline, kernel
+from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds
 
@@ -98,7 +98,7 @@ def _raise(graph: Adjacency, order: Order, journal: Journal, vertex: int) -> Non
     link_after(order, level, END, vertex)
 
 
-@kernel
+@inline
 def promote(graph: Adjacency, order: Order, journal: Journal, sweep: Sweep, ends: np.ndarray, budget: int) -> int:
     """`ends` are those of the changed edges. Returns what is left of `budget`; if that is negative, it gave up."""
     core, marks, heap = order.core, journal.marks, journal.waiting

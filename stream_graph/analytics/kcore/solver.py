@@ -6,11 +6,15 @@ from stream_graph.analytics.kcore.demotion import Journal, close_batch, demote
 from stream_graph.analytics.kcore.order import END, RECORD, Order, link_all
 from stream_graph.analytics.kcore.peeling import Peeling, discount_loops, peel
 from stream_graph.analytics.kcore.promotion import Sweep, promote
-from stream_graph.analytics.shared.backoff import Backoff
+from stream_graph.analytics.shared.backoff import Backoff, allows, record
+from stream_graph.analytics.shared.stepped import MoveLog, logged, new_move_log
+from stream_graph.graph.steps import DECLINED, STEP, Progress, Update
 from stream_graph.runtime.arrays import aligned, filled, grown
+from stream_graph.runtime.closures import Closure
+from stream_graph.runtime.counters import Counters, counters
+from stream_graph.runtime.jit import inline
 from stream_graph.runtime.worklist import new_worklist
 from stream_graph.store.adjacency import Adjacency
-from stream_graph.store.arc_changes import ArcChanges
 
 _REPAIR_SHARE = 0.25  # of the arcs that a peeling scans; in time it is more, as a repair's reads are scattered
 _LEAST_BUDGET = 20_000  # in arcs scanned; about the fixed cost of any batch
@@ -21,6 +25,52 @@ _PARALLEL_ARCS = 4096  # in a round
 _PARALLEL_THREADS = 4  # fewer do not make up for the atomic counts
 
 
+@counters
+class _Top(Counters):
+    core: int
+
+
+def _budget(arcs: int, ids: int) -> int:
+    return int(_REPAIR_SHARE * (arcs + _PEELED_VERTEX_COST * ids)) + _LEAST_BUDGET
+
+
+_budget_for = inline(_budget)
+
+
+@STEP.closure
+def _repair(
+    update: Update,
+    order: Order,
+    journal: Journal,
+    sweep: Sweep,
+    backoff: Backoff,
+    top: _Top,
+    log: MoveLog,
+    progress: Progress,
+) -> int:
+    """Declines, with the old core numbers back in place, where peeling is cheaper. The graph is undirected."""
+    graph, changes, size = update.outgoing, update.changes, len(update.changes.kinds)
+    budget = _budget_for(update.arcs, len(graph.degree))
+    if size * _LIKELY_CHANGE_COST > budget or not allows(backoff, size):
+        return DECLINED
+    budget = demote(graph, order, journal, changes, budget - size * _CHANGE_COST)
+    if budget >= 0:
+        budget = promote(graph, order, journal, sweep, changes.sources, budget)
+    first = log.ends[update.batch]
+    end = close_batch(order, journal, log, first)
+    record(backoff, size, budget >= 0)
+    if budget < 0:
+        for move in range(first, end):
+            order.core[log.vertices[move]] = log.old[move]
+        return DECLINED
+    for move in range(first, end):
+        top.core = max(top.core, int(log.new[move]))
+    while order.first[top.core] == END:
+        top.core -= 1
+    log.figures[update.batch] = top.core
+    return logged(log, end, progress, update)
+
+
 class Solver:
     """Core numbers by id, with the order that proves them."""
 
@@ -28,10 +78,15 @@ class Solver:
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
-        self.max_core = 0
+        self._top = _Top()
+        self._step: Closure | None = None
         self.order = Order(*[np.empty(0, np.int32)] * len(Order._fields))
         self._records = np.empty(0, RECORD)
         self._backoff = Backoff()
+
+    @property
+    def max_core(self) -> int:
+        return self._top.core
 
     def compute(self, graph: Adjacency, has_loops: bool) -> None:
         ids = len(graph.degree)
@@ -47,34 +102,17 @@ class Solver:
             discount_loops(graph, peeling.state)
         peel(graph, order, peeling, self.threads, _PARALLEL_ARCS if self.threads >= _PARALLEL_THREADS else 1 << 62)
         link_all(order, self._sweep.first_in, peeled.items)
-        self.max_core, peeled.size[0] = int(order.core[peeled.items[-1]]), 0
+        self._top.core, peeled.size[0] = int(order.core[peeled.items[-1]]), 0
 
-    def repair(self, graph: Adjacency, arcs: int, changes: ArcChanges) -> tuple[np.ndarray, np.ndarray] | None:
-        """The vertices that moved, and from where; or None, with the old core numbers back, if peeling is cheaper."""
-        ids, known = len(graph.degree), len(self.order.core)
-        budget = int(_REPAIR_SHARE * (arcs + _PEELED_VERTEX_COST * ids)) + _LEAST_BUDGET
-        if len(changes.kinds) * _LIKELY_CHANGE_COST > budget or not self._backoff.allows(len(changes.kinds)):
-            return None
-        if ids > known:
+    def step(self, ids: int, arcs: int, progress: Progress) -> Closure:
+        """The step that repairs a graph of about this size."""
+        if ids > (known := len(self.order.core)):
             self._reserve(ids)
             link_all(self.order, self._sweep.first_in, np.arange(known, ids, dtype=np.uint32))
-        if len(self._sweep.links) < budget // 16:
-            self._sweep = self._sweep._replace(links=np.empty((budget // 8, 3), np.int32))
-        order, journal = self.order, self._journal
-        budget = demote(graph, order, journal, changes, budget - len(changes.kinds) * _CHANGE_COST)
-        if budget >= 0:
-            budget = promote(graph, order, journal, self._sweep, changes.sources, budget)
-        moved, moved_from = np.empty(journal.moved.size[0], np.uint32), np.empty(journal.moved.size[0], np.int32)
-        count = close_batch(order, journal, moved, moved_from)
-        self._backoff.record(len(changes.kinds), budget >= 0)
-        if budget < 0:
-            order.core[moved[:count]] = moved_from[:count]
-            return None
-        if count:
-            self.max_core = max(self.max_core, int(order.core[moved[:count]].max()))
-            while order.first[self.max_core] == END:
-                self.max_core -= 1
-        return moved[:count], moved_from[:count]
+        if self._step is None or len(self._sweep.links) < _budget(arcs, ids) // 16:
+            self._sweep = self._sweep._replace(links=np.empty((_budget(arcs, ids) // 8, 3), np.int32))
+            self._step = _repair(self.order, self._journal, self._sweep, self._backoff, self._top, self.log, progress)
+        return self._step
 
     def _reserve(self, ids: int) -> None:
         if ids <= len(self.order.core):
@@ -89,5 +127,6 @@ class Solver:
         self._journal = Journal(marks, records["old_core"], moved, np.empty(ids, np.uint32), counts)
         lists = np.empty(ids, np.uint32), np.empty(ids, np.uint32)
         self._sweep = Sweep(np.empty((0, 3), np.int32), records["first_in"], aligned(ids, np.int32), *lists)
+        self.log, self._step = new_move_log(ids), None
         # Last, so that a call that is interrupted is made again.
         self.order = Order(core=core, first=first, last=last, **{name: records[name] for name in Order._fields[1:-2]})

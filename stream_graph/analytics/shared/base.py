@@ -14,10 +14,12 @@ from ingest.batch import Batch
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import flag
 from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.steps import Progress
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.jit import work_clock
 
 
@@ -30,13 +32,13 @@ class Analytic:
         self._graph = checked_graph(graph)
         self._always_recompute = flag(recompute, "recompute")
         self._seconds = 0.0  # of the last batch, or of the first computation
-        self._recomputed = True  # whether the last batch was met from scratch
-        self._stale = False
-        self._added = self._removed = NO_VERTICES  # by the last batch; the graph sets them, even if it is interrupted
+        self._progress = Progress()
         with graph._lock:
-            began = work_clock()
-            graph._topology.layout.start_threads()
-            self._compute(graph._topology)
+            began, topology = work_clock(), graph._topology
+            self._first_version = topology.census.version
+            topology.layout.start_threads()
+            self._compute(topology)
+            self._now_current(topology, recomputed=True)
             self._seconds = work_clock() - began
             graph._attach(self)
 
@@ -70,8 +72,12 @@ class Analytic:
         """Compute from scratch, trusting no earlier state. `topology.ids` may have grown since the last call."""
         raise NotImplementedError
 
+    def _step(self, topology: Topology, rows: int) -> Closure | None:
+        """A compiled step (see `graph/steps.py`) for batches of up to `rows`; the same one for as long as it serves."""
+        return None
+
     def _update(self, topology: Topology, delta: Delta) -> bool:
-        """Repair after a batch, which the topology already holds; or return False to have `_compute` called."""
+        """Repair after a batch that no step has followed; or return False to have `_compute` called."""
         return False
 
     def _verify(self, topology: Topology) -> None:
@@ -108,21 +114,49 @@ class Analytic:
                     yield graph._topology
                     return
 
+    @property
+    def _stale(self) -> bool:
+        """Whether the graph has moved on: within an update, or because an exception cut one short."""
+        progress, topology = self._progress, self._graph._topology
+        return progress.version != topology.census.version or progress.ids != topology.store.ids
+
+    @property
+    def _recomputed(self) -> bool:
+        """Whether the last batch was met from scratch."""
+        return bool(self._progress.recomputed)
+
+    @property
+    def _added(self) -> np.ndarray:
+        """The ids that the last batch added, unless it came before this analytic."""
+        topology = self._graph._topology
+        return topology.last_added if topology.census.version > self._first_version else NO_VERTICES
+
+    @property
+    def _removed(self) -> np.ndarray:
+        topology = self._graph._topology
+        return topology.last_removed if topology.census.version > self._first_version else NO_VERTICES
+
     def _catch_up(self) -> None:
         if self._stale:
-            self._start_over(self._graph._topology)
-            self._stale = False
+            topology = self._graph._topology
+            topology.census.ready = 0
+            self._start_over(topology)
+            self._now_current(topology, recomputed=True)
 
     def _start_over(self, topology: Topology) -> None:
         self._compute(topology)
 
     def _follow(self, delta: Delta) -> None:
         began, topology = work_clock(), self._graph._topology
-        self._recomputed = self._always_recompute or not self._update(topology, delta)
-        if self._recomputed:
+        recomputed = self._always_recompute or not self._update(topology, delta)
+        if recomputed:
             self._start_over(topology)
-        self._stale = False
-        self._seconds = work_clock() - began
+        self._now_current(topology, recomputed)
+        self._seconds += work_clock() - began
+
+    def _now_current(self, topology: Topology, recomputed: bool) -> None:
+        progress, ids, version = self._progress, topology.ids, topology.census.version
+        progress.recomputed, progress.batch, progress.ids, progress.version = recomputed, -1, ids, version
 
 
 class VertexAnalytic(Analytic):

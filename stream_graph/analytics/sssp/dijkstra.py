@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.analytics.sssp.tree import NEAR, TOUCHED, UNREACHED, Tree
-from stream_graph.runtime.jit import inline, kernel
+from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds, weight_at
@@ -61,7 +61,7 @@ def _remove_first(heap: Heap, size: int) -> None:
     _put(heap, non_negative(place), vertex, key)
 
 
-@kernel
+@helper
 def dijkstra(graph: Adjacency, tree: Tree, seeds: np.ndarray, touched: Worklist, heap: Heap, budget: int) -> int:
     """Relax from distinct, TOUCHED `seeds`. Stops after `budget` arcs; returns how many `heap.vertices` wait."""
     size = 0

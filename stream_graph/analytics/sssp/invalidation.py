@@ -115,7 +115,8 @@ def _seed_share(worker: int, workers: int, incoming: Adjacency, tree: Tree, cut:
 def seed(incoming: Adjacency, tree: Tree, changes: ArcChanges, touched: Worklist, threads: int) -> None:
     """Give each cut vertex its best way in from the rest of the tree; then touch what a new or lighter arc improves."""
     cut = touched.items[: touched.size[0]]
-    in_parallel(_seed_share, threads if len(cut) >= _VERTICES_PER_WORKER * threads else 1, (incoming, tree, cut))
+    if len(cut):
+        in_parallel(_seed_share, threads if len(cut) >= _VERTICES_PER_WORKER * threads else 1, (incoming, tree, cut))
     for i in range(len(changes.kinds)):
         if i + _LOOKAHEAD < len(changes.kinds):
             prefetch(tree.distance, changes.targets[i + _LOOKAHEAD])

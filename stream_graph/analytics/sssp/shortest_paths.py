@@ -6,23 +6,26 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ingest.batch import Batch, Op
-from stream_graph.analytics.shared.base import VertexAnalytic
+from ingest.batch import Batch
+from stream_graph.analytics.shared.negative import refuse_negative_edges, refuse_negative_rows
 from stream_graph.analytics.shared.source import Source
+from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.parents import choose_parents, climb
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Solver
 from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
-from stream_graph.errors import ArgumentError, VerificationError
+from stream_graph.errors import VerificationError
 from stream_graph.graph.columns import flag, one_of
-from stream_graph.graph.delta import Delta
+from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, Snapshot, checked_graph
-from stream_graph.store.listing import first_negative_arc
+from stream_graph.runtime.closures import Closure
+
+_NEEDS = "shortest paths need"
 
 
-class ShortestPaths(VertexAnalytic):
+class ShortestPaths(SteppedAnalytic):
     """Distances and paths from one vertex, repaired after every update. Weights must not be negative.
 
     Args:
@@ -44,7 +47,7 @@ class ShortestPaths(VertexAnalytic):
 
     _name = "sssp"
     _blank = UNREACHED
-    _parents: np.ndarray | None  # those that users see, once asked for
+    _parents: tuple[int, np.ndarray] | None  # those that users see, once asked for, and the graph's version then
 
     def __init__(
         self, graph: GraphView, source: Name | None = None, *, strategy: str = "auto", recompute: bool = False
@@ -53,9 +56,7 @@ class ShortestPaths(VertexAnalytic):
             topology = graph._topology
             self._solver = Solver(one_of(strategy, "strategy", STRATEGIES), topology.threads)
             self._source = Source(topology, source)
-            if topology.store.may_be_negative and (arc := first_negative_arc(topology.outgoing)):
-                ends = map(topology.names.name, arc)
-                raise ArgumentError("shortest paths need weights of 0 or more; {!r} to {!r} is negative".format(*ends))
+            refuse_negative_edges(topology, _NEEDS)
             self._repairs = not flag(recompute, "recompute") and not isinstance(graph, Snapshot)
             super().__init__(graph, recompute)
 
@@ -85,7 +86,7 @@ class ShortestPaths(VertexAnalytic):
         """Up to `limit` vertices, from `vertex` toward the source."""
         if self._values[vertex] == UNREACHED:
             return np.empty(0, np.uint32)
-        if self._parents is None and (topology.reverse is not None or not topology.directed):
+        if not self._has_parents(topology) and (topology.reverse is not None or not topology.directed):
             path = np.empty(limit, np.uint32)
             for keys in (topology.names.known_sort_keys, topology.names.sort_keys):  # the second may sort all names
                 count = climb(topology.incoming, self._values, keys(), vertex, path)
@@ -96,17 +97,17 @@ class ShortestPaths(VertexAnalytic):
             ancestry.append(parents[ancestry[-1]])
         return np.array(ancestry, np.uint32)
 
+    def _has_parents(self, topology: Topology) -> bool:
+        return self._parents is not None and self._parents[0] == topology.census.version
+
     def _all_parents(self, topology: Topology) -> np.ndarray:
-        if self._parents is None:
-            self._parents = choose_parents(topology.outgoing, self._values, topology.names.sort_keys(), self._root)
-        return self._parents
+        if self._parents is None or not self._has_parents(topology):
+            parents = choose_parents(topology.outgoing, self._values, topology.names.sort_keys(), self._root)
+            self._parents = (topology.census.version, parents)
+        return self._parents[1]
 
     def _admit(self, batch: Batch) -> None:
-        if batch.weights is not None and (negative := batch.weights < 0).any():
-            negative &= True if batch.ops is None else batch.ops == Op.INSERT
-            if negative.any():
-                row = int(negative.argmax())
-                raise ArgumentError(f"shortest paths need weights of 0 or more; number {row} is {batch.weights[row]}")
+        refuse_negative_rows(batch, _NEEDS)
         self._source.watch(batch)
 
     def _compute(self, topology: Topology) -> None:
@@ -124,13 +125,19 @@ class ShortestPaths(VertexAnalytic):
             search_levels(topology, solver.tree, self._root)
         self._values = solver.tree.distance
 
+    def _step(self, topology: Topology, rows: int) -> Closure | None:
+        if not self._repairs or self._source.name is None:
+            return None
+        step = self._solver.step(topology.outgoing, topology.store.arcs, self._root, self._progress)
+        self._values, self._log = self._solver.tree.distance, self._solver.log
+        return step
+
     def _update(self, topology: Topology, delta: Delta) -> bool:
-        solver, self._parents = self._solver, None
-        if self._source.find(topology) != self._root:
+        """Nothing is reachable while the source is away. Any other batch that comes here needs a fresh start."""
+        if self._root >= 0 or self._source.find(topology) >= 0:
             return False
-        if not solver.repair(topology.outgoing, topology.incoming, topology.store.arcs, delta.arcs):
-            return False
-        self._values, self._moved = solver.tree.distance, solver.close_batch()
+        self._solver.reserve(topology.ids)
+        self._values, self._moved = self._solver.tree.distance, (NO_VERTICES, np.empty(0))
         return True
 
     def _verify(self, topology: Topology) -> None:
@@ -147,6 +154,9 @@ class ShortestPaths(VertexAnalytic):
 
     def _metrics(self, topology: Topology) -> dict[str, Any]:
         return {"sssp_changed": len(self._changed_ids())}
+
+    def _run_metrics(self, changed: np.ndarray) -> dict[str, Any]:
+        return {"sssp_changed": changed}
 
     def _summary(self, topology: Topology) -> str:
         return describe_distances(self._values, topology.num_vertices, self._source.name)

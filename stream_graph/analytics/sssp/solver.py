@@ -1,25 +1,76 @@
 """Drive the shortest-path kernels over plain adjacencies: own the arrays, and choose a method by the work in sight."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from stream_graph.analytics.shared.backoff import Backoff
-from stream_graph.analytics.sssp.dijkstra import dijkstra, new_heap
+from stream_graph.analytics.shared.backoff import Backoff, allows, record
+from stream_graph.analytics.shared.stepped import MoveLog, logged, new_move_log
+from stream_graph.analytics.sssp.dijkstra import new_heap
 from stream_graph.analytics.sssp.invalidation import VERTEX_COST, cut_roots, cut_subtrees, seed
-from stream_graph.analytics.sssp.stepping import new_piles, step_buckets
+from stream_graph.analytics.sssp.relaxing import (
+    HEAP_ARCS,
+    NO_LIMIT,
+    Buckets,
+    by_buckets,
+    by_heap,
+    call_relax,
+    first_width,
+    relax,
+)
+from stream_graph.analytics.sssp.stepping import new_piles
 from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree, close_batch
+from stream_graph.graph.steps import DECLINED, STEP, Progress, Update
 from stream_graph.runtime.arrays import aligned, filled, grown
-from stream_graph.runtime.worklist import new_worklist
+from stream_graph.runtime.closures import Closure
+from stream_graph.runtime.jit import kernel
+from stream_graph.runtime.worklist import Worklist, new_worklist
 from stream_graph.store.adjacency import Adjacency
-from stream_graph.store.arc_changes import ArcChanges
-from stream_graph.store.arc_shares import new_arc_shares
+from stream_graph.store.arc_shares import ArcShares, new_arc_shares
 
 STRATEGIES = ("auto", "serial", "parallel", "async")
-NO_LIMIT = 1 << 62
 SMALL_GRAPH = 1 << 15  # arcs: up to here `auto` stays on one thread
-_HEAP_ARCS = 4096  # after this many, `auto` hands what is left in the heap to the buckets
-_HEAP_SEEDS = 512
 _REPAIR_SHARE = 0.18  # of the graph: cutting, seeding and relaxing more costs as much as starting over
 _CHANGE_COST = 4  # in arcs; it covers the search of a root for another parent
+
+
+class _Method(NamedTuple):
+    root: int  # -1 while the graph lacks the source
+    relax: int  # the address of a RELAX closure
+    budgeted: bool
+    backoff: Backoff
+    shares: ArcShares
+    threads: int
+
+
+@STEP.closure
+def _repair(update: Update, tree: Tree, touched: Worklist, method: _Method, log: MoveLog, progress: Progress) -> int:
+    """Declines, with the distances untouched, if the source may have come or gone or if starting over is cheaper."""
+    outgoing, incoming, changes, size = update.outgoing, update.incoming, update.changes, len(update.changes.kinds)
+    if update.added if method.root < 0 else not update.alive[method.root]:
+        return DECLINED
+    budget = NO_LIMIT
+    if method.budgeted:
+        whole = update.arcs + VERTEX_COST * len(outgoing.degree)
+        budget = int(_REPAIR_SHARE * whole) + HEAP_ARCS - _CHANGE_COST * size
+        if budget < 0 or not allows(method.backoff, size):
+            return DECLINED
+    cut_roots(incoming, tree, changes, touched)
+    affordable = not touched.size[0] or cut_subtrees(
+        outgoing, incoming, tree, touched, 0, method.shares, budget, method.threads
+    )
+    record(method.backoff, size, affordable)
+    if not affordable:
+        return DECLINED
+    seed(incoming, tree, changes, touched, method.threads)
+    if touched.size[0]:
+        call_relax(method.relax, outgoing, touched.items[: touched.size[0]])
+    return logged(log, close_batch(tree, touched, log, log.ends[update.batch]), progress, update)
+
+
+@kernel
+def _close_batch(tree: Tree, touched: Worklist, log: MoveLog) -> int:
+    return close_batch(tree, touched, log, 0)
 
 
 class Solver:
@@ -30,7 +81,8 @@ class Solver:
         self.threads = 1 if strategy == "serial" else threads
         self.tree = Tree(np.empty(0), np.empty(0, np.int32), np.empty(0, np.uint8), np.empty(0))
         self._backoff = Backoff()
-        self._width = 0.0  # of the first bucket; 0 until the weights have been sampled
+        self._relaxers: list[Closure] = []  # the first is the one to call, and it may call the second
+        self._step_made_for: tuple[object, ...] = ()
 
     def reserve(self, ids: int) -> None:
         """Call between batches only: it drops the lists."""
@@ -38,14 +90,14 @@ class Solver:
             distance, parent = grown(self.tree.distance, ids, UNREACHED), grown(self.tree.parent, ids, NO_PARENT)
             self.touched, self.shares = new_worklist(ids, self.threads), new_arc_shares(ids)
             self._heap, self._piles = new_heap(ids), new_piles(ids, self.threads)
-            self._width = 0.0
+            self.log, self._relaxers = new_move_log(ids), []
             # Last, so that a call that is interrupted is made again.
             self.tree = Tree(distance, parent, filled(ids, 0, np.uint8), aligned(ids, np.float64))
 
     def compute(self, graph: Adjacency, arcs: int, source: int) -> None:
         """From scratch; `source` may be -1."""
         self.reserve(len(graph.degree))
-        tree, self._width, self.touched.size[0] = self.tree, 0.0, 0
+        tree, self._relaxers, self.touched.size[0] = self.tree, [], 0
         tree.distance.fill(UNREACHED)
         tree.parent.fill(NO_PARENT)
         if source >= 0:
@@ -54,53 +106,31 @@ class Solver:
             self.relax(graph, arcs, np.array([source], np.uint32))
         tree.marks.fill(0)
 
-    def repair(self, outgoing: Adjacency, incoming: Adjacency, arcs: int, changes: ArcChanges) -> bool:
-        """Follow a batch; or, under `auto`, return False with the distances untouched if starting over is cheaper."""
-        self.reserve(len(outgoing.degree))
-        tree, touched, budget = self.tree, self.touched, NO_LIMIT
-        if self.strategy == "auto":
-            whole = arcs + VERTEX_COST * len(outgoing.degree)
-            budget = int(_REPAIR_SHARE * whole) + _HEAP_ARCS - _CHANGE_COST * len(changes.kinds)
-            if budget < 0 or not self._backoff.allows(len(changes.kinds)):
-                return False
-        cut_roots(incoming, tree, changes, touched)
-        affordable = cut_subtrees(outgoing, incoming, tree, touched, 0, self.shares, budget, self.threads)
-        self._backoff.record(len(changes.kinds), affordable)
-        if not affordable:
-            return False
-        seed(incoming, tree, changes, touched, self.threads)
-        self.relax(outgoing, arcs, touched.items[: touched.size[0]])
-        return True
+    def step(self, graph: Adjacency, arcs: int, root: int, progress: Progress) -> Closure:
+        """The step that repairs a graph of about this size."""
+        self.reserve(len(graph.degree))
+        relaxer = self._relaxer(graph, arcs)
+        if self._step_made_for != (self._relaxers, root):
+            method = _Method(root, relaxer.address, self.strategy == "auto", self._backoff, self.shares, self.threads)
+            step = _repair(self.tree, self.touched, method, self.log, progress)
+            self._step, self._step_made_for = step, (self._relaxers, root)
+        return self._step
 
     def relax(self, graph: Adjacency, arcs: int, seeds: np.ndarray) -> None:
         """Settle all that distinct, TOUCHED `seeds` improve."""
-        serial = self.strategy == "serial" or (self.strategy == "auto" and arcs <= SMALL_GRAPH)
-        if len(seeds) and (serial or (self.strategy == "auto" and len(seeds) <= _HEAP_SEEDS)):
-            left = dijkstra(graph, self.tree, seeds, self.touched, self._heap, NO_LIMIT if serial else _HEAP_ARCS)
-            seeds = self._heap.vertices[:left]
-        if len(seeds):
-            self._width = self._width or _first_width(graph)
-            eager = self.strategy != "parallel"
-            piles, shares = self._piles, self.shares
-            step_buckets(graph, self.tree, seeds, self.touched, piles, shares, self._width, eager, self.threads)
+        relax(self._relaxer(graph, arcs).address, graph, seeds)
 
-    def close_batch(self) -> tuple[np.ndarray, np.ndarray]:
-        """End a repair. Returns the vertices whose distance changed, and their old distances."""
-        touched = self.touched.items[: self.touched.size[0]]
-        moved, moved_from = np.empty(len(touched), np.uint32), np.empty(len(touched))
-        count = close_batch(self.tree, touched, moved, moved_from)
-        self.touched.size[0] = 0
-        return moved[:count], moved_from[:count]
+    def close_batch(self) -> np.ndarray:
+        """End a repair that was driven from Python, and return the vertices whose distance changed."""
+        return self.log.vertices[: _close_batch(self.tree, self.touched, self.log)].copy()
 
-
-def _first_width(graph: Adjacency) -> float:
-    """A typical weight over the degree that an arc typically leads to: few vertices then improve within a bucket."""
-    sample = np.arange(0, len(graph.degree), len(graph.degree) // 2048 + 1)
-    sample = sample[graph.degree[sample] > 0]
-    if not len(graph.weights) or not len(sample):
-        return 1.0
-    slots = graph.start[sample] + graph.degree[sample] // 2
-    weights = np.sort(graph.weights[slots])
-    weights = weights[weights > 0]
-    typical = float(weights[len(weights) // 2]) if len(weights) else 1.0
-    return max(1e-300, typical / max(1.0, float(graph.degree[graph.targets[slots]].mean()) ** 0.5 / 2))
+    def _relaxer(self, graph: Adjacency, arcs: int) -> Closure:
+        is_auto, state = self.strategy == "auto", (self.tree, self.touched)
+        serial = self.strategy == "serial" or (is_auto and arcs <= SMALL_GRAPH)
+        if serial and not self._relaxers:
+            self._relaxers = [by_heap(*state, self._heap, NO_LIMIT)]
+        elif not serial and len(self._relaxers) < 2:
+            buckets = Buckets(self._piles, self.shares, first_width(graph), self.strategy != "parallel", self.threads)
+            heap_first = by_heap(*state, self._heap, HEAP_ARCS)
+            self._relaxers = [by_buckets(*state, buckets, heap_first.address * is_auto, self._heap), heap_first]
+        return self._relaxers[0]

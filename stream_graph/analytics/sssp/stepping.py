@@ -15,7 +15,7 @@ import numpy as np
 from stream_graph.analytics.sssp.tree import FAR, LOCKED, NEAR, SCANNED, TOUCHED, UNREACHED, Tree
 from stream_graph.runtime.atomics import atomic_add, atomic_or, atomic_store
 from stream_graph.runtime.crew import LINE, in_parallel
-from stream_graph.runtime.jit import helper, inline, kernel
+from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import back_off, copy_items, non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append, flush, new_worklist, push
 from stream_graph.store.adjacency import Adjacency, prefetch_bounds, weight_at
@@ -148,7 +148,7 @@ def _fill_bucket(tree: Tree, piles: Piles, done: float, limit: float) -> float:
     return nearest
 
 
-@kernel
+@inline
 def step_buckets(
     graph: Adjacency,
     tree: Tree,

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.runtime.jit import kernel
+from stream_graph.analytics.shared.stepped import MoveLog, log_if_moved
+from stream_graph.runtime.jit import inline
+from stream_graph.runtime.worklist import Worklist
 
 UNREACHED = np.inf
 NO_PARENT = -1
@@ -22,12 +24,11 @@ class Tree(NamedTuple):
     old_distance: np.ndarray  # of the TOUCHED vertices
 
 
-@kernel
-def close_batch(tree: Tree, touched: np.ndarray, moved: np.ndarray, moved_from: np.ndarray) -> int:
-    """Clear the marks, list the vertices whose distance changed with the old one, and return how many there are."""
-    count = 0
-    for vertex in touched:
+@inline
+def close_batch(tree: Tree, touched: Worklist, log: MoveLog, count: int) -> int:
+    """Clear the marks, and log after `count` the vertices whose distance changed. Returns the log's new length."""
+    for vertex in touched.items[: touched.size[0]]:
         tree.marks[vertex] = 0
-        moved[count], moved_from[count] = vertex, tree.old_distance[vertex]
-        count += tree.distance[vertex] != tree.old_distance[vertex]
+        count = log_if_moved(log, count, vertex, tree.old_distance[vertex], tree.distance[vertex])
+    touched.size[0] = 0
     return count
