@@ -170,7 +170,9 @@ class Committer:
         step_nanoseconds: By batch and analytic.
     """
 
-    def __init__(self, mergers: list[Merger], vertices: Vertices, census: Census, steps: Sequence[Closure | None]):
+    def __init__(
+        self, mergers: list[Merger], vertices: Vertices, census: Census, steps: Sequence[Closure | None]
+    ) -> None:
         self.mergers, self.steps = mergers, steps
         self.ledger, self.step_nanoseconds = np.empty(MAX_RUN, LEDGER), np.empty((MAX_RUN, len(steps)), np.int64)
         addresses = np.array([0 if step is None else step.address for step in steps], np.int64)

@@ -14,8 +14,8 @@ from ingest.arrow_buffers import strings_of
 from ingest.batch import Batch
 from stream_graph.errors import ArgumentError, MissingExtraError
 from stream_graph.graph.columns import checked_batch, name_column
+from stream_graph.graph.pickling import rebuild as rebuild  # pickles of release 0.1.0 look for it here
 from stream_graph.graph.topology import Topology
-from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 
 
@@ -142,12 +142,3 @@ def _numbers(column: Any, kind: pa.DataType) -> Any:
         return (column.cast(pa.string()) if kind == pa.float64() else column).cast(kind)
     except pa.ArrowInvalid:
         raise ArgumentError(f"names of the type {column.type} must be whole and fit in 64 bits") from None
-
-
-def rebuild(kind: Any, edges: pa.Table, vertices: Any, directed: bool) -> Any:
-    """Unpickle a graph or a snapshot, with the receiving process's threads."""
-    topology = Topology(Layout(), directed)
-    topology.load(topology.number(table_edges(edges, "source", "target", "weight"), name_column(vertices, "vertices")))
-    graph = kind.__new__(kind)
-    getattr(graph, "_begin", graph.__init__)(topology)
-    return graph

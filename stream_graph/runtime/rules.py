@@ -24,6 +24,11 @@ def _call_method(name: str, *arg_types: Any) -> Any:
     return compiled.signature.return_type(*arg_types), build
 
 
+def method_caller(name: str) -> Any:
+    """For compiled code: a function that calls the method `name` of a rule with five further arguments."""
+    return intrinsic(lambda typing_context, rule, a, b, c, d, e: _call_method(name, rule, a, b, c, d, e))
+
+
 @intrinsic
 def cond(typing_context: Any, rule: Any, target: Any) -> Any:
     return _call_method("cond", rule, types.int64)

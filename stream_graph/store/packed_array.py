@@ -99,7 +99,7 @@ class PackedArray:
         return is_sparse
 
     def load(self, edges: Updates) -> int:
-        """Fill an empty array with insertions, and return how many edges it has. Of parallel ones the lightest stays."""
+        """Fill an empty array with insertions, and count its edges. Of parallel ones the lightest stays."""
         arcs = self._sorted(edges, self.mirrored)
         room, loops = np.zeros(self.ids, np.int32), np.zeros(self._workers_for(len(arcs.keys)), np.int64)
         fill_runs(self.runs._replace(degree=room), arcs, False, loops)

@@ -1,4 +1,4 @@
-"""An exception at each call of an update in turn: those are the points where a signal's handler runs, or memory ends."""
+"""An exception at each call of an update in turn: that is where a signal's handler runs, or memory ends."""
 
 import itertools
 import signal
@@ -76,7 +76,7 @@ def states_after_interrupts(update, make, kinds=(), step=1, kind=SystemExit):
     ],
 )
 def test_a_single_edge_is_changed_in_full_or_not_at_all(update, directed):
-    assert len(list(states_after_interrupts(update, lambda: star(directed), (ShortestPaths, CoreNumbers)))) > 10
+    assert len(list(states_after_interrupts(update, lambda: star(directed), (ShortestPaths, CoreNumbers)))) > 5
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,9 @@ def test_macos_is_asked_for_a_full_sync(monkeypatch):
 
 
 def test_copies_and_pickles_keep_the_options_of_the_store():
-    graph = Graph.from_edges(["a"], ["b"], [2.5], mode="partitioned", threads=3, partitions_per_domain=2, lock_free=True)
+    graph = Graph.from_edges(
+        ["a"], ["b"], [2.5], mode="partitioned", threads=3, partitions_per_domain=2, lock_free=True
+    )
     for twin in copy.copy(graph), copy.deepcopy(graph.snapshot()), pickle.loads(pickle.dumps(graph)):
         layout = twin._topology.layout
         assert (layout.mode, twin.threads, layout.partitions, layout.lock_free) == ("partitioned", 3, 2, True)

@@ -8,27 +8,33 @@ import pytest
 
 from stream_graph import ArgumentError, Graph, Router
 from stream_graph.analytics.routing import router as router_module
+from stream_graph.analytics.routing.repairing.untouched import is_untouched
+from stream_graph.graph.steps import DECLINED, STEP
 from tests.routing.referee import graph_of, judge
 from tests.routing.test_updates import started, stream
+
+
+@STEP.closure
+def never_absorb(update, watch):
+    is_untouched(watch, update.outgoing, update.incoming, update.changes, update.added, 1)  # as if a vertex had gone
+    return DECLINED
 
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize(("vertices", "edges", "packages"), [(400, 900, 12), (300, 280, 6), (60, 200, 60)])
 def test_an_absorbed_batch_ends_as_a_repair_would(monkeypatch, directed, vertices, edges, packages):
-    rng, real, answers = np.random.default_rng(0), router_module.absorb_batch, []
+    rng, real, answers = np.random.default_rng(0), router_module.absorb, []
     model, graph = started(rng, directed, vertices, edges)
     quick, slow = Router(graph, packages=packages), Router(graph, packages=packages)
 
-    def absorb(watch, *batch):
-        if watch is slow._repairer._watch:
-            return real(watch, *batch[:-1], 1)  # a removed vertex is never absorbed
-        answers.append(real(watch, *batch))
-        return answers[-1]
+    def absorb(watch, progress):
+        return never_absorb(watch) if progress is slow._progress else real(watch, progress)
 
-    monkeypatch.setattr(router_module, "absorb_batch", absorb)
+    monkeypatch.setattr(router_module, "absorb", absorb)
     for network in stream(rng, model, graph, 100, [1, 2], vertices, deletions=0.5):
         assert judge(quick, network) <= quick.makespan_bound
         assert (quick.routes_table(), quick.changed, repr(quick)) == (slow.routes_table(), slow.changed, repr(slow))
+        answers.append(quick._progress.batch >= 0)
     assert sum(answers) >= 15
 
 

@@ -16,7 +16,7 @@ from stream_graph.analytics.routing.paths.pathfinder import Pathfinder
 from stream_graph.analytics.routing.plan import UNDELIVERED, Plan
 from stream_graph.analytics.routing.planner import Planner
 from stream_graph.analytics.routing.repairing.repairer import Repairer
-from stream_graph.analytics.routing.repairing.untouched import Watch, absorb_batch
+from stream_graph.analytics.routing.repairing.untouched import Watch, absorb
 from stream_graph.analytics.routing.scheduling.simulation import POLICIES, SCHEMES, Rules
 from stream_graph.analytics.shared.base import Analytic
 from stream_graph.errors import NotFoundError, VerificationError
@@ -25,6 +25,7 @@ from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, checked_graph
+from stream_graph.runtime.closures import Closure
 
 _NO_PAIRS = Batch(np.empty(0, np.int64), np.empty(0, np.int64))
 
@@ -54,6 +55,7 @@ class Router(Analytic):
     """
 
     _name = "route"
+    _watch: Watch | None = None
 
     def __init__(
         self,
@@ -155,14 +157,16 @@ class Router(Analytic):
         self._repairer = Repairer(topology, self._planner, ends)
         self._remember_plan()
 
-    def _watch(self, topology: Topology) -> Watch:
-        """What `is_untouched` needs. Good until the next `_compute`, or the next `_update` that it does not absorb."""
-        return self._repairer.watch(topology)
+    def _step(self, topology: Topology, rows: int) -> Closure | None:
+        if self._always_recompute:
+            return None
+        if (watch := self._repairer.watch(topology)) is not self._watch:
+            self._absorb, self._watch = absorb(watch, self._progress), watch
+        return self._absorb
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
+        """The step has declined, and has tallied what the batch touches."""
         added, removed = len(delta.added), len(delta.removed)
-        if absorb_batch(self._watch(topology), topology.outgoing, topology.incoming, delta.arcs, added, removed):
-            return True
         ends = self._repairer.ends
         if removed or (added and ends.min(initial=0) < 0):
             ends = self._find_ends(topology)
@@ -196,9 +200,6 @@ class Router(Analytic):
         moves = self._planner.plan.moves()
         ends = {"from": topology.names.to_arrow(moves[:, TAIL]), "to": topology.names.to_arrow(moves[:, HEAD])}
         return table_of(package=moves[:, PACKAGE].astype(np.int64), step=moves[:, STEP].astype(np.int64), **ends)
-
-    def _tables(self, topology: Topology) -> dict[str, pa.Table]:
-        return {"packages": self._table(topology), "routes": self._routes_table(topology)}
 
     def _metrics(self, topology: Topology) -> dict[str, Any]:
         arrivals = self._arrivals()

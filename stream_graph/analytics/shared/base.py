@@ -90,10 +90,6 @@ class Analytic:
         """A few words on the result, for `repr` and the command's summary."""
         raise NotImplementedError
 
-    def _tables(self, topology: Topology) -> dict[str, pa.Table]:
-        """The command's output files, by stem."""
-        return {self._name: self._table(topology)}
-
     def _metrics(self, topology: Topology) -> dict[str, Any]:
         """Report columns for the last batch, the same ones every time. Must cost no more than the batch did."""
         return {}

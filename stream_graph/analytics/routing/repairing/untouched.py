@@ -12,7 +12,8 @@ import numpy as np
 from stream_graph.analytics.routing.moves import HEAD, PACKAGE, TAIL, record_of
 from stream_graph.analytics.routing.paths.reach import SMALL_BACKWARD, SMALL_FORWARD, crossed_sets
 from stream_graph.analytics.routing.plan import MovesByArc, bucket_of
-from stream_graph.runtime.jit import inline, kernel
+from stream_graph.graph.steps import DECLINED, STEP, Progress, Update, followed
+from stream_graph.runtime.jit import inline
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges
 
@@ -115,12 +116,10 @@ def is_untouched(
     return True
 
 
-@kernel
-def absorb_batch(
-    watch: Watch, outgoing: Adjacency, incoming: Adjacency, arcs: ArcChanges, added: int, removed: int
-) -> bool:
-    """`is_untouched`, for Python."""
-    return is_untouched(watch, outgoing, incoming, arcs, added, removed)
+@STEP.closure
+def absorb(update: Update, watch: Watch, progress: Progress) -> int:
+    untouched = is_untouched(watch, update.outgoing, update.incoming, update.changes, update.added, update.removed)
+    return followed(progress, update) if untouched else DECLINED
 
 
 def crowds_at(ends: np.ndarray) -> np.ndarray:

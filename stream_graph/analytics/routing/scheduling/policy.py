@@ -8,7 +8,6 @@ wait, or a free arc to a vertex that is just as far away, if the step which that
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
 
 from stream_graph.analytics.routing.moves import NO_LIMIT, low_half, pack
 from stream_graph.analytics.routing.paths.table import code_of, group_and_bit, has_code
@@ -17,7 +16,7 @@ from stream_graph.analytics.routing.scheduling.traffic import NOW, Tickets, Traf
 from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import non_negative
-from stream_graph.runtime.rules import _call_method
+from stream_graph.runtime.rules import method_caller
 from stream_graph.store.adjacency import Adjacency, lower_bound
 
 RANKED_ARCS = 1024  # a vertex with more has no need of smoothed distances
@@ -183,10 +182,7 @@ def _free_way_to(roads: Roads, tickets: Tickets, at: int, rejoin: int, turn: _Tu
     return -1
 
 
-@intrinsic
-def _next_move(typing_context: Any, guide: Any, roads: Any, tickets: Any, package: Any, turn: Any, worker: Any) -> Any:
-    """Call the guide's method, so that only the kind of guide in use is compiled."""
-    return _call_method("next_move", guide, roads, tickets, package, turn, worker)
+_next_move = method_caller("next_move")  # so that only the kind of guide in use is compiled
 
 
 @inline
