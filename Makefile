@@ -2,9 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The tests that drive kernels hardest, run once more with every array access checked.
-CHECKED ?= tests/graph/test_store.py tests/analytics tests/routing tests/frontier/test_streams.py tests/ingest/test_properties.py
+CHECKED ?= tests/graph/test_store.py tests/analytics tests/routing tests/frontier/test_streams.py \
+	tests/ingest/test_properties.py tests/cluster tests/live
 
-.PHONY: demo test lint bench install-check clean
+.PHONY: demo test soak lint bench install-check clean
 
 demo: .venv/.product
 	$(BIN)/streamgraph apply -core_graph=data/core.txt -update_file=data/updates.txt --batch-size 250 --verify \
@@ -13,6 +14,9 @@ demo: .venv/.product
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal $(CHECKED)
+
+soak: .venv/.dev
+	$(BIN)/python -m tests.soak $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
