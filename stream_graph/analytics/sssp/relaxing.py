@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.analytics.sssp.dijkstra import Heap, dijkstra
+from stream_graph.analytics.sssp.dijkstra import dijkstra
 from stream_graph.analytics.sssp.stepping import Piles, step_buckets
 from stream_graph.analytics.sssp.tree import Tree
 from stream_graph.graph.steps import NO_GRAPH
 from stream_graph.runtime.closures import Convention
+from stream_graph.runtime.heap import Heap
 from stream_graph.runtime.jit import kernel
 from stream_graph.runtime.worklist import Worklist
 from stream_graph.store.adjacency import VERTEX, Adjacency

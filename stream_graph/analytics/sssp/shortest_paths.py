@@ -11,12 +11,12 @@ from stream_graph.analytics.shared.negative import refuse_negative_edges, refuse
 from stream_graph.analytics.shared.source import Source
 from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.analytics.sssp.checking import first_fault
-from stream_graph.analytics.sssp.parents import choose_parents, climb
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Solver
 from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
 from stream_graph.errors import VerificationError
 from stream_graph.graph.columns import flag, one_of
 from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.paths.parents import choose_forest, climb
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, Snapshot, checked_graph
@@ -102,7 +102,11 @@ class ShortestPaths(SteppedAnalytic):
 
     def _all_parents(self, topology: Topology) -> np.ndarray:
         if self._parents is None or not self._has_parents(topology):
-            parents = choose_parents(topology.outgoing, self._values, topology.names.sort_keys(), self._root)
+            sources, reached = np.array([self._root] * (self._root >= 0), int), np.flatnonzero(self._values < UNREACHED)
+            parents = choose_forest(
+                topology.outgoing, self._values, topology.names.sort_keys(), sources, reached
+            ).parent
+            parents[self._values == UNREACHED] = NO_PARENT
             self._parents = (topology.census.version, parents)
         return self._parents[1]
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from stream_graph.analytics.shared.backoff import Backoff, allows, record
 from stream_graph.analytics.shared.stepped import MoveLog, logged, new_move_log
-from stream_graph.analytics.sssp.dijkstra import new_heap
 from stream_graph.analytics.sssp.invalidation import VERTEX_COST, cut_roots, cut_subtrees, seed
 from stream_graph.analytics.sssp.relaxing import (
     HEAP_ARCS,
@@ -23,6 +22,7 @@ from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree
 from stream_graph.graph.steps import DECLINED, STEP, Progress, Update
 from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.closures import Closure
+from stream_graph.runtime.heap import new_heap
 from stream_graph.runtime.jit import kernel
 from stream_graph.runtime.worklist import Worklist, new_worklist
 from stream_graph.store.adjacency import Adjacency

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.analytics.shared.stepped import MoveLog, log_if_moved
+from stream_graph.graph.paths.parents import NO_PARENT as NO_PARENT
+from stream_graph.graph.paths.parents import UNREACHED as UNREACHED
 from stream_graph.runtime.jit import inline
 from stream_graph.runtime.worklist import Worklist
 
-UNREACHED = np.inf
-NO_PARENT = -1
 LOCKED, TOUCHED, CUT, NEAR, FAR, SCANNED = (1 << bit for bit in range(6))
 
 

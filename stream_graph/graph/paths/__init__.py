@@ -1,0 +1,1 @@
+"""Paths between any two vertices, and the rule that chooses among equally short ones."""
