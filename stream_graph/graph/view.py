@@ -3,8 +3,10 @@
 import os
 import threading
 from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 
 from ingest.wording import counted
@@ -15,6 +17,9 @@ from stream_graph.graph.pickling import reduced
 from stream_graph.graph.topology import Topology
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.checking import check_reverse, check_store
+
+if TYPE_CHECKING:
+    from stream_graph.graph.paths.searcher import Searcher
 
 Name = int | str
 
@@ -92,6 +97,27 @@ class GraphView:
     def _run_of(self, vertex: int, runs: Adjacency) -> list[Any]:
         start = runs.start[vertex]
         return sorted(self._topology.names.to_list(runs.targets[start : start + runs.degree[vertex]]))
+
+    def distance(self, source: Name, target: Name) -> float:
+        """The length of a shortest path between two vertices; inf if there is none. No weight may be negative."""
+        with self._lock:
+            return self._searcher.distance(self._topology, source, target)
+
+    def shortest_path(self, source: Name, target: Name) -> list[Any] | None:
+        """A shortest path, both ends included, or None. Among equals it is the one that `ShortestPaths` gives."""
+        with self._lock:
+            return self._searcher.path(self._topology, source, target)
+
+    def distances(self, sources: Any, targets: Any) -> np.ndarray:
+        """The `distance` from each source to the target beside it, found on all threads."""
+        with self._lock:
+            return self._searcher.distances(self._topology, sources, targets)
+
+    @cached_property
+    def _searcher(self) -> "Searcher":
+        from stream_graph.graph.paths.searcher import Searcher
+
+        return Searcher()
 
     def vertices(self) -> list[Any]:
         """All vertices, sorted. Every result by vertex is in this order."""
