@@ -16,7 +16,7 @@ from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.store.adjacency import Adjacency, lower_bound, prefetch_bounds
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, UNCHANGED, Outcome
 from stream_graph.store.locks import SEGMENT_BITS, free_version, lock_if_unchanged, unlock
-from stream_graph.store.rebalancing import make_room, move_slots
+from stream_graph.store.rebalancing import LONG_RUN, make_room, move_slots
 from stream_graph.store.sorting import (
     DELETE,
     SET,
@@ -33,7 +33,10 @@ from stream_graph.store.sorting import (
 # groups that are sure of their room. BORROW is SPREAD for the pending groups alone.
 SPREAD, RESOLVE, FINISH, BORROW = range(4)
 PENDING = 0x80  # set in the kind of a group's first arc
-_LOOKAHEAD = 6
+_LOOKAHEAD = 4
+_SLOTS_PER_LINE = 16
+_PREFETCHED_SLOTS = 192
+_SEGMENT_MASK = (1 << SEGMENT_BITS) - 1
 
 
 class Regions(NamedTuple):
@@ -89,6 +92,13 @@ def _resolve(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int
 
 
 @inline
+def _write(runs: Adjacency, slot: int, arcs: Arcs, i: int) -> None:
+    runs.targets[non_negative(slot)] = target_of(arcs.keys[i])
+    if len(runs.weights):
+        runs.weights[non_negative(slot)] = arcs.weights[i]
+
+
+@inline
 def _merge(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int) -> None:
     """Close up the deletions from the left, then open the insertions from the right."""
     source = source_of(arcs.keys[first])
@@ -116,29 +126,54 @@ def _merge(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int) 
             place = non_negative(outcome.places[i])
             move_slots(runs, base + place + inserted, runs, base + place, unmoved - place)
             inserted, unmoved = inserted - 1, place
-            slot = non_negative(base + place + inserted)
-            runs.targets[slot] = target_of(arcs.keys[i])
-            if len(runs.weights):
-                runs.weights[slot] = arcs.weights[i]
+            _write(runs, base + place + inserted, arcs, i)
+
+
+@inline
+def _merge_at_front(runs: Adjacency, arcs: Arcs, outcome: Outcome, i: int) -> bool:
+    """Make a lone change in the first half of a run by moving that half, through the gap before the run."""
+    source, kind, place = source_of(arcs.keys[i]), outcome.kinds[i], non_negative(outcome.places[i])
+    base, degree = runs.start[source], runs.degree[source]
+    if degree < LONG_RUN or kind == UNCHANGED or kind == REWEIGHTED:
+        return False
+    if kind == DELETED:
+        if 2 * place >= degree:
+            return False
+        move_slots(runs, base + 1, runs, base, place)
+        runs.start[source], runs.degree[source] = base + 1, degree - 1
+        return True
+    has_gap_before = runs.start[source - 1] + runs.degree[source - 1] < base
+    if not has_gap_before or (2 * place >= degree and base + degree < runs.start[source + 1]):
+        return False
+    move_slots(runs, base - 1, runs, base, place)
+    runs.start[source], runs.degree[source] = base - 1, degree + 1
+    _write(runs, base - 1 + place, arcs, i)
+    return True
 
 
 @inline
 def prefetch_place(runs: Adjacency, source: int, target: int) -> None:
-    """Start to load the slots where an arc is likely to be, and the end of its run."""
+    """Start to load the slots around where an arc is likely to be, and the first of those that would move for it."""
     base, degree = runs.start[source], runs.degree[source]
-    slot = base + int(target * (degree / len(runs.degree)))
-    prefetch(runs.targets, slot)
-    prefetch(runs.targets, base + degree)
-    if len(runs.weights):
-        prefetch(runs.weights, slot)
-        prefetch(runs.weights, base + degree)
+    place = int(target * (degree / len(runs.degree)))
+    if degree >= LONG_RUN and 2 * place < degree:
+        first, end = max(0, place - _PREFETCHED_SLOTS), place + _SLOTS_PER_LINE
+    else:
+        first, end = max(0, place - _SLOTS_PER_LINE), min(degree, place + _PREFETCHED_SLOTS)
+    for slot in range(base + first, base + end + _SLOTS_PER_LINE, _SLOTS_PER_LINE):
+        prefetch(runs.targets, slot)
+        if len(runs.weights):
+            prefetch(runs.weights, slot)
+            prefetch(runs.weights, slot + _SLOTS_PER_LINE // 2)
 
 
 @inline
 def _prefetch_ahead(runs: Adjacency, keys: np.ndarray, i: int) -> None:
     if i + 2 * _LOOKAHEAD < len(keys):
         prefetch_bounds(runs, source_of(keys[i + 2 * _LOOKAHEAD]))
-        prefetch_place(runs, source_of(keys[i + _LOOKAHEAD]), target_of(keys[i + _LOOKAHEAD]))
+        key = keys[i + _LOOKAHEAD]
+        if source_of(key) != source_of(keys[i + _LOOKAHEAD - 1]):
+            prefetch_place(runs, source_of(key), target_of(key))
 
 
 @inline
@@ -176,6 +211,11 @@ def _merge_range(
         held, fits = (source >> SEGMENT_BITS, (source >> SEGMENT_BITS) + 1), True
         if mode != FINISH:
             growth = _lock_and_resolve(runs, regions, arcs, outcome, first, end)
+            # The gap before a run belongs to the vertex before it, which must be this worker's to touch.
+            owns_gap = source > window[0] and (source & _SEGMENT_MASK or not len(regions.versions))
+            if mode != RESOLVE and end - first == 1 and owns_gap and _merge_at_front(runs, arcs, outcome, first):
+                unlock(regions.versions, held[0], held[1])
+                continue
             fits = runs.degree[source] + growth <= runs.start[source + 1] - runs.start[source]
             if not fits and mode != RESOLVE and not atomic_load(regions.overflowed, 0):
                 fits, held = make_room(runs, regions.versions, window, source, growth)

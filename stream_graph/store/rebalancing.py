@@ -16,6 +16,7 @@ from stream_graph.store.locks import SEGMENT_BITS, widen
 ROOT_DENSITY = 0.92
 _GAP_CLAIM = 2  # a vertex claims gap as if it had this many more edges, so that small ones get some
 _FIRST_HEIGHT = 2
+LONG_RUN = 32  # from this degree on, half of a vertex's gap lies before its run, which can then grow at either end
 
 
 @inline
@@ -24,6 +25,11 @@ def move_slots(into: Adjacency, at: int, source: Adjacency, start: int, count: i
         copy_items(into.targets, at, source.targets, start, count)
         if len(source.weights):
             copy_items(into.weights, at, source.weights, start, count)
+
+
+@inline
+def _claim_in_front(degree: int) -> int:
+    return degree >> 1 if degree >= LONG_RUN else 0
 
 
 @inline
@@ -42,7 +48,8 @@ def _spread(runs: Adjacency, first: int, end: int, edges: int, grower: int, grow
         vertex = non_negative(first + step if ascending else 2 * end - first - 1 - step)
         degree = runs.degree[vertex]
         before -= 0 if ascending else degree
-        gaps = min(free, int((before + _GAP_CLAIM * (vertex - first)) * gap_per_claim))
+        claims = before + _GAP_CLAIM * (vertex - first) + (_claim_in_front(degree) if vertex > first else 0)
+        gaps = min(free, int(claims * gap_per_claim))
         old, new = runs.start[vertex], base + before + gaps + (reserved if vertex > grower else 0)
         if new < old if ascending else new > old:
             move_slots(runs, new, runs, old, degree)
@@ -79,7 +86,8 @@ def plan_runs(room: np.ndarray, needed: int, slots: int, start: np.ndarray) -> N
     gap_per_claim = (slots - needed) / (needed + _GAP_CLAIM * len(room))
     before = 0
     for vertex in range(len(room)):
-        start[vertex] = before + min(slots - needed, int((before + _GAP_CLAIM * vertex) * gap_per_claim))
+        claims = before + _GAP_CLAIM * vertex + (_claim_in_front(room[vertex]) if vertex else 0)
+        start[vertex] = before + min(slots - needed, int(claims * gap_per_claim))
         before += room[vertex]
     start[len(room)] = slots
 
