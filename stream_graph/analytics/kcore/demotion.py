@@ -27,6 +27,7 @@ class Journal(NamedTuple):
     moved: Worklist
     waiting: np.ndarray  # uint32: a stack here, and a heap during promotion
     counts: np.ndarray  # int32; all zero between uses
+    sifted: np.ndarray  # uint32: what `sift_neighbours` lists
 
 
 @inline
@@ -42,6 +43,22 @@ def prefetch_move(graph: Adjacency, order: Order, vertex: int) -> None:
     prefetch(graph.targets, graph.start[vertex])
     prefetch_record(order, order.before[vertex])
     prefetch_record(order, order.after[vertex])
+
+
+@inline
+def sift_neighbours(graph: Adjacency, order: Order, journal: Journal, vertex: int, low: int, high: int) -> tuple[int, int]:
+    """List the neighbours with a core number from `low` to `high`. Returns how many, and how many lie above.
+
+    It has no branch to mispredict, so the reads of core numbers overlap.
+    """
+    count = above = 0
+    for slot in out_slots(graph, vertex):
+        other = graph.targets[slot]
+        level = order.core[other]
+        journal.sifted[non_negative(count)] = other
+        count += (low <= level) & (level <= high) & (other != vertex)
+        above += level > high
+    return count, above
 
 
 @inline
@@ -97,15 +114,14 @@ def demote(graph: Adjacency, order: Order, journal: Journal, changes: ArcChanges
             continue
         budget -= graph.degree[vertex] + VERTEX_COST
         new = _supported_level(graph, order, journal.counts, vertex)
-        later = support = 0
-        for slot in out_slots(graph, vertex):
-            other = non_negative(graph.targets[slot])
-            level = core[other] if other != vertex else -1
-            later, support = later + (level > new), support + (level >= new)
-            if np.uint32(level - new - 1) < np.uint32(old - new):  # new < level <= old, in one branch
-                order.later[other] -= precedes(order, other, vertex)
+        count, later = sift_neighbours(graph, order, journal, vertex, new, old)
+        support = later + count
+        for other in journal.sifted[:count]:
+            if core[other] > new:
+                later += 1
+                order.later[other] -= precedes(order, non_negative(other), vertex)
                 order.support[other] -= 1
-                waiting = _wait_if_unsupported(order, journal, other, waiting)
+                waiting = _wait_if_unsupported(order, journal, non_negative(other), waiting)
         order.later[vertex], order.support[vertex] = later, support
         note_move(order, journal, vertex)
         unlink(order, vertex)

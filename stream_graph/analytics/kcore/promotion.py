@@ -12,14 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.analytics.kcore.demotion import CANDIDATE, VERTEX_COST, WAITING, Journal, note_move, prefetch_move
+from stream_graph.analytics.kcore.demotion import (
+    CANDIDATE,
+    VERTEX_COST,
+    WAITING,
+    Journal,
+    note_move,
+    prefetch_move,
+    sift_neighbours,
+)
 from stream_graph.analytics.kcore.order import END, Order, link_after, precedes, unlink
 from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import non_negative
-from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds
+from stream_graph.store.adjacency import Adjacency, prefetch_bounds
 
 _FROM, _TO, _NEXT = range(3)
-_LINK_COST = 8
+_LINK_COST = 4
 
 
 class Sweep(NamedTuple):
@@ -83,16 +91,33 @@ def _stay(order: Order, journal: Journal, sweep: Sweep, vertex: int, links: int)
 
 
 @inline
+def _link_to_later(
+    graph: Adjacency, order: Order, journal: Journal, sweep: Sweep, vertex: int, links: int, size: int
+) -> tuple[int, int]:
+    """A new candidate becomes later than its later neighbours in the level. Returns the links, and the heap's size."""
+    level, sifted, kept = order.core[vertex], journal.sifted, 0
+    for other in sifted[: sift_neighbours(graph, order, journal, vertex, level, level)[0]]:
+        sifted[non_negative(kept)] = other
+        kept += (order.label[other] > order.label[vertex]) & (journal.marks[other] & CANDIDATE == 0)
+    for other in sifted[:kept]:
+        order.later[other] += 1
+        link = non_negative(links)
+        sweep.links[link, _FROM], sweep.links[link, _TO] = vertex, other
+        sweep.links[link, _NEXT], sweep.first_in[other] = sweep.first_in[other], link
+        links += 1
+        if not journal.marks[other] & WAITING:
+            size = _schedule(order, journal, size, non_negative(other))
+    return links, size
+
+
+@inline
 def _raise(graph: Adjacency, order: Order, journal: Journal, vertex: int) -> None:
     """Move a candidate to the front of the next level: before those raised already, and after the rest."""
     level = order.core[vertex] + 1
-    later = 0
-    for slot in out_slots(graph, vertex):
-        other = non_negative(graph.targets[slot])
-        later += order.core[other] >= level
-        if order.core[other] == level:
-            order.support[other] += 1
-    order.later[vertex] = order.support[vertex] = later
+    count, above = sift_neighbours(graph, order, journal, vertex, level, level)
+    for other in journal.sifted[:count]:
+        order.support[other] += 1
+    order.later[vertex] = order.support[vertex] = count + above
     note_move(order, journal, vertex)
     journal.marks[vertex] &= ~CANDIDATE
     link_after(order, level, END, vertex)
@@ -121,14 +146,7 @@ def promote(graph: Adjacency, order: Order, journal: Journal, sweep: Sweep, ends
             if budget < 0 or links + order.later[vertex] > len(sweep.links):
                 return -1
             sweep.first_out[vertex] = links
-            for slot in out_slots(graph, vertex):
-                other = non_negative(graph.targets[slot])
-                if core[other] == level and order.label[other] > order.label[vertex] and not marks[other] & CANDIDATE:
-                    order.later[other] += 1
-                    sweep.links[links, _FROM], sweep.links[links, _TO] = vertex, other
-                    sweep.links[links, _NEXT], sweep.first_in[other] = sweep.first_in[other], links
-                    links += 1
-                    size = _schedule(order, journal, size, other)
+            links, size = _link_to_later(graph, order, journal, sweep, vertex, links, size)
             budget -= graph.degree[vertex] + _LINK_COST * (links - sweep.first_out[vertex])
             marks[vertex] |= CANDIDATE
             sweep.candidates[candidates], candidates = vertex, candidates + 1

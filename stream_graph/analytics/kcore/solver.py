@@ -16,7 +16,7 @@ from stream_graph.runtime.jit import inline
 from stream_graph.runtime.worklist import new_worklist
 from stream_graph.store.adjacency import Adjacency
 
-_REPAIR_SHARE = 0.25  # of the arcs that a peeling scans; in time it is more, as a repair's reads are scattered
+_REPAIR_SHARE = 0.5  # of the arcs that a peeling scans; a whole level of the innermost cores can take a third
 _LEAST_BUDGET = 20_000  # in arcs scanned; about the fixed cost of any batch
 _PEELED_VERTEX_COST = 16
 _CHANGE_COST = 6
@@ -124,7 +124,7 @@ class Solver:
             grown(self.order.last, ids, END),
         )
         marks, counts, moved = filled(ids, 0, np.uint8), np.zeros(ids, np.int32), new_worklist(ids, self.threads)
-        self._journal = Journal(marks, records["old_core"], moved, np.empty(ids, np.uint32), counts)
+        self._journal = Journal(marks, records["old_core"], moved, np.empty(ids, np.uint32), counts, np.empty(ids + 1, np.uint32))
         lists = np.empty(ids, np.uint32), np.empty(ids, np.uint32)
         self._sweep = Sweep(np.empty((0, 3), np.int32), records["first_in"], aligned(ids, np.int32), *lists)
         self.log, self._step = new_move_log(ids), None
