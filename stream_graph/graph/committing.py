@@ -155,11 +155,16 @@ def _run_rows(
     return _call_run(address, Updates(sources, targets, ops, weights), size, (forward_mode, backward_mode))
 
 
+@inline
+def run_unprepared(address: int, rows: Updates) -> int:
+    """Apply one batch by a committer that is `ready`. Returns 1; or 0, with nothing changed, if a store lacks room."""
+    return _call_run(address, rows, len(rows.sources), (_UNPREPARED, _UNPREPARED))
+
+
 @kernel
 def run_one_row(address: int, source: int, target: int, op: int, weight: float) -> int:
-    """Apply one update by a committer that is `ready`. Returns 0, having changed nothing, if a store lacks room."""
     row = Updates(array_of(VERTEX(source)), array_of(VERTEX(target)), array_of(np.uint8(op)), array_of(weight))
-    return _call_run(address, row, 1, (_UNPREPARED, _UNPREPARED))
+    return run_unprepared(address, row)
 
 
 class Committer:
@@ -174,6 +179,7 @@ class Committer:
         self, mergers: list[Merger], vertices: Vertices, census: Census, steps: Sequence[Closure | None]
     ) -> None:
         self.mergers, self.steps = mergers, steps
+        self.rows = min(merger.space.rows for merger in mergers)  # the most that a batch may have
         self.ledger, self.step_nanoseconds = np.empty(MAX_RUN, LEDGER), np.empty((MAX_RUN, len(steps)), np.int64)
         addresses = np.array([0 if step is None else step.address for step in steps], np.int64)
         stores = _Stores(mergers[0].target, mergers[-1].target)

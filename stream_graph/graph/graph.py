@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 import weakref
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal, Self, TypedDict, Unpack
 
@@ -14,9 +15,10 @@ from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
 from stream_graph.graph import interop
 from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
-from stream_graph.graph.delta import Changes
+from stream_graph.graph.delta import Changes, Delta
 from stream_graph.graph.followers import Followers, note_step_times, steps_of
 from stream_graph.graph.single_edge import DELETE, INSERT, commit_edge
+from stream_graph.graph.tidy_batches import commit_tidy_batch
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import Amend, apply_batch
 from stream_graph.graph.view import GraphView, Name, Snapshot
@@ -155,14 +157,16 @@ class Graph(GraphView):
         """Apply a batch, with the effect of its rows one by one. A weight of NaN or None means that none is given."""
         if not isinstance(batch, Batch):
             raise ArgumentError(f"apply takes a Batch, not {type(batch).__name__}")
-        return self._apply(checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True))
+        return self._apply_columns(batch.sources, batch.targets, batch.ops, batch.weights, True)
 
     def add_edges(self, sources: Any, targets: Any, weights: Any = None) -> Changes:
         """Insert edges, and their ends. A present edge takes the weight given, or keeps its own if none is."""
-        return self._apply(checked_batch(sources, targets, None, weights))
+        return self._apply_columns(sources, targets, None, weights, False)
 
     def remove_edges(self, sources: Any, targets: Any) -> Changes:
         """Delete edges, ignoring absent ones. Their ends stay."""
+        if type(sources) is np.ndarray:
+            return self._apply_columns(sources, targets, np.zeros(sources.size, np.uint8), None, False)
         return self._apply_all(checked_batch(sources, targets), Op.DELETE)
 
     def add_vertices(self, vertices: Any) -> Changes:
@@ -179,11 +183,11 @@ class Graph(GraphView):
             weight = finite_number(weight, "the weight") + 0.0  # so that -0.0 is stored as 0.0
             if weight < 0:  # an analytic may refuse it
                 return self.add_edges([source], [target], [weight])
-        changes = self._apply_edge(source, target, INSERT, weight)
+        changes = self._apply_quickly(commit_edge, source, target, INSERT, weight)
         return self.add_edges([source], [target], None if weight is None else [weight]) if changes is None else changes
 
     def remove_edge(self, source: Name, target: Name) -> Changes:
-        changes = self._apply_edge(source, target, DELETE, None)
+        changes = self._apply_quickly(commit_edge, source, target, DELETE, None)
         return self.remove_edges([source], [target]) if changes is None else changes
 
     def add_vertex(self, vertex: Name) -> Changes:
@@ -217,13 +221,19 @@ class Graph(GraphView):
     def _apply_all(self, batch: Batch, op: Op) -> Changes:
         return self._apply(Batch(batch.sources, batch.targets, np.full(len(batch), op, np.uint8)))
 
-    def _apply_edge(self, source: Name, target: Name, op: int, weight: float | None) -> Changes | None:
-        """None if it takes a batch."""
+    def _apply_columns(self, *columns: Any) -> Changes:
+        """Takes the arguments of `checked_batch`."""
+        changes = self._apply_quickly(commit_tidy_batch, *columns)
+        return self._apply(checked_batch(*columns)) if changes is None else changes
+
+    def _apply_quickly(self, commit: Callable[..., Delta | None], *update: Any) -> Changes | None:
+        """Try a short way, which is open while `census.ready` is set. None if the update needs `_apply`."""
         with self._lock:
             topology = self._topology
-            if (delta := commit_edge(topology, source, target, op, weight)) is None:
+            if (delta := commit(topology, *update)) is None:
                 return None
             if not topology.census.ready:
+                note_step_times(self._followers.living(), topology)
                 self._followers.follow(topology, delta)
             return Changes(delta, topology.names, topology.directed)
 

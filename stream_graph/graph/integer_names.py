@@ -26,14 +26,14 @@ _ROWS_PER_WORKER = 400
 _LOOKAHEAD = 48
 
 
-class _Index(NamedTuple):
+class NameIndex(NamedTuple):
     table: np.ndarray  # uint32 ids, UNKNOWN where free
     names: np.ndarray  # int64, by id
     hashed: bool
 
 
 @inline
-def _slot_of(index: _Index, name: int) -> int:
+def _slot_of(index: NameIndex, name: int) -> int:
     """Where a name is or would go. A direct table keeps its last slot free, for the names beyond it."""
     last = len(index.table) - 1
     if not index.hashed:
@@ -44,15 +44,24 @@ def _slot_of(index: _Index, name: int) -> int:
     return non_negative(slot)
 
 
+@inline
+def prefetch_name(index: NameIndex, name: int) -> None:
+    prefetch(index.table, mix(name) & (len(index.table) - 1) if index.hashed else name)
+
+
+@inline
+def id_in(index: NameIndex, count: int, name: int) -> int:
+    """The id of a name if that is below `count`, and else UNKNOWN."""
+    found = index.table[_slot_of(index, name)]
+    return found if found < count else UNKNOWN
+
+
 @helper
-def _look_up_share(worker: int, workers: int, index: _Index, count: int, names: np.ndarray, ids: np.ndarray) -> None:
+def _look_up_share(worker: int, workers: int, index: NameIndex, count: int, names: np.ndarray, ids: np.ndarray) -> None:
     first, end = share_of(len(names), worker, workers)
-    table, last = index.table, len(index.table) - 1
     for row in range(non_negative(first), end):
-        if row + _LOOKAHEAD < end:
-            prefetch(table, mix(names[row + _LOOKAHEAD]) & last if index.hashed else names[row + _LOOKAHEAD])
-        found = table[_slot_of(index, names[row])]
-        ids[row] = found if found < count else UNKNOWN
+        prefetch_name(index, names[min(row + _LOOKAHEAD, end - 1)])
+        ids[row] = id_in(index, count, names[row])
 
 
 @kernel
@@ -68,7 +77,7 @@ def _look_up(
     """Fill in `ids` for two columns in a row, and return whether some are UNKNOWN. Plain arrays pass fastest."""
     done = 0
     for names in ends:
-        in_parallel(_look_up_share, workers, (_Index(table, known, hashed), count, names, ids[done:]))
+        in_parallel(_look_up_share, workers, (NameIndex(table, known, hashed), count, names, ids[done:]))
         done += len(names)
     highest = np.uint32(0)
     for found in ids:
@@ -77,7 +86,7 @@ def _look_up(
 
 
 @kernel
-def _enter(index: _Index, count: int, names: np.ndarray) -> tuple[int, int]:
+def _enter(index: NameIndex, count: int, names: np.ndarray) -> tuple[int, int]:
     """Give the next ids to the new ones of `names`, while there is room. Returns the rows done and the ids in use."""
     for row, name in enumerate(names):
         slot = _slot_of(index, name)
@@ -104,7 +113,7 @@ def _distinct(columns: Sequence[np.ndarray], highest: int) -> np.ndarray:
 
 
 @kernel
-def _renumber(index: _Index, first: int, ascending: np.ndarray, slots: np.ndarray) -> None:
+def _renumber(index: NameIndex, first: int, ascending: np.ndarray, slots: np.ndarray) -> None:
     for i, name in enumerate(ascending):
         slots[i] = _slot_of(index, name)
     for i, name in enumerate(ascending):
@@ -123,15 +132,15 @@ class IntegerNames:
         self.count = 0
         self._has_leftovers = False
         self.in_order = True  # whether names ascend with ids
-        self._adopt(_Index(np.full(1, UNKNOWN, VERTEX), np.empty(0, np.int64), False))
+        self._adopt(NameIndex(np.full(1, UNKNOWN, VERTEX), np.empty(0, np.int64), False))
 
     @property
     def nbytes(self) -> int:
-        return self._index.table.nbytes + self._index.names.nbytes
+        return self.index.table.nbytes + self.index.names.nbytes
 
     def copy(self) -> "IntegerNames":
         twin = copy.copy(self)
-        twin._adopt(_Index(self._index.table.copy(), self._index.names.copy(), self._index.hashed))
+        twin._adopt(NameIndex(self.index.table.copy(), self.index.names.copy(), self.index.hashed))
         return twin
 
     def find(self, name: Any) -> int:
@@ -143,7 +152,7 @@ class IntegerNames:
         if 0 <= name < self._direct:
             found = self._table[name]
             return found if found < self.count else UNKNOWN
-        if not self._index.hashed or not -(1 << 63) <= name < 1 << 63:
+        if not self.index.hashed or not -(1 << 63) <= name < 1 << 63:
             return UNKNOWN
         word = name * 0x9E3779B97F4A7C15 & 0xFFFFFFFFFFFFFFFF  # `mix`: calling a kernel costs more than this
         word = (word ^ word >> 32) * 0xD6E8FEB86659FD93 & 0xFFFFFFFFFFFFFFFF
@@ -172,7 +181,7 @@ class IntegerNames:
         """`look_up` for two columns, in one compiled call."""
         rows, ends = len(sources), (read_only(sources), read_only(targets))
         ids, workers = np.empty(rows + len(targets), VERTEX), threads if rows >= _ROWS_PER_WORKER * threads else 1
-        some_unknown = _look_up(*self._index, self.count, ends, ids, workers)
+        some_unknown = _look_up(*self.index, self.count, ends, ids, workers)
         return ids[:rows], ids[rows:], some_unknown
 
     def add(self, columns: Sequence[np.ndarray], reserve: Callable[[int], None]) -> None:
@@ -182,22 +191,22 @@ class IntegerNames:
         first = count = self.count
         rows = sum(map(len, columns))
         low, high = min(int(column.min()) for column in columns), max(int(column.max()) for column in columns)
-        if self._has_leftovers or (not self._index.hashed and (low < 0 or high >= self._direct)):
+        if self._has_leftovers or (not self.index.hashed and (low < 0 or high >= self._direct)):
             self._reindex(count, len(self._names), first + rows // 4, low, high)
-        if not self._index.hashed and rows > max(high, _SMALL_TABLE):
+        if not self.index.hashed and rows > max(high, _SMALL_TABLE):
             columns = [_distinct(columns, high)]
         self._has_leftovers = True
         for column in columns:
             while True:
-                done, count = _enter(self._index, count, read_only(column))
+                done, count = _enter(self.index, count, read_only(column))
                 if not len(column := column[done:]):
                     break
                 self._make_room(count, low, high)
-        fresh = np.sort(self._index.names[first:count])
-        _renumber(self._index, first, fresh, np.empty(len(fresh), np.int64))
+        fresh = np.sort(self.index.names[first:count])
+        _renumber(self.index, first, fresh, np.empty(len(fresh), np.int64))
         if first and len(fresh):
             self.in_order = self.in_order and self._names[first - 1] < self._names[first]
-        if not self._index.hashed and self._direct > 4 * max(_SMALL_TABLE, _SLOTS_PER_NAME * count):
+        if not self.index.hashed and self._direct > 4 * max(_SMALL_TABLE, _SLOTS_PER_NAME * count):
             self._reindex(count, len(self._names), count, low, high)  # many rows, but few vertices
         reserve(count)
         self.count, self._has_leftovers = count, False
@@ -207,7 +216,7 @@ class IntegerNames:
 
     def take(self, ids: np.ndarray) -> np.ndarray:
         """The names of `ids`, as a column that `look_up` and `add` accept."""
-        return self._index.names[ids]
+        return self.index.names[ids]
 
     def to_arrow(self, ids: np.ndarray) -> Any:
         return to_arrow(self.take(ids))
@@ -217,7 +226,7 @@ class IntegerNames:
 
     def sort_keys(self) -> np.ndarray:
         """By id, int64 numbers that sort as the names do."""
-        return self._index.names[: self.count]
+        return self.index.names[: self.count]
 
     known_sort_keys = sort_keys
 
@@ -227,22 +236,22 @@ class IntegerNames:
 
     def _make_room(self, count: int, low: int, high: int) -> None:
         room = count + count // 2 + 64
-        if self._index.hashed:
+        if self.index.hashed:
             self._reindex(count, room, count, low, high)  # the names may have become dense
         else:
-            self._adopt(self._index._replace(names=grown(self._index.names, room)))
+            self._adopt(self.index._replace(names=grown(self.index.names, room)))
 
     def _reindex(self, count: int, room: int, expected: int, low: int, high: int) -> None:
         """Enter `count` names in a table with `room`, direct if that suits `expected` names, the new in low..high."""
-        known = self._index.names[:count]
+        known = self.index.names[:count]
         low, high = min(low, int(known.min(initial=0))), max(high, int(known.max(initial=0)))
         hashed = low < 0 or high >= max(_SMALL_TABLE, _SLOTS_PER_NAME * expected)
         size = 1 << (2 * room).bit_length() if hashed else high + high // 4 + 64
-        index = _Index(filled(size, UNKNOWN, VERTEX), np.empty(room, np.int64), hashed)
+        index = NameIndex(filled(size, UNKNOWN, VERTEX), np.empty(room, np.int64), hashed)
         _enter(index, 0, read_only(known))
         self._adopt(index)
 
-    def _adopt(self, index: _Index) -> None:
+    def _adopt(self, index: NameIndex) -> None:
         direct = 0 if index.hashed else len(index.table) - 1
         # Memoryviews index faster than numpy does.
-        self._index, self._direct, self._table, self._names = index, direct, index.table.data, index.names.data
+        self.index, self._direct, self._table, self._names = index, direct, index.table.data, index.names.data

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from numba import typeof
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -84,6 +85,13 @@ def kernel(function: Function, named_after: Callable[..., Any] | None = None) ->
         function.__name__ = function.__qualname__ = named_after.__name__
         function.__code__ = function.__code__.replace(co_filename=named_after.__code__.co_filename)
     return cast(Function, _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}))
+
+
+def only_for(function: Any, *examples: Any) -> Any:
+    """Fix a kernel's one signature by example. Where an example is a read-only array, it takes writable ones too."""
+    function.compile(tuple(map(typeof, examples)))
+    function.disable_compile()
+    return function
 
 
 def compiled_for(function: Any, argument_types: tuple[Any, ...]) -> Any:

@@ -54,9 +54,11 @@ class Workspace:
 
     def take_changes(self, count: int) -> ArcChanges:
         """The last batch's changes, in arrays that the next one will not overwrite."""
-        if self.is_kept:
-            return ArcChanges._make([column[:count].copy() for column in self.changes])
-        return ArcChanges._make([column[:count] for column in self.changes])
+        sources, targets, kinds, old, new = self.changes
+        if not self.is_kept:
+            return ArcChanges(sources[:count], targets[:count], kinds[:count], old[:count], new[:count])
+        weights = (old, new) if old is NO_WEIGHTS else (old[:count].copy(), new[:count].copy())
+        return ArcChanges(sources[:count].copy(), targets[:count].copy(), kinds[:count].copy(), *weights)
 
 
 class Merger:

@@ -45,7 +45,7 @@ def test_a_long_stream_with_batches_on_both_sides_of_the_budget(threads):
     graph = Graph.from_edges(sources[:30_000], targets[:30_000], directed=False, threads=threads)
     cores, baseline, methods = CoreNumbers(graph), CoreNumbers(graph, recompute=True), set()
     for step in range(600):
-        rows = rng.integers(40_000, size=int(rng.choice([1, 10, 60, 400])))
+        rows = rng.integers(40_000, size=int(rng.choice([1, 10, 60, 400, 700, 1500])))
         (graph.add_edges if step % 2 else graph.remove_edges)(sources[rows], targets[rows])
         assert np.array_equal(cores.to_numpy(), baseline.to_numpy())
         assert cores.changed == baseline.changed

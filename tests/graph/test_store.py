@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from stream_graph import Batch, Graph, Op, VerificationError
+from stream_graph import ArgumentError, Batch, Graph, Op, VerificationError
 from tests.model import Model, random_batch
 
 LAYOUTS = [
@@ -169,3 +169,22 @@ def test_verify_notices_damage(damage):
         runs.targets[runs.start[0] + 1] = 0 if damage == "order" else 3
     with pytest.raises(VerificationError):
         graph.verify()
+
+
+@pytest.mark.parametrize(
+    ("columns", "fault"),
+    [
+        ({"weights": np.array([np.inf])}, "must be finite"),
+        ({"weights": np.array([np.nan])}, "must be finite"),
+        ({"weights": np.array([1.0, 2.0])}, "1 sources but 2 weights"),
+        ({"targets": np.array([[1]])}, "one dimension"),
+        ({"targets": np.array([1.0])}, "integers or strings"),
+    ],
+)
+def test_numpy_columns_are_checked_on_the_short_way_too(columns, fault):
+    graph, ends = Graph.from_edges([0], [1], [1.0]), {"sources": np.array([1]), "targets": np.array([0])}
+    graph.add_edges([0], [0])
+    with pytest.raises(ArgumentError, match=fault):
+        graph.add_edges(**ends | columns)
+    ends["sources"].flags.writeable = False
+    assert graph.add_edges(**ends).inserted == graph.remove_edges(**ends).deleted == 1

@@ -46,7 +46,9 @@ def prefetch_move(graph: Adjacency, order: Order, vertex: int) -> None:
 
 
 @inline
-def sift_neighbours(graph: Adjacency, order: Order, journal: Journal, vertex: int, low: int, high: int) -> tuple[int, int]:
+def sift_neighbours(
+    graph: Adjacency, order: Order, journal: Journal, vertex: int, low: int, high: int
+) -> tuple[int, int]:
     """List the neighbours with a core number from `low` to `high`. Returns how many, and how many lie above.
 
     It has no branch to mispredict, so the reads of core numbers overlap.

@@ -124,7 +124,9 @@ class Solver:
             grown(self.order.last, ids, END),
         )
         marks, counts, moved = filled(ids, 0, np.uint8), np.zeros(ids, np.int32), new_worklist(ids, self.threads)
-        self._journal = Journal(marks, records["old_core"], moved, np.empty(ids, np.uint32), counts, np.empty(ids + 1, np.uint32))
+        self._journal = Journal(
+            marks, records["old_core"], moved, np.empty(ids, np.uint32), counts, np.empty(ids + 1, np.uint32)
+        )
         lists = np.empty(ids, np.uint32), np.empty(ids, np.uint32)
         self._sweep = Sweep(np.empty((0, 3), np.int32), records["first_in"], aligned(ids, np.int32), *lists)
         self.log, self._step = new_move_log(ids), None
