@@ -80,6 +80,11 @@ class UpdateReader:
         """Whether a bad line has been found, which a read has raised or will raise."""
         return self._error is not None
 
+    @property
+    def _waiting(self) -> int:
+        """How many updates `read` can give without parsing or waiting."""
+        return self._parsed - self.position
+
     def read(self, count: int, *, before_error: bool = False) -> Batch | None:
         """The next `count` updates, or None at the end.
 

@@ -192,8 +192,8 @@ def refuse_negative(values: np.ndarray, ops: np.ndarray | None = None) -> None:
     """Raise for the first negative weight of an insertion."""
     negative = values < 0 if ops is None else (values < 0) & (ops == Op.INSERT.value)
     if (row := first_true(negative)) is not None:
-        cause = f"the weight {values[row]:g} is negative, which shortest paths cannot take"
-        raise RowError(row, cause, "pass --unweighted to ignore weights, or leave sssp out of --analytics")
+        cause = f"the weight {values[row]:g} is negative, which shortest paths and weighted PageRank cannot take"
+        raise RowError(row, cause, "pass --unweighted to ignore weights, or run without sssp and --pagerank-weighted")
 
 
 def coded(strings: Any, code_of: Callable[[str], Any], dtype: Any) -> np.ndarray:

@@ -26,8 +26,9 @@ class Entry:
         arguments: For each keyword of its constructor, the field of `Settings` that supplies it.
         files: What it writes to --out. By default that is one file, named after it.
         columns: Those of its `_metrics` that join the report, after NAME_ms.
-        in_feed: Whether --changes follows it. It must be a `VertexAnalytic`, with a column NAME_changed.
-        refuses_negative: Whether a negative weight is bad input while it runs.
+        in_feed: Whether --changes follows it without --watch.
+        per_vertex: What --watch finds at each vertex. None unless it is a `VertexAnalytic`.
+        refuses_negative: Whether a negative weight is bad input while it runs, or the field of `Settings` that says.
         drawn_as: What it adds to --draw: the tree of its `parent` column, or its values as the vertices' colours.
         across_ranks: The class that runs it under --mpi, if there is one.
         rank_options: The fields of `Settings` that only that class reads.
@@ -39,7 +40,8 @@ class Entry:
     files: tuple[File, ...] = ()
     columns: tuple[str, ...] = ()
     in_feed: bool = False
-    refuses_negative: bool = False
+    per_vertex: Literal["number", "label"] | None = "number"
+    refuses_negative: bool | str = False
     drawn_as: Literal["tree", "colours"] | None = None
     across_ranks: str | None = None
     rank_options: tuple[str, ...] = ()
@@ -82,6 +84,7 @@ ANALYTICS = {
         },
         files=(File("packages"), File("routes", "routes_table")),
         columns=("delivered", "makespan", "makespan_bound"),
+        per_vertex=None,
     ),
     "bfs": Entry("stream_graph:BreadthFirstSearch", arguments={"source": "source"}, drawn_as="tree"),
     "pagerank": Entry(
@@ -90,10 +93,14 @@ ANALYTICS = {
             "damping": "pagerank_damping",
             "tolerance": "pagerank_tolerance",
             "iterations": "pagerank_iterations",
+            "weighted": "pagerank_weighted",
         },
+        refuses_negative="pagerank_weighted",
     ),
     "radii": Entry("stream_graph:Radii", arguments={"seed": "seed"}),
-    "decompose": Entry("stream_graph:Decomposition", arguments={"beta": "decompose_beta", "seed": "seed"}),
-    "components": Entry("stream_graph:Components"),
+    "decompose": Entry(
+        "stream_graph:Decomposition", arguments={"beta": "decompose_beta", "seed": "seed"}, per_vertex="label"
+    ),
+    "components": Entry("stream_graph:Components", per_vertex="label"),
 }
 DEFAULT_ANALYTICS = ("sssp", "kcore", "route")

@@ -86,6 +86,9 @@ def _check_together(settings: Settings) -> None:
         raise StreamGraphError(
             f"--packages {settings.packages} needs more than the {memory / 1e9:,.1f} GB of memory here: route fewer."
         )
+    if idle := sorted({watch.analytic for watch in settings.watch or ()} - set(settings.analytics)):
+        wanted = ",".join([*settings.analytics, *idle])
+        raise StreamGraphError(f"--watch names {idle[0]}, which this run does not compute: pass --analytics {wanted}.")
     if settings.resume and settings.checkpoint is None:
         raise StreamGraphError("--resume needs --checkpoint DIR, the folder to continue from.")
     if settings.replay_from and (not settings.resume or settings.sort_by_time):

@@ -120,6 +120,7 @@ def typed(context: typer.Context, options: Iterable[Option]) -> Typed:
     values, notes = {}, []
     for option in options:
         if option.value is not None and (texts := context.params.get(option.name)):
+            texts = [",".join(texts)] if option.value.adds_up else texts
             values[option.name] = option.value.parse(texts[-1], option.flag)
             if len(set(texts)) > 1:
                 notes.append(f"{option.flag} is given more than once; only the last, {quoted(texts[-1])}, counts")

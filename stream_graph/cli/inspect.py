@@ -1,6 +1,7 @@
 """`streamgraph inspect`: show how a file would be read, from its first rows. Nothing here is compiled."""
 
 import math
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -15,15 +16,16 @@ from ingest.errors import printable
 from ingest.options import ReadOptions
 from ingest.reading import EdgeStream, Reading
 from ingest.source import Source
+from stream_graph.report.printing import say
 
 _ROWS = 10
 _DIRECTIONS = {True: "directed", False: "undirected", None: "not declared; directed unless --undirected is given"}
 
 
-def show(path: str, options: ReadOptions, as_updates: bool) -> None:
+def show(path: str, options: ReadOptions, as_updates: bool, quiet: bool = False) -> None:
     """Print the format, the columns' roles, the notes and the first rows. Raises InputError as a run would."""
     reading = Reading(Source(path), replace(options, threads=1), "updates" if as_updates else "core")
-    console = Console(highlight=False, markup=False, emoji=False)
+    console = Console(highlight=False, markup=False, emoji=False, quiet=quiet)
     try:
         stream = open_edges(reading)
         for label, value in _facts(path, reading, stream).items():
@@ -33,7 +35,7 @@ def show(path: str, options: ReadOptions, as_updates: bool) -> None:
         reading.close()
     console.print(_table(rows, as_updates) if rows else "no rows")
     for note in reading.summary.notes:
-        console.print(f"note: {printable(note)}", soft_wrap=True)
+        say(f"note: {printable(note)}", sys.stderr)
 
 
 def _facts(path: str, reading: Reading, stream: EdgeStream) -> dict[str, str]:

@@ -1,7 +1,5 @@
 """`streamgraph inspect`: its options, which are those that `apply` reads files with. `inspect.py` does the showing."""
 
-import contextlib
-import io
 import sys
 from dataclasses import replace
 from typing import Annotated, Any
@@ -39,9 +37,4 @@ def inspect(
         notes.append(f"{OPTIONS['directed'].spelled(settings.directed)} does not change how the rows are read")
     for note in notes:
         say(f"note: {note}", sys.stderr)
-    held = io.StringIO()
-    with contextlib.redirect_stdout(held if settings.quiet else sys.stdout):
-        show(file, replace(reading, needs_times=None), updates)
-    for line in held.getvalue().splitlines():
-        if line.startswith("note: "):
-            say(line, sys.stderr)
+    show(file, replace(reading, needs_times=None), updates, settings.quiet)

@@ -18,6 +18,7 @@ from stream_graph.graph.columns import checked_batch, finite_number, flag, name_
 from stream_graph.graph.delta import Changes, Delta
 from stream_graph.graph.followers import Followers, note_step_times, steps_of
 from stream_graph.graph.single_edge import DELETE, INSERT, commit_edge
+from stream_graph.graph.subscribers import Subscribers
 from stream_graph.graph.tidy_batches import commit_tidy_batch
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import Amend, apply_batch
@@ -71,6 +72,7 @@ class Graph(GraphView):
     def _begin(self, topology: Topology) -> None:
         super().__init__(topology)
         self._followers = Followers()
+        self._subscribers = Subscribers()
         self._snapshot: weakref.ref[Snapshot] | None = None
         self._store_seconds = 0.0  # of the last batch
 
@@ -212,6 +214,21 @@ class Graph(GraphView):
                 self._snapshot = weakref.ref(snapshot)
             return snapshot
 
+    def subscribe(self, callback: Callable[[Changes], object]) -> Callable[[], None]:
+        """Call `callback` with each update's `Changes` once the analytics are current. Returns a function to stop that.
+
+        If a callback raises, the update stands and the other callbacks are called; then the updating call raises.
+        An update that a callback makes is applied at once, and is told after all have heard of the one before.
+
+        >>> graph = Graph()
+        >>> unsubscribe = graph.subscribe(print)
+        >>> _ = graph.add_edge(1, 2)
+        <Changes: 1 inserted, 2 vertices added>
+        >>> unsubscribe()
+        """
+        with self._lock:
+            return self._subscribers.add(callback)
+
     def _attach(self, analytic: Any) -> None:
         self._followers.attach(analytic, self._topology)
 
@@ -235,7 +252,10 @@ class Graph(GraphView):
             if not topology.census.ready:
                 note_step_times(self._followers.living(), topology)
                 self._followers.follow(topology, delta)
-            return Changes(delta, topology.names, topology.directed)
+            changes = Changes(delta, topology.names, topology.directed)
+            if self._subscribers:
+                self._subscribers.tell(changes)
+            return changes
 
     def _apply(self, batch: Batch, amend: Amend | None = None) -> Changes:
         """Apply a checked batch."""
@@ -246,7 +266,10 @@ class Graph(GraphView):
             self._store_seconds = work_clock() - began - note_step_times(analytics, topology)
             if not topology.census.ready:
                 self._followers.follow(topology, delta)
-            return Changes(delta, topology.names, topology.directed)
+            changes = Changes(delta, topology.names, topology.directed)
+            if self._subscribers:
+                self._subscribers.tell(changes)
+            return changes
 
     def _admit(self, batch: Batch) -> tuple[Topology, list[Any]]:
         """Refuse a batch, or get the topology that it is to change and the analytics that follow it."""

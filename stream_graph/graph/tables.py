@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ingest.arrow_buffers import to_arrow
+from ingest.arrow_buffers import to_arrow, to_numpy
 
 
 def table_of(**columns: Any) -> pa.Table:
@@ -21,3 +21,12 @@ def with_nulls(values: Any, valid: np.ndarray) -> Any:
         return array
     mask = pa.py_buffer(np.packbits(valid, bitorder="little"))
     return pa.Array.from_buffers(array.type, len(array), [mask, *array.buffers()[1:]])
+
+
+def with_nans(values: Any) -> np.ndarray:
+    """An Arrow array of numbers as float64, NaN where it is null."""
+    numbers = to_numpy(values, str(values.type)).astype(np.float64)
+    if values.null_count:
+        valid = np.unpackbits(np.frombuffer(values.buffers()[0], np.uint8), bitorder="little")
+        numbers[valid[values.offset : values.offset + len(numbers)] == 0] = np.nan
+    return numbers

@@ -36,7 +36,7 @@ class Checkpoints:
         self._settings, self._folder, self._engine = settings, folder, engine
         self._options = {name: _stored(name, getattr(settings, name)) for name in OPTIONS if OPTIONS[name].binding}
         self._inputs: dict[str, Any] = {}
-        self._digest = Digest()
+        self._digest = Digest(settings.uses_time)
         self._saved_at, self._saved = time.monotonic(), Position(batch=-1)
 
     @classmethod
@@ -65,7 +65,7 @@ class Checkpoints:
         with saved.expecting_sense():
             run = saved.run
             self._check_same(run["options"], run["inputs"])
-            self._saved, self._digest = Position(**run["position"]), Digest(run["updates_crc32"])
+            self._saved, self._digest = Position(**run["position"]), Digest(settings.uses_time, run["updates_crc32"])
             self._check_position(self._saved.updates)
             topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved)))
             core = Core(**run["core"], directed=topology.directed)
@@ -83,7 +83,7 @@ class Checkpoints:
         settings, applied = self._settings, self._saved.updates
         if settings.update_file is None:
             return
-        digest, count = Digest(), settings.replay_from
+        digest, count = Digest(settings.uses_time), settings.replay_from
         for batch in stream.replay(applied):
             digest.add(batch)
             count += len(batch)
@@ -170,10 +170,15 @@ def _fingerprint(path: str | None) -> Any:
 
 
 class Digest:
-    """A checksum for each column of a stream, so that it does not matter where the batches were cut."""
+    """A checksum for each column of a stream, so that it does not matter where the batches were cut.
 
-    def __init__(self, sums: dict[str, int] | None = None) -> None:
-        self.sums = dict(sums or {})
+    Times count only in a run that goes by them. In any other, whether a column is taken for times may differ by
+    release, and by how far the reader has looked ahead.
+    """
+
+    def __init__(self, uses_time: bool, sums: dict[str, int] | None = None) -> None:
+        self._uses_time = uses_time
+        self.sums = {column: crc32 for column, crc32 in (sums or {}).items() if uses_time or column != "times"}
 
     def add(self, batch: Batch) -> None:
         for end, names in ("sources", batch.sources), ("targets", batch.targets):
@@ -186,7 +191,7 @@ class Digest:
         self._add("ops", np.full(len(batch), Op.INSERT, np.uint8) if batch.ops is None else batch.ops)
         if batch.weights is not None and (given := ~np.isnan(batch.weights)).any():
             self._add("weights", batch.weights[given])
-        if batch.times is not None:
+        if self._uses_time:
             self._add("times", batch.times)
 
     def _add(self, column: str, values: np.ndarray) -> None:

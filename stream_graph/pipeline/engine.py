@@ -1,8 +1,11 @@
 """What the batch loop needs of whatever holds the graph: this process, or the ranks of an MPI job."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from itertools import repeat
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
 
 from ingest.batch import Batch
 from ingest.options import ReadSummary
@@ -10,6 +13,7 @@ from stream_graph.pipeline.scene import Scene
 
 Row = dict[str, Any]  # a report row, with the same columns in the same order for every batch of a run
 Blocks = Iterable[Any]  # Arrow tables of one schema, at least one
+Changes = list[tuple[str, Any]]  # an analytic's name, and an Arrow table of vertex, old and new
 
 NO_TIME = -(1 << 63)
 
@@ -44,6 +48,20 @@ class Account(NamedTuple):
     notes: list[str]
 
 
+class Run(NamedTuple):
+    """Small batches that were applied in one compiled call, by column."""
+
+    batches: int
+    columns: Row  # each an array with an item for each batch, or one value for them all
+    changes: Changes  # each table has a last column `place`, ascending: which of these batches a row belongs to
+    times: np.ndarray | None = None  # with --watch, each batch's newest event time
+
+    def rows(self, first: int = 0) -> list[Row]:
+        """The report rows, from the batch in place `first` on."""
+        cells = [each[first:].tolist() if np.ndim(each) else repeat(each) for each in self.columns.values()]
+        return [dict(zip(self.columns, values, strict=True)) for values in zip(*cells, strict=False)]
+
+
 class Engine(Protocol):
     """Its methods are called from one thread, `load` and `start` first."""
 
@@ -60,7 +78,7 @@ class Engine(Protocol):
         """Check the store and every analytic. Raises VerificationError."""
 
     def changes(self, analytic: str) -> Blocks:
-        """vertex, old and new for the last batch. Asked for only where the row's NAME_changed is not 0."""
+        """vertex, old and new for the last batch. Not asked for if the row has a NAME_changed of 0."""
 
     def tables(self) -> Iterator[tuple[str, Blocks]]:
         """The result files, by stem."""
@@ -75,7 +93,18 @@ class Engine(Protocol):
         """How things stand."""
 
 
-def new_row(updates: int, effect: Iterable[int], vertices: int, edges: int, threads: int, store_seconds: float) -> Row:
+@runtime_checkable
+class RunningEngine(Protocol):
+    """An engine that can also apply many small batches at once."""
+
+    def apply_run(self, block: Batch, size: int, followed: Sequence[str]) -> tuple[Run, Row] | None:
+        """Apply the first batches of a block, of `size` each; or return None if the first must go to `apply`.
+
+        Gives all but the last as a `Run`, with the changes of the `followed` analytics. The last is as after `apply`.
+        """
+
+
+def new_row(updates: int, effect: Iterable[Any], vertices: Any, edges: Any, threads: int, store_seconds: Any) -> Row:
     """The columns that every report has. `effect` is how many were inserted, deleted, reweighted and ignored."""
     inserted, deleted, reweighted, ignored = effect
     return {

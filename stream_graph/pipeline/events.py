@@ -1,15 +1,16 @@
 """What flows out of the loop, and the observers that it flows to. An observer never sees the engine."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ingest.arrow_buffers import to_numpy
 from ingest.errors import StreamGraphError
 from ingest.options import ReadSummary
-from stream_graph.pipeline.engine import Account, Blocks, Core, Position, Row
+from stream_graph.pipeline.engine import Account, Blocks, Changes, Core, Position, Row, Run
 from stream_graph.pipeline.scene import Scene
-
-Changes = list[tuple[str, Any]]  # an analytic's name, and an Arrow table of vertex, old and new
 
 
 class Start(NamedTuple):
@@ -24,11 +25,28 @@ class Start(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A batch has ended."""
+    """One batch or more have ended. `row`, `changes` and `time` are those of the last."""
 
     row: Row
     changes: Changes
     reading: ReadSummary | None = None  # how the updates have been read so far
+    time: int | None = None  # with --watch, the newest event time, in milliseconds since 1970
+    earlier: Run | None = None  # the batches before the last, if there are any
+    note: str | None = None  # something that the user should know
+
+    def batches(self) -> Iterator["Step"]:
+        """A step for each batch, in order. This costs microseconds a batch, which the columns of `earlier` do not."""
+        if (run := self.earlier) is not None:
+            places, tables = np.arange(run.batches + 1), []
+            for name, table in run.changes:
+                ends = to_numpy(table["place"].combine_chunks(), np.int16).searchsorted(places).tolist()
+                tables.append((name, table.drop_columns("place"), ends))
+            for at, row in enumerate(run.rows()):
+                changes = [
+                    (name, rows[ends[at] : ends[at + 1]]) for name, rows, ends in tables if ends[at] < ends[at + 1]
+                ]
+                yield Step(row, changes, self.reading, None if run.times is None else int(run.times[at]))
+        yield self._replace(earlier=None)
 
 
 class Ending(Enum):

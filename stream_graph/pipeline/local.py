@@ -1,6 +1,6 @@
 """The engine of a run in one process: a `Graph`, its analytics and, with --window, the ages of its edges."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +14,8 @@ from stream_graph.graph.loading import load_file
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.catalogue import Attached, Choices, given_choices
-from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
+from stream_graph.pipeline.engine import Account, Blocks, Core, Row, Run, new_row
+from stream_graph.pipeline.runs import apply_run, can_run
 from stream_graph.pipeline.scene import Scene, scene_of
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
 from stream_graph.pipeline.updates import starts_directed
@@ -78,6 +79,7 @@ class LocalEngine:
             ends = [topology.find_all(names) for names in (choices.pairs.sources, choices.pairs.targets)]
             self._stranded = int(np.count_nonzero(np.minimum(*ends) < 0))
         self._analytics = Attached(graph, self._settings, choices)
+        self._can_run = self._window is None and can_run(self._analytics)
         edges = topology.num_edges
         row = self._row(self._core_rows, (edges, 0, 0, max(self._core_rows - edges, 0)), self._store_seconds)
         row["read_ms"] = 1000 * self._read_seconds
@@ -93,12 +95,22 @@ class LocalEngine:
         effect = changes.inserted, changes.deleted, changes.reweighted, ignored
         return self._row(len(batch), effect, graph._store_seconds - window_seconds)
 
+    def apply_run(self, block: Batch, size: int, followed: Sequence[str]) -> tuple[Run, Row] | None:
+        if not self._can_run or block.keys is not None:
+            return None
+        if not (ran := apply_run(self._graph, self._analytics, block, size, self._last_row, followed)):
+            return None
+        run, last = ran
+        effect = last.inserted, last.deleted, last.reweighted, last.ignored
+        return run, self._row(size, effect, self._graph._store_seconds)
+
     def _row(self, updates: int, effect: tuple[int, ...], store_seconds: float) -> Row:
         topology = self._topology
         row = new_row(updates, effect, topology.num_vertices, topology.num_edges, self._layout.threads, store_seconds)
         self._analytics.add_columns(row, topology)
         if self._window is not None:
             row["window_ms"], row["expired"] = 1000 * self._window.seconds, self._window.expired
+        self._last_row = row
         return row
 
     def verify(self) -> None:

@@ -5,38 +5,20 @@ from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ingest.batch import Batch
 from ingest.errors import InputError, StreamGraphError
-from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import VerificationError
-from stream_graph.pipeline.engine import NO_TIME, Engine, Position, Row
-from stream_graph.pipeline.events import Ending, Observer, Outcome, Start, Step
+from stream_graph.pipeline.advancing import Advancer
+from stream_graph.pipeline.engine import NO_TIME, Engine, Position
+from stream_graph.pipeline.events import Ending, Observer, Outcome, Start
 from stream_graph.pipeline.read_ahead import Timed
 from stream_graph.pipeline.scene import Scene, is_drawable
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.stopping import Stop
 from stream_graph.pipeline.updates import UpdateStream
-from stream_graph.runtime.jit import work_clock
 
 if TYPE_CHECKING:
     from stream_graph.pipeline.checkpoints import Checkpoints
-
-
-def advance(engine: Engine, position: Position, batch: Batch, read_seconds: float, uses_time: bool) -> Row:
-    """Apply one batch from any source, move `position` past it, and give its whole report row."""
-    began = work_clock()
-    row = engine.apply(batch)
-    position.batch += 1
-    position.updates += len(batch)
-    if uses_time:
-        clock = np.maximum(np.maximum.accumulate(batch.times), position.newest)
-        row["late"] = late = int(np.count_nonzero(batch.times < clock))
-        position.newest, position.late = int(clock[-1]), position.late + late
-    row["batch"], row["read_ms"] = position.batch, 1000 * read_seconds
-    row["total_ms"] = 1000 * (read_seconds + work_clock() - began)
-    return row
 
 
 class Loop:
@@ -44,7 +26,6 @@ class Loop:
 
     def __init__(self, settings: Settings, engine: Engine, observers: Sequence[Observer], stop: Stop) -> None:
         self._settings, self._engine, self._observers, self._stop = settings, engine, observers, stop
-        self._followed = [name for name in settings.analytics if settings.changes and ANALYTICS[name].in_feed]
         self._position = Position()
         self._checkpoints: Checkpoints | None = None
         self._errors: list[StreamGraphError] = []
@@ -89,6 +70,7 @@ class Loop:
             self._row["late"] = 0
         self._stop.defer(stream.interrupt)
         position = self._position
+        self._advancer = Advancer(settings, engine, position)
         state = self._row, replace(position), engine.account(), self._scene()
         start = Start(*state, marks, progress=lambda: stream.share(position.updates))
         for observer in self._observers:
@@ -109,42 +91,43 @@ class Loop:
 
     def _apply_all(self) -> Ending:
         errors_before = len(self._errors)
-        with contextlib.closing(self._batches()) as batches:
-            for batch, read_seconds in batches:
-                self._row = advance(self._engine, self._position, batch, read_seconds, self._settings.uses_time)
-                self._hand_out(self._row)
-                self._verify()
-                if self._checkpoints is not None:
-                    self._checkpoints.follow(batch)
-                    self._save_if_due()
+        with contextlib.closing(self._blocks()) as blocks:
+            for block in blocks:
+                self._apply_block(*block)
         for observer in self._observers:
             observer.flush()
         if len(self._errors) > errors_before:
             return Ending.BAD_INPUT
         return Ending.INTERRUPTED if self._stop.requested else Ending.COMPLETE
 
-    def _batches(self) -> Generator[Timed, None, None]:
+    def _apply_block(self, block: Batch, read_seconds: float) -> None:
+        for applied, step in self._advancer.steps(block, read_seconds, self._stream.summary):
+            self._row = step.row
+            for observer in self._observers:
+                observer.record(step)
+            self._verify()
+            if self._checkpoints is not None:
+                self._checkpoints.follow(applied)
+                self._save_if_due()
+            if self._stop.requested:
+                return
+
+    def _blocks(self) -> Generator[Timed, None, None]:
         """Until the input ends, a line is bad, or a signal asks to stop."""
         if self._settings.update_file is None or self._stop.requested:
             return
         by_clock = self._checkpoints is not None and self._settings.checkpoint_every is None
-        batches = self._stream.batches(self._position.newest, self._save_if_due if by_clock else None)
+        blocks = self._stream.blocks(self._position.newest, self._save_if_due if by_clock else None)
         try:
             # Ctrl-C also ends a pipe's producer, perhaps in the middle of a line: trust nothing read after it.
-            while not self._stop.requested and (item := next(batches, None)) and not self._stop.requested:
+            while not self._stop.requested and (item := next(blocks, None)) and not self._stop.requested:
                 yield item
         except InputError as error:
             if not self._stop.requested:
                 self._errors.append(error)
         finally:
             self._stream.interrupt()
-            batches.close()
-
-    def _hand_out(self, row: Row) -> None:
-        changed = (name for name in self._followed if row[f"{name}_changed"])
-        changes = [(name, block) for name in changed for block in self._engine.changes(name)]
-        for observer in self._observers:
-            observer.record(Step(row, changes, self._stream.summary))
+            blocks.close()
 
     def _scene(self) -> Scene | None:
         wanted = self._settings.draw is not None and is_drawable(self._row["vertices"], self._row["edges"])

@@ -11,7 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 from stream_graph.analytics.registry import ANALYTICS, DEFAULT_ANALYTICS, File
 from stream_graph.pipeline.options import Need, Option, Switch, binding, free
-from stream_graph.pipeline.values import DURATION, FOLDER, INPUT, NAMES, OUTPUT, Value, one_of, path, real, whole
+from stream_graph.pipeline.values import (
+    DURATION,
+    FOLDER,
+    INPUT,
+    NAMES,
+    OUTPUT,
+    WATCHES,
+    Value,
+    Watch,
+    one_of,
+    path,
+    real,
+    whole,
+)
 
 if TYPE_CHECKING:
     from ingest.options import ReadOptions
@@ -47,7 +60,12 @@ def _any_analytic(settings: "Settings", option: str) -> str | None:
 
 
 def _followed_analytic(settings: "Settings", option: str) -> str | None:
-    return _one_analytic_of(settings, [name for name, entry in ANALYTICS.items() if entry.in_feed])
+    in_feed = [name for name, entry in ANALYTICS.items() if entry.in_feed]
+    return None if settings.watch else _one_analytic_of(settings, in_feed, " in --analytics, or --watch")
+
+
+def _weights(settings: "Settings", option: str) -> str | None:
+    return "with --unweighted" if settings.unweighted else None
 
 
 def _random_choice(settings: "Settings", option: str) -> str | None:
@@ -143,6 +161,7 @@ class Analytics:
         1e-9, "Stop at this L1 change.", real(), [_its_analytic, _absent("pagerank_iterations")]
     )
     pagerank_iterations: int | None = binding(None, "Run exactly N rounds instead.", whole(), [_its_analytic])
+    pagerank_weighted: bool = binding(False, "Follow edges by their weights.", needs=[_its_analytic, _weights])
     decompose_beta: float = binding(0.2, "Higher gives smaller clusters.", real(), [_its_analytic])
     seed: int = binding(0, "Fixes every random choice.", whole(), [_random_choice])
 
@@ -176,6 +195,9 @@ class Output:
     changes: str | None = free(
         None, "Changed distances and core numbers; - is stdout.", OUTPUT, [_updates, _followed_analytic]
     )
+    watch: tuple[Watch, ...] | None = binding(
+        None, "Feed only this, as in components or 'kcore>=5'. Repeatable.", WATCHES, [_updates, _given("changes")]
+    )
     draw: str | None = free(None, "A small graph before and after: .png, .svg or .pdf.", path("FILE", False))
     quiet: bool = free(False, "Print only notes and errors.")
 
@@ -196,6 +218,13 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
     def uses_time(self) -> bool:
         return bool(self.window or self.batch_span or self.sort_by_time)
 
+    @property
+    def followed(self) -> list[str]:
+        """The analytics whose changes the observers get."""
+        watched = {watch.analytic for watch in self.watch or ()}
+        in_feed = [name for name in self.analytics if (name in watched if watched else ANALYTICS[name].in_feed)]
+        return in_feed if self.changes else []
+
     def passes_on(self, option: str) -> bool:
         """Whether one of this run's analytics takes an option."""
         return any(ANALYTICS[name].takes(option) for name in self.analytics)
@@ -211,7 +240,9 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
 
         shared = ("header", "comment", "text_names", "unweighted", "raw_names", "threads", "time_format")
         common: dict[str, Any] = {name: getattr(self, name) for name in shared} | {"needs_times": self.uses_time}
-        common["refuse_negative"] = not self.unweighted and any(ANALYTICS[n].refuses_negative for n in self.analytics)
+        refusals = [ANALYTICS[name].refuses_negative for name in self.analytics]
+        refused = any(getattr(self, each) if isinstance(each, str) else each for each in refusals)
+        common["refuse_negative"] = refused and not self.unweighted
         return ReadOptions(**common | particular)
 
     def core_options(self) -> "ReadOptions":

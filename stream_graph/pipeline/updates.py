@@ -89,14 +89,15 @@ class UpdateStream:
         """With a checkpoint, the batches end before a last line that lacks its line end. Let them go on."""
         self._holding = False
 
-    def batches(self, newest: int, when_idle: Callable[[], None] | None) -> Generator[Timed, None, None]:
-        """The remaining batches. `newest` is the latest time so far, and `when_idle` is called while a pipe is quiet.
+    def blocks(self, newest: int, when_idle: Callable[[], None] | None) -> Generator[Timed, None, None]:
+        """The remaining updates, in blocks that are to be cut every --batch-size.
 
+        `newest` is the latest time so far, and `when_idle` is called while a pipe is quiet.
         Call `interrupt` before closing this early.
         """
         span, size, is_pipe = self._settings.batch_span, self._settings.batch_size, self._reader.is_pipe
-        batches = self._by_time(span, size, newest) if span else iter(lambda: self._read(size), None)
-        yield from read_ahead(timed(batches, is_pipe), when_idle if is_pipe else None)
+        blocks = self._by_time(span, size, newest) if span else iter(lambda: self._read(self._at_hand(size)), None)
+        yield from read_ahead(timed(blocks, is_pipe), when_idle if is_pipe else None)
 
     def interrupt(self) -> None:
         """End any wait for a pipe. Safe in a signal handler."""
@@ -107,6 +108,11 @@ class UpdateStream:
     def close(self) -> None:
         if self._opened is not None:
             self._opened.close()
+
+    def _at_hand(self, size: int) -> int:
+        """The updates in as many batches as are parsed already, or in one. So no batch waits for a later line."""
+        waiting = _CHUNK if self._settings.sort_by_time else min(self._reader._waiting, _CHUNK)
+        return max(waiting // size, 1) * size
 
     def _read(self, count: int, before_error: bool = False) -> Batch | None:
         if (count := min(count, self._end - self._position)) <= 0:

@@ -1,6 +1,7 @@
 """The kinds of value that an option can take, each with its check."""
 
 import math
+import operator
 import os
 import re
 from collections.abc import Callable
@@ -12,6 +13,14 @@ from stream_graph.analytics.registry import ANALYTICS
 
 _LARGEST = (1 << 62) - 1
 _MILLISECONDS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
+COMPARISONS = {
+    ">=": operator.ge,
+    "<=": operator.le,
+    "==": operator.eq,
+    "!=": operator.ne,
+    ">": operator.gt,
+    "<": operator.lt,
+}
 
 
 class Value(NamedTuple):
@@ -21,6 +30,7 @@ class Value(NamedTuple):
     parse: Callable[[str, str], Any] = lambda typed, flag: typed
     spell: Callable[[Any], str] = str
     choices: tuple[str, ...] = ()
+    adds_up: bool = False  # given several times, its values are joined by commas
 
 
 def _refusal(flag: str, wanted: str, typed: str) -> StreamGraphError:
@@ -90,6 +100,39 @@ def _analytics(typed: str, flag: str) -> tuple[str, ...]:
     return tuple(name for name in ANALYTICS if name in names)
 
 
+class Watch(NamedTuple):
+    analytic: str
+    comparison: str = ""  # one of COMPARISONS, or nothing to watch every change
+    threshold: float = 0.0
+
+    def __str__(self) -> str:
+        return self.analytic + (self.comparison and f"{self.comparison}{self.threshold!r}".removesuffix(".0"))
+
+
+def _watch(typed: str, flag: str) -> Watch:
+    """
+    >>> _watch("kcore >= 5", "--watch"), str(_watch("sssp<1e3", "--watch"))
+    (Watch(analytic='kcore', comparison='>=', threshold=5.0), 'sssp<1000')
+    """
+    match = re.fullmatch(rf"\s*([\w-]+)\s*(?:({'|'.join(COMPARISONS)})(.*))?", typed)
+    if not match:
+        raise _refusal(flag, "an analytic, alone or with a threshold as in 'kcore>=5'", typed)
+    name, watchable = match[1].lower(), [name for name, entry in ANALYTICS.items() if entry.per_vertex]
+    if name not in watchable:
+        raise _refusal(flag, f"an analytic with a value for each vertex: {', '.join(watchable)}", name)
+    if not match[2]:
+        return Watch(name)
+    if ANALYTICS[name].per_vertex == "label":
+        raise StreamGraphError(f"the values of {name} are names, which have no threshold: pass {flag} {name}.")
+    number = real(f"after {name}{match[2]}", lambda number: not math.isnan(number))
+    return Watch(name, match[2], number.parse(match[3], f"the threshold of {flag}"))
+
+
+def _watches(typed: str, flag: str) -> tuple[Watch, ...]:
+    return tuple(sorted({_watch(each, flag) for each in typed.split(",")}))
+
+
+WATCHES = Value("EXPR", _watches, lambda watches: ",".join(map(str, watches)), adds_up=True)
 DURATION = Value("T", duration, lambda length: f"{length}ms" if length % 1000 else str(length // 1000))
 NAMES = Value("LIST", _analytics, lambda names: ",".join(names) or "none")
 INPUT, OUTPUT, FOLDER = path("FILE", may_be_dash=True), path("FILE", may_be_dash=True), path("DIR", may_be_dash=False)

@@ -6,47 +6,83 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ingest.arrow_buffers import to_numpy
-from stream_graph.pipeline.events import Changes
+from ingest.arrow_buffers import to_arrow, to_numpy
+from stream_graph.graph.tables import with_nans
+from stream_graph.pipeline.engine import Run
+from stream_graph.pipeline.events import Step
+from stream_graph.report.lines import Cells, Kind, csv_lines, one_of_words, word
 from stream_graph.report.tables import TableWriter
-from stream_graph.report.whole_numbers import LINE_BYTES, ChangeColumns, format_changes
 
-HEADER = b"batch,analytic,vertex,old,new\n"
 _ROWS_AT_ONCE = 1 << 15
-_NUMBERS = {pa.float64(): np.float64, pa.int32(): np.int32, pa.int64(): np.int64}
+_FEW_ROWS = 16  # Python formats these before the compiled writer has its columns
+_NUMBERS = (pa.float64(), pa.int32(), pa.int64())
+_NEWLINE, _QUOTE = b'\n"'
 
 
 class ChangeFormat:
-    def __init__(self, writer: TableWriter) -> None:
-        self._writer = writer
-        self._text = np.empty(_ROWS_AT_ONCE * 2 * LINE_BYTES, np.uint8)
+    """With `timed`, each line ends with its batch's newest event time."""
 
-    def lines(self, batch: int, changes: Changes) -> Iterator[Any]:
-        """Runs of whole lines, each good until the next is asked for."""
-        for analytic, table in changes:
-            prefix = f"{batch},{analytic},".encode()
-            for block in table.to_batches(_ROWS_AT_ONCE):
-                if len(block):
-                    yield self._whole_numbers(prefix, *block.columns) or self._any_values(prefix, block)
+    def __init__(self, writer: TableWriter, timed: bool = False) -> None:
+        self._writer, self._timed = writer, timed
+        self.header = b"batch,analytic,vertex,old,new" + (b",time\n" if timed else b"\n")
 
-    def _whole_numbers(self, prefix: bytes, vertices: Any, old: Any, new: Any) -> memoryview | None:
-        if vertices.type != pa.int64() or old.type not in _NUMBERS or new.type not in _NUMBERS:
-            return None
-        columns = ChangeColumns(to_numpy(vertices, np.int64).copy(), _with_nans(old), _with_nans(new))
-        start = format_changes(prefix, columns, self._text)
-        return None if start < 0 else self._text.data[start:]
+    def lines(self, step: Step) -> Iterator[Any]:
+        """Stretches of whole lines."""
+        if step.earlier is not None and step.earlier.changes:
+            yield from self._run_lines(step.earlier)
+        if not step.changes:
+            return
+        batch, time = step.row["batch"], iso_times([step.time])[0] if self._timed and step.time is not None else ""
+        for analytic, table in step.changes:
+            if len(table) <= _FEW_ROWS and (rows := self._writer.csv_rows(table)).count(b"\n") == len(table):
+                before, after = f"{batch},{analytic},".encode(), f",{time}\n".encode() if self._timed else b"\n"
+                yield b"".join([before + row + after for row in rows.split(b"\n")[:-1]])
+                continue
+            for block in filter(len, table.to_batches(_ROWS_AT_ONCE)):
+                yield self._lines([Cells(Kind.INTEGER, batch), word(analytic)], block, word(time))
 
-    def _any_values(self, prefix: bytes, block: Any) -> bytes:
-        lines = self._writer.csv_rows(block)
-        if lines.count(b"\n") == len(block):
-            return prefix + lines.replace(b"\n", b"\n" + prefix, len(block) - 1)
-        rows = (self._writer.csv_rows(block.slice(row, 1)) for row in range(len(block)))  # a name holds a line break
-        return prefix + prefix.join(rows)
+    def _run_lines(self, run: Run) -> Iterator[Any]:
+        analytics, tables = zip(*run.changes, strict=True)
+        table = pa.concat_tables(tables, promote_options="permissive")
+        places = to_numpy(table["place"].combine_chunks(), np.int16)
+        order = np.argsort(places, kind="stable")
+        which = np.repeat(np.arange(len(tables)), [len(each) for each in tables])
+        changes = table.drop_columns("place").take(to_arrow(order)).combine_chunks()
+        for first, block in zip(range(0, len(order), _ROWS_AT_ONCE), changes.to_batches(_ROWS_AT_ONCE), strict=True):
+            rows, time = order[first : first + len(block)], word("")
+            if self._timed and run.times is not None:
+                times, chosen = np.unique(run.times[places[rows]], return_inverse=True)
+                time = one_of_words(iso_times(times), chosen)
+            batch = Cells(Kind.INTEGER, run.columns["batch"][places[rows]])
+            yield self._lines([batch, one_of_words(analytics, which[rows])], block, time)
+
+    def _lines(self, before: list[Cells], block: Any, time: Cells) -> Any:
+        after = [time] if self._timed else []
+        numbers = _whole_numbers(*block.columns)
+        lines = numbers and csv_lines([*before, *numbers, *after], len(block))
+        return lines or csv_lines([*before, self._any_values(block), *after], len(block))
+
+    def _any_values(self, block: Any) -> Cells:
+        """Each row as one word, in the way that Arrow writes it."""
+        text = np.frombuffer(self._writer.csv_rows(block), np.uint8)
+        ends = np.flatnonzero(text == _NEWLINE)
+        if len(ends) > len(block):  # a name holds a line break
+            ends = ends[np.cumsum(text == _QUOTE)[ends] % 2 == 0]
+        rows = np.arange(len(block))
+        return Cells(Kind.WORD, rows, np.delete(text, ends).tobytes(), np.append(0, ends - rows))
 
 
-def _with_nans(column: Any) -> np.ndarray:
-    values = to_numpy(column, _NUMBERS[column.type]).astype(np.float64)
-    if column.null_count:
-        valid = np.unpackbits(np.frombuffer(column.buffers()[0], np.uint8), bitorder="little")
-        values[valid[column.offset : column.offset + len(values)] == 0] = np.nan
-    return values
+def iso_times(milliseconds: Any) -> list[str]:
+    """
+    >>> iso_times([0, 1_700_000_000_250])
+    ['1970-01-01T00:00:00Z', '2023-11-14T22:13:20.250Z']
+    """
+    spelled = np.datetime_as_string(np.asarray(milliseconds, "datetime64[ms]"))
+    return [time.removesuffix(".000") + "Z" for time in spelled.tolist()]
+
+
+def _whole_numbers(vertices: Any, old: Any, new: Any) -> list[Cells] | None:
+    if vertices.type != pa.int64() or old.type not in _NUMBERS or new.type not in _NUMBERS:
+        return None
+    values = [Cells(Kind.WHOLE, with_nans(side)) for side in (old, new)]
+    return [Cells(Kind.INTEGER, to_numpy(vertices, np.int64)), *values]

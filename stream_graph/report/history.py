@@ -4,8 +4,12 @@ import math
 import operator
 import random
 from collections import deque
+from collections.abc import Iterable
+from typing import Any
 
-from stream_graph.pipeline.engine import Row
+import numpy as np
+
+from stream_graph.pipeline.engine import Row, Run
 
 RECENT_ROWS = 8
 SAMPLE_ROWS = 10_000
@@ -22,28 +26,44 @@ class History:
         self.batches = 0
         self._columns = [*self.phases, *(column for column in _COUNTS if column in first)]
         self._pick = operator.itemgetter(*self._columns)
-        self._sums = self._peaks = [0] * len(self._columns)
-        self._sample: list[tuple[float, ...]] = []
+        self._sums: list[float] = [0] * len(self._columns)
+        self._peaks = self._sums
+        self._sample = np.zeros((SAMPLE_ROWS, len(self._columns)))
         self._random = random.Random(0)
 
     def add(self, row: Row) -> None:
-        values = self._pick(row)
-        self.recent.append(row)
-        self.batches += 1
-        self._sums = list(map(operator.add, self._sums, values))
-        self._peaks = list(map(max, self._peaks, values))
-        if self.batches <= SAMPLE_ROWS:
-            self._sample.append(values)
-        elif (place := int(self._random.random() * self.batches)) < SAMPLE_ROWS:
+        values, seen = self._pick(row), self.batches
+        if (place := seen if seen < SAMPLE_ROWS else int(self._random.random() * (seen + 1))) < SAMPLE_ROWS:
             self._sample[place] = values
+        self._count(1, values, values)
+        self.recent.append(row)
 
-    def total(self, column: str) -> int:
-        return self._sums[self._columns.index(column)] if column in self._columns else 0
+    def add_run(self, run: Run) -> None:
+        values = np.empty((len(self._columns), run.batches))
+        for line, column in enumerate(self._pick(run.columns)):
+            values[line] = column
+        seen = np.arange(self.batches, self.batches + run.batches)
+        draws = np.frombuffer(self._random.randbytes(4 * run.batches), np.uint32) / 2**32
+        places = np.where(seen < SAMPLE_ROWS, seen, draws * (seen + 1))
+        kept = np.flatnonzero(places < SAMPLE_ROWS)
+        self._sample[places[kept].astype(np.int64)] = values[:, kept].T
+        self._count(run.batches, values.sum(axis=1).tolist(), values.max(axis=1).tolist())
+        self.recent.extend(run.rows(max(run.batches - RECENT_ROWS, 0)))
+
+    def _count(self, batches: int, sums: Iterable[float], peaks: Iterable[float]) -> None:
+        self._sums = list(map(operator.add, self._sums, sums))
+        self._peaks = list(map(max, self._peaks, peaks))
+        self.batches += batches
+
+    def total(self, column: str) -> Any:
+        """Milliseconds as a float, or a count as an int."""
+        total = self._sums[self._columns.index(column)] if column in self._columns else 0
+        return total if column in self.phases else round(total)
 
     def peak(self, column: str) -> float:
         return self._peaks[self._columns.index(column)]
 
     def percentiles(self, column: str, *percents: int) -> list[float]:
         """By nearest rank, so each is the time of a real batch."""
-        values = sorted(map(operator.itemgetter(self._columns.index(column)), self._sample))
-        return [values[math.ceil(percent * len(values) / 100) - 1] for percent in percents]
+        values = np.sort(self._sample[: self.batches, self._columns.index(column)])
+        return [float(values[math.ceil(percent * len(values) / 100) - 1]) for percent in percents]

@@ -7,9 +7,13 @@ import os
 import stat
 import sys
 import zlib
+from typing import Any
+
+import numpy as np
 
 from ingest.errors import InputError
-from stream_graph.pipeline.engine import Row
+from stream_graph.pipeline.engine import Row, Run
+from stream_graph.report.lines import Cells, Kind, csv_lines, word
 from stream_graph.report.printing import for_terminal, is_standard_output, write_error, writing
 from stream_graph.runtime.disk import sync_file
 
@@ -84,3 +88,14 @@ class RowFormat:
 
     def line(self, row: Row) -> bytes:
         return (self._template % tuple(row.values())).replace("None", "").encode()
+
+    def lines(self, run: Run) -> Any:
+        return csv_lines([_cells(*column) for column in run.columns.items()], run.batches)
+
+
+def _cells(column: str, values: Any) -> Cells:
+    if column.endswith("_ms"):
+        return Cells(Kind.FOUR_PLACES, values)
+    if isinstance(values, np.ndarray | int):
+        return Cells(Kind.INTEGER, values)
+    return word("" if values is None else str(values))

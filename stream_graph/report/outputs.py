@@ -8,14 +8,14 @@ from typing import Any
 from ingest.errors import StreamGraphError, printable
 from stream_graph.pipeline.events import Observer, Outcome, Start, Step
 from stream_graph.pipeline.settings import Settings
-from stream_graph.report.change_feed import HEADER, ChangeFormat
+from stream_graph.report.change_feed import ChangeFormat
 from stream_graph.report.destinations import result_path
 from stream_graph.report.journal import Journal, RowFormat
 from stream_graph.report.printing import writing
 from stream_graph.report.tables import TableWriter
 from stream_graph.report.terminal import Terminal
 
-_WORTH_A_THREAD = 1000  # lines of the change feed, which are then written while the next batch is applied
+_WORTH_A_THREAD = 1000  # lines, which are then written while the next batch is applied
 
 
 class Outputs(Observer):
@@ -24,7 +24,7 @@ class Outputs(Observer):
         self.writer = TableWriter(settings.raw_names)
         self.written: list[str] = []  # the final files and folders
         self._journals: dict[str, Journal] = {}
-        self._change_format = ChangeFormat(self.writer)
+        self._change_format = ChangeFormat(self.writer, timed=bool(settings.watch))
         self._background = ThreadPoolExecutor(1, "change-feed")
         self._appending: Future[None] | None = None
 
@@ -39,7 +39,7 @@ class Outputs(Observer):
         if settings.out is not None:
             with writing(settings.out):
                 os.makedirs(settings.out, exist_ok=True)
-        for role, header in ("report", self._format.header), ("changes", HEADER):
+        for role, header in ("report", self._format.header), ("changes", self._change_format.header):
             if (path := getattr(settings, role)) is not None:
                 journal = self._journals[role] = Journal(path, header, (start.marks or {}).get(role))
                 if done and journal.is_file and not journal.continued:
@@ -50,7 +50,7 @@ class Outputs(Observer):
     def record(self, step: Step) -> None:
         self._row = step.row
         self.flush()
-        if step.changes and sum(len(table) for _, table in step.changes) >= _WORTH_A_THREAD:
+        if self._journals and _lines_in(step) >= _WORTH_A_THREAD:
             self._appending = self._background.submit(self._append, step)
         else:
             self._append(step)
@@ -61,11 +61,13 @@ class Outputs(Observer):
             appending.result()
 
     def _append(self, step: Step) -> None:
-        if "changes" in self._journals:
-            for lines in self._change_format.lines(step.row["batch"], step.changes):
-                self._journals["changes"].append(lines)
-        if "report" in self._journals:  # second, so that whoever sees the row can count on its changes
-            self._journals["report"].append(self._format.line(step.row))
+        if feed := self._journals.get("changes"):
+            for lines in self._change_format.lines(step):
+                feed.append(lines)
+        if report := self._journals.get("report"):  # second, so that whoever sees a row can count on its changes
+            if step.earlier is not None:
+                report.append(self._format.lines(step.earlier))
+            report.append(self._format.line(step.row))
 
     def sync(self) -> dict[str, Any]:
         self.flush()
@@ -111,3 +113,8 @@ class Outputs(Observer):
         from stream_graph.report.draw import draw
 
         draw(self._before, self._drawable(outcome.scene, self._row), path)
+
+
+def _lines_in(step: Step) -> int:
+    batches, changes = (1, []) if step.earlier is None else (step.earlier.batches + 1, step.earlier.changes)
+    return batches + sum(len(table) for _, table in (*changes, *step.changes))

@@ -35,7 +35,11 @@ class Summary(Observer):
         terminal.activity, terminal.history, terminal.progress = "waiting for updates", self._history, start.progress
 
     def record(self, step: Step) -> None:
+        if step.earlier is not None:
+            self._history.add_run(step.earlier)
         self._history.add(step.row)
+        if step.note is not None:
+            self._terminal.note(step.note)
         if step.reading is not None and len(step.reading.notes) > self._notes_shown:  # a live stream may never end
             self._notes_shown = len(step.reading.notes)
             self._note_reading(self._settings.update_file, step.reading)

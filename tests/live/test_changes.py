@@ -3,6 +3,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
+from stream_graph.pipeline.events import Step
 from stream_graph.report.change_feed import ChangeFormat
 from stream_graph.report.tables import TableWriter
 from tests.command.running import SAMPLE, apply, by_vertex, column, rows, started, write
@@ -65,7 +66,7 @@ def test_the_quick_formatter_writes_what_arrow_would(fraction):
     vertices = rng.choice(np.array([0, -1, 10, 2**63 - 1, -(2**63)]), len(values))
     old, new = (pa.array(side, mask=np.isnan(side)) for side in (values, values[::-1].copy()))
     table = pa.table({"vertex": vertices, "old": old, "new": new})
-    written = b"".join(map(bytes, ChangeFormat(writer).lines(3, [("sssp", table)])))
+    written = b"".join(map(bytes, ChangeFormat(writer).lines(Step({"batch": 3}, [("sssp", table)]))))
     assert written.splitlines() == [b"3,sssp," + line for line in writer.csv_rows(table).splitlines()]
 
 

@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
+from ingest.arrow_buffers import to_arrow
 from stream_graph.analytics.shared.backoff import Backoff
 from stream_graph.analytics.shared.base import VertexAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.frontier.workspace import Workspace, workspace_for
 from stream_graph.graph.delta import NO_VERTICES, Delta
-from stream_graph.graph.tables import table_of
+from stream_graph.graph.tables import table_of, with_nans, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView
 from stream_graph.runtime.arrays import grown
@@ -79,6 +80,18 @@ class UnweightedAnalytic(VertexAnalytic):
         count = _accept(self._values, self._before, touched.astype(VERTEX, copy=False), moved, old)
         self._moved = (moved[:count], old[:count])
 
+    def _change_table(self, topology: Topology) -> pa.Table:
+        """NOTHING is no value, so a vertex that comes or goes without one is no change."""
+        table = super()._change_table(topology)
+        if not len(table):
+            return table
+        old, new = (np.fmax(with_nans(table[side].chunk(0)), NOTHING).astype(np.int32) for side in ("old", "new"))
+        table = table_of(vertex=table["vertex"], old=self._shown(topology, old), new=self._shown(topology, new))
+        return table if (differ := old != new).all() else table.filter(to_arrow(differ))
+
+    def _shown(self, topology: Topology, values: np.ndarray) -> Any:
+        return with_nulls(values, values != NOTHING)
+
     def _workspace(self, topology: Topology) -> Workspace:
         if self._space is None or len(self._space.frontier.members) != topology.ids:
             self._space = workspace_for(topology)
@@ -136,6 +149,9 @@ class Labelling(UnweightedAnalytic):
         if self._count is not None:
             ids, old = self._moved
             self._count += int(np.count_nonzero(self._values[ids] == ids) - np.count_nonzero(old == ids))
+
+    def _shown(self, topology: Topology, values: np.ndarray) -> Any:
+        return topology.names_or_nulls(values)
 
     def _label_table(self, topology: Topology, column: str) -> pa.Table:
         vertices, names = topology.vertex_ids(), topology.names
