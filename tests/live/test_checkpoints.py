@@ -59,7 +59,7 @@ def test_after_kill_9_at_random_moments_a_run_resumes_to_the_same_results():
             time.sleep(rng.random() / 100)
     apply(run)
     assert left_in("killed") == left_in("whole")
-    assert len(os.listdir("state")) == 5
+    assert len(set(os.listdir("state")) - {".lock"}) == 5
 
 
 def test_a_full_disk_at_any_step_spoils_no_checkpoint(monkeypatch):
