@@ -58,7 +58,9 @@ class Run(NamedTuple):
 
     def rows(self, first: int = 0) -> list[Row]:
         """The report rows, from the batch in place `first` on."""
-        cells = [each[first:].tolist() if np.ndim(each) else repeat(each) for each in self.columns.values()]
+        cells = [
+            each[first:].tolist() if isinstance(each, np.ndarray) else repeat(each) for each in self.columns.values()
+        ]
         return [dict(zip(self.columns, values, strict=True)) for values in zip(*cells, strict=False)]
 
 

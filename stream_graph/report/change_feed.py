@@ -10,7 +10,7 @@ from ingest.arrow_buffers import to_arrow, to_numpy
 from stream_graph.graph.tables import with_nans
 from stream_graph.pipeline.engine import Run
 from stream_graph.pipeline.events import Step
-from stream_graph.report.lines import Cells, Kind, csv_lines, one_of_words, word
+from stream_graph.report.lines import Cells, Kind, csv_lines, one_of_words, whole_cell, word
 from stream_graph.report.tables import TableWriter
 
 _ROWS_AT_ONCE = 1 << 15
@@ -34,9 +34,9 @@ class ChangeFormat:
             return
         batch, time = step.row["batch"], iso_times([step.time])[0] if self._timed and step.time is not None else ""
         for analytic, table in step.changes:
-            if len(table) <= _FEW_ROWS and (rows := self._writer.csv_rows(table)).count(b"\n") == len(table):
-                before, after = f"{batch},{analytic},".encode(), f",{time}\n".encode() if self._timed else b"\n"
-                yield b"".join([before + row + after for row in rows.split(b"\n")[:-1]])
+            if len(table) <= _FEW_ROWS and (rows := _few_whole_numbers(table)):
+                end = f",{time}\n" if self._timed else "\n"
+                yield "".join([f"{batch},{analytic},{row}{end}" for row in rows]).encode()
                 continue
             for block in filter(len, table.to_batches(_ROWS_AT_ONCE)):
                 yield self._lines([Cells(Kind.INTEGER, batch), word(analytic)], block, word(time))
@@ -47,7 +47,8 @@ class ChangeFormat:
         places = to_numpy(table["place"].combine_chunks(), np.int16)
         order = np.argsort(places, kind="stable")
         which = np.repeat(np.arange(len(tables)), [len(each) for each in tables])
-        changes = table.drop_columns("place").take(to_arrow(order)).combine_chunks()
+        changes = table.drop_columns("place")
+        changes = changes.take(to_arrow(order)).combine_chunks() if len(tables) > 1 else changes
         for first, block in zip(range(0, len(order), _ROWS_AT_ONCE), changes.to_batches(_ROWS_AT_ONCE), strict=True):
             rows, time = order[first : first + len(block)], word("")
             if self._timed and run.times is not None:
@@ -79,6 +80,16 @@ def iso_times(milliseconds: Any) -> list[str]:
     """
     spelled = np.datetime_as_string(np.asarray(milliseconds, "datetime64[ms]"))
     return [time.removesuffix(".000") + "Z" for time in spelled.tolist()]
+
+
+def _few_whole_numbers(table: Any) -> list[str] | None:
+    rows = []
+    for vertex, *values in zip(*[column.to_pylist() for column in table.columns], strict=True):
+        old, new = map(whole_cell, values)
+        if isinstance(vertex, str) or old is None or new is None:
+            return None
+        rows.append(f"{vertex},{old},{new}")
+    return rows
 
 
 def _whole_numbers(vertices: Any, old: Any, new: Any) -> list[Cells] | None:

@@ -39,15 +39,15 @@ class History:
         self.recent.append(row)
 
     def add_run(self, run: Run) -> None:
-        values = np.empty((len(self._columns), run.batches))
-        for line, column in enumerate(self._pick(run.columns)):
-            values[line] = column
+        columns = [
+            each if isinstance(each, np.ndarray) else np.full(run.batches, each) for each in self._pick(run.columns)
+        ]
         seen = np.arange(self.batches, self.batches + run.batches)
         draws = np.frombuffer(self._random.randbytes(4 * run.batches), np.uint32) / 2**32
         places = np.where(seen < SAMPLE_ROWS, seen, draws * (seen + 1))
         kept = np.flatnonzero(places < SAMPLE_ROWS)
-        self._sample[places[kept].astype(np.int64)] = values[:, kept].T
-        self._count(run.batches, values.sum(axis=1).tolist(), values.max(axis=1).tolist())
+        self._sample[places[kept].astype(np.int64)] = np.transpose([column[kept] for column in columns])
+        self._count(run.batches, [each.sum().item() for each in columns], [each.max().item() for each in columns])
         self.recent.extend(run.rows(max(run.batches - RECENT_ROWS, 0)))
 
     def _count(self, batches: int, sums: Iterable[float], peaks: Iterable[float]) -> None:

@@ -43,6 +43,13 @@ def word(text: str) -> Cells:
     return one_of_words([text], 0)
 
 
+def whole_cell(value: float | str | None) -> str | None:
+    """One cell of a WHOLE column, with None for NaN; or None if it does not belong in one."""
+    if value is None or value == np.inf:
+        return "inf" if value else ""
+    return None if isinstance(value, str) or not 0 <= value < _PLAIN_BELOW or value % 1 else str(int(value))
+
+
 def csv_lines(columns: Sequence[Cells], count: int) -> memoryview | None:
     """`count` lines; or None if a WHOLE column holds some other number."""
     integers = np.empty((len(columns), count), np.int64)

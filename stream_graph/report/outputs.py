@@ -11,6 +11,7 @@ from stream_graph.pipeline.settings import Settings
 from stream_graph.report.change_feed import ChangeFormat
 from stream_graph.report.destinations import result_path
 from stream_graph.report.journal import Journal, RowFormat
+from stream_graph.report.lines import csv_lines, word
 from stream_graph.report.printing import writing
 from stream_graph.report.tables import TableWriter
 from stream_graph.report.terminal import Terminal
@@ -44,6 +45,8 @@ class Outputs(Observer):
                 journal = self._journals[role] = Journal(path, header, (start.marks or {}).get(role))
                 if done and journal.is_file and not journal.continued:
                     self._terminal.note(f"{path} is a new file, and begins with batch {done + 1:,}")
+        if settings.changes is not None:
+            csv_lines([word("")], 0)  # loads the compiled writer, which would otherwise hold up a live stream
         if start.marks is None:
             self._append(Step(start.row, []))
 

@@ -59,10 +59,11 @@ def test_a_closed_pipe_ends_an_endless_run_quietly():
         assert not [line for line in process.stderr if not line.startswith((b"layout", b"note: compiling"))]
 
 
-@pytest.mark.parametrize("fraction", [[], [0.1], [1e10], [1e300]])
-def test_the_quick_formatter_writes_what_arrow_would(fraction):
+@pytest.mark.parametrize("count", [15, 70_000])
+@pytest.mark.parametrize("fraction", [[], [0.1], [1e10], [1e300], [-3]])
+def test_the_quick_formatter_writes_what_arrow_would(fraction, count):
     rng, writer = np.random.default_rng(0), TableWriter(raw_names=False)
-    values = np.append(rng.choice([0, 7, 10, 1e9, 1e10 - 1, np.inf, np.nan], 70_000), fraction)
+    values = np.append(rng.choice([0, 7, 10, 1e9, 1e10 - 1, np.inf, np.nan], count), fraction)
     vertices = rng.choice(np.array([0, -1, 10, 2**63 - 1, -(2**63)]), len(values))
     old, new = (pa.array(side, mask=np.isnan(side)) for side in (values, values[::-1].copy()))
     table = pa.table({"vertex": vertices, "old": old, "new": new})
