@@ -56,7 +56,7 @@ def edge_map(
     >>> edge_map(graph, VertexSubset(graph, [0]), None, lambda source, target, weight, limit: weight < limit, 5.0)
     <VertexSubset: 1>
     """
-    checked_subset(subset, checked_graph(graph))
+    subset = checked_subset(subset, checked_graph(graph))
     one_of(direction, "direction", DIRECTIONS)
     one_of(follow, "follow", ("out", "in", "both"))
     recipes = None if cond is None else recipe_of(cond, "cond"), recipe_of(update, "update")

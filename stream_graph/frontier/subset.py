@@ -1,6 +1,6 @@
 """What users hold between two calls of an operator: a set of vertices, and the indices of their state arrays.
 
-An index is an internal id. Ids are never reused, and a snapshot keeps those of its graph, so both survive updates.
+An index is an internal id. Both pin the graph's numbering, which a snapshot shares, so they survive updates.
 """
 
 from collections.abc import Callable, Iterator
@@ -44,6 +44,7 @@ class VertexSubset:
     def _hold(self, graph: GraphView, held: np.ndarray) -> None:
         """`held` is distinct uint32 ids in any order, or a uint64 bitmap."""
         self._graph, self._held, ids = graph, held, graph._topology.ids
+        graph._topology.numbering.pin(self)
         self._size = int(np.bitwise_count(held).sum()) if self._dense else len(held)
         self._held = self._bits(ids) if self._size * _DENSE_SHARE > ids else self._ids()
 
@@ -92,13 +93,21 @@ class VertexSubset:
     def _combined(self, other: Any, on_lists: Callable[..., Any], on_bits: Callable[..., Any]) -> Any:
         if not isinstance(other, VertexSubset):
             return NotImplemented
-        checked_subset(other, self._graph)
-        # The later state knows the names of both.
-        graph = max(self._graph, other._graph, key=lambda view: view._topology.names.count)
+        _check_related(other, self._graph)
+        graph = max(self._graph, other._graph, key=_lateness)  # it knows the names of both, unless it was compacted
+        if self._graph._topology.numbering is not other._graph._topology.numbering:
+            return self._combined_by_name(other, on_lists, graph)
         if not (self._dense or other._dense):
             return self._of(graph, on_lists(self._held, other._held))
         ids = graph._topology.ids
         return self._of(graph, on_bits(self._bits(ids), other._bits(ids)))
+
+    def _combined_by_name(self, other: Self, on_lists: Callable[..., Any], later: GraphView) -> Self:
+        names = name_column(on_lists(*[np.array(list(each), object) for each in (self, other)]), "vertices")
+        for graph in (later, self._graph, other._graph):
+            if len(ids := _known_ids(graph, names)) == len(names):
+                return self._of(graph, ids)
+        raise ArgumentError("some of these vertices have left the graph, and others came later; use set(subset)")
 
     def __or__(self, other: Self) -> Self:
         return self._combined(other, np.union1d, np.bitwise_or)
@@ -124,7 +133,8 @@ class VertexSubset:
 class VertexIndex:
     """Between vertex names and the indices that `edge_map` and `vertex_map` pass to functions.
 
-    A vertex keeps its index for good, in the graph and in its snapshots. Indices are in no useful order.
+    A vertex keeps its index from then on, in the graph and in its snapshots. Indices are in no useful order. Only a
+    replay that drops isolated vertices may give out new ones, once no index, array of one or subset is left.
 
     >>> from stream_graph import Graph
     >>> graph = Graph.from_edges(["b", "c"], ["a", "a"])
@@ -136,16 +146,21 @@ class VertexIndex:
     """
 
     def __init__(self, graph: GraphView) -> None:
-        self._graph = checked_graph(graph)
+        with checked_graph(graph)._lock:
+            self._graph, self._numbering = graph, graph._topology.numbering
+            self._numbering.pin(self)
+            self._numbering.was_shown = True
 
     def array(self, fill: Any, dtype: Any = None) -> np.ndarray:
         """A state array of `fill`, with an item for each index that the graph has given out so far."""
         with self._graph._lock:
             count = self._graph._topology.names.count
         try:
-            return np.full(count, fill, dtype)
+            array = np.full(count, fill, dtype)
         except (TypeError, ValueError, OverflowError) as error:
             raise ArgumentError(f"cannot fill an array with {fill!r}: {error}") from None
+        self._numbering.pin(array)
+        return array
 
     def of(self, vertices: Any) -> Any:
         """The index of one vertex; or an array with those of a list of vertices or of a subset, in its order."""
@@ -179,14 +194,38 @@ def _ids_of(topology: Topology, vertices: Any) -> np.ndarray:
     return ids
 
 
+def _known_ids(graph: GraphView, names: Any) -> np.ndarray:
+    """The ids of those names that have one, be they vertices or not."""
+    with graph._lock:
+        known = graph._topology.names
+        if not len(names) or isinstance(names, np.ndarray) == known.is_text:
+            return np.empty(0, VERTEX)
+        ids = known.look_up(names)[0]
+        return ids[ids < known.count]
+
+
+def _lateness(graph: GraphView) -> tuple[int, int]:
+    return graph._topology.numbering.generation, graph._topology.names.count
+
+
+def _check_related(subset: VertexSubset, graph: GraphView) -> None:
+    if not _related(subset._graph, graph):
+        raise ArgumentError("the subset is of another graph; use VertexSubset(graph, list(subset))")
+
+
 def _related(one: GraphView, other: GraphView) -> bool:
     """Whether two views are states of one graph. Only those share a layout."""
     return one._topology.layout is other._topology.layout
 
 
 def checked_subset(subset: Any, graph: GraphView | None = None) -> VertexSubset:
+    """The subset, on the ids of `graph`. They differ if it is of a snapshot from before a compaction."""
     if not isinstance(subset, VertexSubset):
         raise ArgumentError(f"expected a VertexSubset, not {type(subset).__name__}; use VertexSubset(graph, vertices)")
-    if graph is not None and not _related(subset._graph, graph):
-        raise ArgumentError("the subset is of another graph; use VertexSubset(graph, list(subset))")
-    return subset
+    if graph is None:
+        return subset
+    _check_related(subset, graph)
+    with graph._lock:
+        if subset._graph._topology.numbering is graph._topology.numbering:
+            return subset
+        return VertexSubset._of(graph, _known_ids(graph, subset._graph._topology.names.take(subset._ids())))

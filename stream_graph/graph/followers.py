@@ -44,7 +44,7 @@ class Followers:
 
 
 def steps_of(analytics: list[Any], topology: Topology, rows: int) -> list[Closure | None]:
-    return [analytic._step(topology, rows) for analytic in analytics]
+    return [None if analytic._starts_afresh else analytic._step(topology, rows) for analytic in analytics]
 
 
 def note_step_times(analytics: list[Any], topology: Topology, batch: int = 0) -> float:

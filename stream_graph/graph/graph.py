@@ -1,5 +1,6 @@
 """The public, changeable graph: it checks a call, takes the lock, updates the topology and tells the analytics."""
 
+import contextlib
 import math
 import os
 import warnings
@@ -15,6 +16,7 @@ from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
 from stream_graph.graph import interop
 from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
+from stream_graph.graph.compacting import compacted, is_worth_compacting
 from stream_graph.graph.delta import Changes, Delta
 from stream_graph.graph.followers import Followers, note_step_times, steps_of
 from stream_graph.graph.single_edge import DELETE, INSERT, commit_edge
@@ -252,24 +254,43 @@ class Graph(GraphView):
             if not topology.census.ready:
                 note_step_times(self._followers.living(), topology)
                 self._followers.follow(topology, delta)
-            changes = Changes(delta, topology.names, topology.directed)
-            if self._subscribers:
-                self._subscribers.tell(changes)
-            return changes
+            return self._tell(Changes(delta, topology.names, topology.directed))
 
-    def _apply(self, batch: Batch, amend: Amend | None = None) -> Changes:
+    def _apply(self, batch: Batch, drop_isolated: bool = False) -> Changes:
         """Apply a checked batch."""
         with self._lock:
-            began = work_clock()
-            topology, analytics = self._admit(batch)
-            delta = apply_batch(topology, batch, amend, partial(steps_of, analytics, topology))
-            self._store_seconds = work_clock() - began - note_step_times(analytics, topology)
-            if not topology.census.ready:
-                self._followers.follow(topology, delta)
-            changes = Changes(delta, topology.names, topology.directed)
-            if self._subscribers:
-                self._subscribers.tell(changes)
-            return changes
+            return self._tell(self._commit(batch, None, drop_isolated))
+
+    def _tell(self, changes: Changes) -> Changes:
+        if self._subscribers:
+            self._subscribers.tell(changes)
+        return changes
+
+    def _commit(self, batch: Batch, amend: Amend | None, drop_isolated: bool) -> Changes:
+        """The caller holds the lock, and tells the subscribers."""
+        began = work_clock()
+        topology, analytics = self._admit(batch)
+        if is_worth_compacting(topology, drop_isolated):
+            topology = self._compact(analytics)
+        delta = apply_batch(topology, batch, amend, partial(steps_of, analytics, topology), drop_isolated)
+        self._store_seconds = work_clock() - began - note_step_times(analytics, topology)
+        if not topology.census.ready:
+            self._followers.follow(topology, delta)
+        if len(delta.removed) and is_worth_compacting(topology, drop_isolated):
+            topology.census.ready = 0
+            if not analytics:  # they need the old ids for their `changed`, until the next update
+                self._compact(analytics)
+                self._store_seconds = work_clock() - began
+        return Changes(delta, topology.names, topology.directed)
+
+    def _compact(self, analytics: list[Any]) -> Topology:
+        """Move to new ids, if there is the memory for it. The analytics start afresh after the next batch."""
+        with contextlib.suppress(MemoryError):
+            self._topology = compacted(self._topology)
+        for analytic in analytics:
+            analytic._renumber()
+        self._topology.numbering.new_ids = None
+        return self._topology
 
     def _admit(self, batch: Batch) -> tuple[Topology, list[Any]]:
         """Refuse a batch, or get the topology that it is to change and the analytics that follow it."""

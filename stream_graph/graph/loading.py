@@ -28,7 +28,12 @@ class LoadedFile(NamedTuple):
 
 
 def load_file(
-    path: str | os.PathLike[str], options: ReadOptions, directed: bool | None, layout: Layout, keep_times: bool = False
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    directed: bool | None,
+    layout: Layout,
+    keep_times: bool = False,
+    drop_isolated: bool = False,
 ) -> LoadedFile:
     """`directed` of None takes the direction that the file declares, and is otherwise True."""
     began = work_clock()
@@ -51,7 +56,7 @@ def load_file(
     else:  # a dynamic graph's file: its rows count in order
         topology.load(topology.number(edges[:0], vertices))
         topology.accept_names(edges.sources)
-        apply_batch(topology, edges)
+        apply_batch(topology, edges, drop_isolated=drop_isolated)
         repeats, self_loops = 0, int(np.count_nonzero(_are_loops(edges) & (edges.ops == 1)))
     return LoadedFile(topology, summary, rows, repeats, self_loops, read - began, work_clock() - read, timed)
 

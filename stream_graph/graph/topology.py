@@ -12,6 +12,7 @@ from stream_graph.graph.census import Census, Vertices, vertices_for
 from stream_graph.graph.committing import Committer
 from stream_graph.graph.delta import NO_VERTICES
 from stream_graph.graph.integer_names import UNKNOWN, IntegerNames
+from stream_graph.graph.numbering import Numbering
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.text_names import TextNames
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
@@ -28,6 +29,7 @@ class Topology:
         self.layout = layout
         self.directed = directed
         self.names: IntegerNames | TextNames = IntegerNames()
+        self.numbering = Numbering()
         self.store = PackedArray(layout, 0, mirrored=not directed, weighted=weighted)
         self.reverse: PackedArray | None = None
         self.vertices = vertices_for(self.store.ids, np.empty(0, np.bool_))
@@ -163,7 +165,8 @@ class Topology:
 
     def check_names(self, names: Any) -> None:
         """Refuse a column of the wrong kind of names."""
-        if self.names.count and len(names) and isinstance(names, np.ndarray) == self.names.is_text:
+        is_settled = self.names.count or self.numbering.generation
+        if is_settled and len(names) and isinstance(names, np.ndarray) == self.names.is_text:
             have, given = ("strings", "integers") if self.names.is_text else ("integers", "strings")
             raise ArgumentError(f"this graph's vertices are {have}, and these are {given}")
 

@@ -12,7 +12,7 @@ import numpy as np
 from ingest.arrow_buffers import to_arrow
 from ingest.batch import Batch, Op
 from stream_graph.graph.committing import Committer
-from stream_graph.graph.delta import Delta
+from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.integer_names import UNKNOWN
 from stream_graph.graph.removals import VertexPlan, count_ignored, plan_vertex_operations
 from stream_graph.graph.topology import Topology
@@ -32,19 +32,35 @@ def _no_steps(rows: int) -> list[Closure | None]:
     return []
 
 
-def apply_batch(topology: Topology, batch: Batch, amend: Amend | None = None, steps: BindSteps = _no_steps) -> Delta:
+def apply_batch(
+    topology: Topology,
+    batch: Batch,
+    amend: Amend | None = None,
+    steps: BindSteps = _no_steps,
+    drop_isolated: bool = False,
+) -> Delta:
     """The batch's names must be of the kind that the topology accepts."""
     if not changes_vertices(batch):
         updates = numbered(topology, batch)
-        updates = updates if amend is None else amend(updates)
-        commit(topology, updates, None, steps, brings_weights(topology, updates))
+        rows = updates = updates if amend is None else amend(updates)
+        if drop_isolated and not updates.inserts.all():
+            known = known_rows(updates)
+            rows = _as_rows(_dropping(topology, known, VertexPlan(known, NO_VERTICES, NO_VERTICES)))
+        commit(topology, rows, None, steps, brings_weights(topology, updates))
         return last_delta(topology, len(batch))
     updates = numbered(topology, _with_source_as_target(batch))
     updates = known_rows(updates if amend is None else amend(updates))
     plan = plan_vertex_operations(topology, updates)
-    commit(topology, _as_rows(plan), None, steps, brings_weights(topology, updates))
+    rows = _as_rows(_dropping(topology, updates, plan) if drop_isolated else plan)
+    commit(topology, rows, None, steps, brings_weights(topology, updates))
     delta = last_delta(topology, len(batch))
     return delta._replace(ignored=count_ignored(updates, plan, delta, topology.directed))
+
+
+def _dropping(topology: Topology, updates: Updates, plan: VertexPlan) -> VertexPlan:
+    from stream_graph.graph.dropping import with_isolated_dropped
+
+    return with_isolated_dropped(topology, updates, plan)
 
 
 def changes_vertices(batch: Batch) -> bool:

@@ -1,20 +1,19 @@
 """The engine of a run in one process: a `Graph`, its analytics and, with --window, the ages of its edges."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ingest.batch import Batch
 from ingest.wording import counted
-from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.loading import load_file
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.catalogue import Attached, Choices, given_choices
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, Run, new_row
+from stream_graph.pipeline.intake import Intake
 from stream_graph.pipeline.runs import apply_run, can_run
 from stream_graph.pipeline.scene import Scene, scene_of
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
@@ -51,26 +50,30 @@ class LocalEngine:
         if settings.core_graph is None:
             self._adopt(Topology(self._layout, starts_directed(settings)))
             return Core(directed=self._topology.directed)
+        options, timed_core = settings.core_options(), bool(settings.window)
         file = load_file(
-            settings.core_graph, settings.core_options(), settings.directed, self._layout, bool(settings.window)
+            settings.core_graph, options, settings.directed, self._layout, timed_core, settings.drop_isolated
         )
         topology, timed = file.topology, file.timed_edges
         self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
         self._adopt(topology)
         if self._window is not None:
-            self._window.take_core(timed)
+            self._window.take_core(timed, settings.drop_isolated)
         newest = None if self._window is None else self._window.newest
-        if not topology.num_vertices:
+        if not topology.names.count:
             return Core(summary=file.summary, directed=topology.directed)
         text_names, weighted = topology.names.is_text, topology.weighted if file.rows else None
         return Core(text_names, weighted, newest, file.summary, topology.directed, file.repeats, file.self_loops)
 
     def _adopt(self, topology: Topology) -> None:
-        self._topology, self._graph = topology, Graph._of(topology)
-        if self._settings.window:
-            from stream_graph.pipeline.window import Window
+        self._graph = Graph._of(topology)
+        self._intake = Intake(self._graph, self._settings.window, self._settings.drop_isolated)
+        self._window = self._intake.window
 
-            self._window = Window(topology, self._settings.window)
+    @property
+    def _topology(self) -> Topology:
+        """It is another one after the graph has been compacted."""
+        return self._graph._topology
 
     def start(self, text_names: bool) -> Row:
         graph, topology = self._graph, self._topology
@@ -79,7 +82,7 @@ class LocalEngine:
             ends = [topology.find_all(names) for names in (choices.pairs.sources, choices.pairs.targets)]
             self._stranded = int(np.count_nonzero(np.minimum(*ends) < 0))
         self._analytics = Attached(graph, self._settings, choices)
-        self._can_run = self._window is None and can_run(self._analytics)
+        self._can_run = self._intake.is_plain and can_run(self._analytics)
         edges = topology.num_edges
         row = self._row(self._core_rows, (edges, 0, 0, max(self._core_rows - edges, 0)), self._store_seconds)
         row["read_ms"] = 1000 * self._read_seconds
@@ -87,13 +90,10 @@ class LocalEngine:
         return row
 
     def apply(self, batch: Batch) -> Row:
-        graph, window = self._graph, self._window
-        checked = checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True)
-        changes = graph._apply(checked, None if window is None else partial(window.with_expiries, batch.times))
-        expired, window_seconds = (0, 0.0) if window is None else (window.expired, window.seconds)
-        ignored = changes.ignored + expired  # an expiry is a change that no update made
-        effect = changes.inserted, changes.deleted, changes.reweighted, ignored
-        return self._row(len(batch), effect, graph._store_seconds - window_seconds)
+        changes = self._intake.apply(batch)
+        window_seconds = 0.0 if self._window is None else self._window.seconds
+        effect = changes.inserted, changes.deleted, changes.reweighted, changes.ignored
+        return self._row(len(batch), effect, self._graph._store_seconds - window_seconds)
 
     def apply_run(self, block: Batch, size: int, followed: Sequence[str]) -> tuple[Run, Row] | None:
         if not self._can_run or block.keys is not None:

@@ -27,6 +27,7 @@ def check(settings: Settings, launched: int) -> None:
     """Refuse what is not distributed or not installed. `launched` is how many ranks the launcher speaks of, or 0."""
     refused = [f"--analytics {name}" for name in settings.analytics if not ANALYTICS[name].across_ranks]
     refused += [flag_of(field) for field in _ONE_PROCESS_ONLY if getattr(settings, field) is not None]
+    refused += ["--drop-isolated"] * settings.drop_isolated
     if refused:
         raise StreamGraphError(f"{refused[0]} does not run across ranks: leave it out, or run without --mpi.")
     for package in ("mpi4py", "pymetis") if settings.partitioner == "metis" else ("mpi4py",):

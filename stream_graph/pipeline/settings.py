@@ -169,6 +169,7 @@ class Analytics:
 @dataclass(frozen=True, kw_only=True)
 class Streams:
     window: int | None = binding(None, "Expire edges older than T, such as 3600, 15m or 7d.", DURATION)
+    drop_isolated: bool = binding(False, "Remove a vertex with its last edge.")
     batch_span: int | None = binding(None, "Cut a batch every T of event time.", DURATION, [_updates])
     sort_by_time: bool = binding(False, "Read all updates, and apply them in time order.", needs=[_updates])
     checkpoint: str | None = free(None, "Save the state here, every 60 s and at the end.", FOLDER)

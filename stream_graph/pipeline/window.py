@@ -3,15 +3,18 @@
 Expiries are appended to a batch as deletions, so the store and the analytics meet one batch and know nothing of time.
 """
 
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch, Op
 from stream_graph.graph.columns import name_column
+from stream_graph.graph.delta import Changes
+from stream_graph.graph.graph import Graph
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.updating import apply_batch
 from stream_graph.pipeline.edge_log import LONG_AGO, LOW, NEWEST, SWEPT, USED, Log, build_index, gather
 from stream_graph.pipeline.expiry import Rules, advance, fill_filter
 from stream_graph.runtime.arrays import grown
@@ -26,40 +29,58 @@ _NOTHING = np.empty(0, np.int64)
 
 
 class Window:
-    """The ages of a topology's edges. Its memory follows the edges that are in the window.
+    """The ages of a graph's edges. Its memory follows the edges that are in the window.
 
     Attributes:
         expired: How many stored edges the last batch left behind.
         seconds: How long it took to find them.
     """
 
-    def __init__(self, topology: Topology, span: int) -> None:
-        self._topology = topology
-        self._rules = Rules(span, topology.directed, _NOTHING)
+    def __init__(self, graph: Graph, span: int) -> None:
+        self._graph = graph
+        self._names, self._numbering = self._topology.names, self._topology.numbering  # those of the log's ids
+        self._rules = Rules(span, graph.directed, _NOTHING)
+        self._knows_core = False
         self._log = Log(_NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, np.array([0, 0, 0, LONG_AGO]))
         self.expired, self.seconds = 0, 0.0
         self._begin_log(_NOTHING, _NOTHING, 0)
+
+    @property
+    def _topology(self) -> Topology:
+        return self._graph._topology
 
     @property
     def newest(self) -> int | None:
         """The latest time seen."""
         return None if self._log.counters[NEWEST] == LONG_AGO else int(self._log.counters[NEWEST])
 
-    def take_core(self, timed: Batch | None) -> None:
+    def take_core(self, timed: Batch | None, drop_isolated: bool = False) -> None:
         """Note the times of the rows just loaded, if they have any, and delete the edges that are too old already."""
         began, topology = work_clock(), self._topology
+        self._knows_core = True
         if timed:
             ends = [topology.names.look_up(end, topology.threads)[0] for end in (timed.sources, timed.targets)]
             rows = Updates(ends[0], ends[1], ALL_INSERTIONS if timed.ops is None else timed.ops, NO_WEIGHTS)
             sources, targets = map(topology.names.take, self._too_old(rows, timed.times))
-            self.expired = apply_batch(topology, Batch(sources, targets, np.zeros(len(sources), np.uint8))).deleted
+            expiries = Batch(sources, targets, np.zeros(len(sources), np.uint8))
+            self.expired = self._graph._apply(expiries, drop_isolated).deleted
         else:
             self._filter_untimed(0)
         self.seconds = work_clock() - began
 
-    def with_expiries(self, times: np.ndarray, rows: Updates) -> Updates:
+    def apply(self, batch: Batch, times: np.ndarray, drop_isolated: bool = False) -> Changes:
+        """Apply a checked batch to the graph, together with the expiries that its times bring."""
+        with self._graph._lock:
+            if not self._knows_core:
+                self.take_core(None)
+            changes = self._graph._commit(batch, partial(self._with_expiries, times), drop_isolated)
+            changes.ignored += self.expired  # an expiry is a change that no update made
+            return self._graph._tell(changes)
+
+    def _with_expiries(self, times: np.ndarray, rows: Updates) -> Updates:
         """The rows of a batch that is about to be applied, followed by the deletions that its times bring."""
         began, count = work_clock(), len(times)
+        self._follow_ids()
         if self._topology.weighted or not np.isnan(rows.weights).all():  # a copy, as `advance` fills some in
             rows = rows._replace(weights=rows.weights.copy() if len(rows.weights) else np.full(count, np.nan))
         else:
@@ -76,9 +97,8 @@ class Window:
         return rows
 
     def to_table(self) -> pa.Table:
-        keys, times = np.empty((2, self._log.counters[USED] - self._log.counters[SWEPT]), np.int64)
-        count, names = gather(self._log, keys, times), self._topology.names
-        keys, times = keys[:count], times[:count]
+        self._follow_ids()
+        (keys, times), names = self._entries(), self._topology.names
         return table_of(source=names.to_arrow(keys >> 32), target=names.to_arrow(keys & LOW), time=times)
 
     def restore(self, table: pa.Table, newest: int) -> None:
@@ -87,12 +107,32 @@ class Window:
         )
         if table["time"].type != pa.int64() or ends.min(initial=0) < 0:
             raise ValueError("the window does not fit the graph")
+        self._log.counters[NEWEST], self._knows_core = max(newest, LONG_AGO), True
+        self._adopt(ends, to_numpy(table["time"].combine_chunks(), np.int64))
+
+    def _entries(self) -> tuple[np.ndarray, np.ndarray]:
+        keys, times = np.empty((2, self._log.counters[USED] - self._log.counters[SWEPT]), np.int64)
+        count = gather(self._log, keys, times)
+        return keys[:count], times[:count]
+
+    def _follow_ids(self) -> None:
+        """Move the log to the graph's ids, if the graph has been compacted."""
+        topology = self._topology
+        if topology.numbering is not self._numbering:
+            keys, times = self._entries()
+            ends = np.array([topology.find_all(self._names.take(end)) for end in (keys >> 32, keys & LOW)], np.int64)
+            living = ends.min(axis=0) >= 0
+            self._adopt(ends[:, living], times[living])
+        self._names, self._numbering = topology.names, topology.numbering
+
+    def _adopt(self, ends: np.ndarray, times: np.ndarray) -> None:
+        """Take these as all of the graph's edges that can expire."""
         sources, targets = ends if self._topology.directed else (np.minimum(*ends), np.maximum(*ends))
-        self._log.counters[NEWEST] = max(newest, LONG_AGO)
-        self._begin_log(sources << 32 | targets, to_numpy(table["time"].combine_chunks(), np.int64), 0)
-        self._filter_untimed(len(table))
+        self._begin_log(sources << 32 | targets, times, 0)
+        self._filter_untimed(len(times))
 
     def _filter_untimed(self, timed_edges: int) -> None:
+        self._rules = self._rules._replace(untimed=_NOTHING)
         if (edges := self._topology.num_edges) > timed_edges:
             self._rules = self._rules._replace(untimed=np.zeros(edges // _EDGES_PER_FILTER_WORD + 1, np.int64))
             fill_filter(self._rules, self._topology.outgoing, np.empty(_LEAST_SLOTS, np.int64))

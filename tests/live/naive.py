@@ -4,6 +4,8 @@ import math
 from collections import OrderedDict
 from pathlib import Path
 
+import numpy as np
+
 from stream_graph import Batch, Op
 from tests.model import Model
 
@@ -24,6 +26,21 @@ class WindowModel(Model):
         self.newest = max(self.newest, time) if time < math.inf else self.newest
         self.edges = {key: weight for key, weight in self.edges.items() if self.newest - self.times[key] < self.span}
         self.times = {key: self.times[key] for key in self.edges}
+
+
+class DroppingModel:
+    """Another model, whose vertices go with their last edges."""
+
+    def __init__(self, model):
+        self.model = model
+
+    def __getattr__(self, name):
+        return getattr(self.model, name)
+
+    def event(self, op, source, target, *details):
+        linked = {end for edge in self.edges for end in edge} | ({source, target} if op == Op.INSERT else set())
+        self.model.event(op, source, target, *details)
+        self.model.vertices -= linked - {end for edge in self.edges for end in edge}
 
 
 def windows_of(events, span, batch_size):
@@ -48,6 +65,20 @@ def random_events(rng, count, vertices, name=int):
         1000 + rng.integers(3, size=count).cumsum() - (rng.random(count) < 0.2) * rng.integers(150, size=count)
     ).tolist()
     return [(op, name(u), name(v), w, t) for op, (u, v), w, t in zip(ops, ends, weights, times, strict=True)]
+
+
+def drifting_events(rng, count, name=int, adds=True):
+    """`random_events` among a few vertices at a time, which ever-new ones replace."""
+    ops = rng.choice(list(OP_WORDS), count, p=[0.6, 0.3, 0.07, 0.03] if adds else [0.65, 0.32, 0, 0.03]).tolist()
+    ends = (rng.integers(5, size=(count, 2)) + np.arange(count)[:, None] // 4).tolist()
+    weights = rng.choice([math.nan, 0.1, 2.0, 7.3], count).tolist()
+    times = (1000 + np.arange(count) - (rng.random(count) < 0.2) * rng.integers(40, size=count)).tolist()
+    return [(op, name(u), name(v), w, t) for op, (u, v), w, t in zip(ops, ends, weights, times, strict=True)]
+
+
+def as_batch(events):
+    sources, targets, ops, weights, times, *keys = zip(*[(u, v, op, *rest) for op, u, v, *rest in events], strict=True)
+    return Batch(list(sources), list(targets), list(ops), list(weights), np.array(times), *map(list, keys))
 
 
 def write_events(path, events):

@@ -9,7 +9,6 @@ from stream_graph.analytics.shared.draws import uniform_draws
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import finite_number, number_column, whole_number
 from stream_graph.graph.topology import Topology
-from stream_graph.runtime.arrays import grown
 
 _DRAWN = -1
 _MAX_SHIFT = 10**15
@@ -22,13 +21,14 @@ class Shifts:
         if self._beta < _MIN_BETA:
             raise ArgumentError(f"beta must be positive (at least {_MIN_BETA}), not {beta!r}")
         self._given = None if given is None else _shifts_by_id(topology, given)
+        self._names = None if given is None else topology.names.copy()  # the graph's own ids change if it is compacted
 
     def of(self, topology: Topology, vertices: np.ndarray) -> np.ndarray:
         drawn = (np.log(uniform_draws(topology, vertices, self._seed)) / -self._beta).astype(np.int64)
-        if self._given is None:
+        if self._given is None or not (self._names and self._names.count):
             return drawn
-        self._given = grown(self._given, topology.ids, _DRAWN)
-        return np.where(self._given[vertices] == _DRAWN, drawn, self._given[vertices])
+        given = self._given[self._names.look_up(topology.names.take(vertices))[0].view(np.int32)]
+        return np.where(given == _DRAWN, drawn, given)
 
     def starts(self, topology: Topology, vertices: np.ndarray) -> np.ndarray:
         """After how many rounds each vertex would start its ball. `vertices` is all of them, sorted by name."""
@@ -49,6 +49,6 @@ def _shifts_by_id(topology: Topology, shifts: Any) -> np.ndarray:
         raise ArgumentError(f"there are {len(vertices)} vertices but {len(values)} shifts")
     if not 0 <= values.min(initial=0) <= values.max(initial=0) <= _MAX_SHIFT:
         raise ArgumentError(f"shifts must be from 0 to {_MAX_SHIFT:.0e}")
-    by_id = np.full(topology.ids, _DRAWN, np.int64)
+    by_id = np.full(topology.names.count + 1, _DRAWN, np.int64)  # the last is for unknown names, whose id is -1
     by_id[vertices] = values
     return by_id

@@ -97,6 +97,9 @@ class CoreNumbers(SteppedAnalytic):
             self._simple = None
         super()._catch_up()
 
+    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
+        return super()._renumbered(topology, new_ids) | {"_solver": Solver(topology.threads), "_simple": None}
+
     def _compute(self, topology: Topology) -> None:
         store = self._store(topology)
         self._solver.compute(store.runs, has_loops=not topology.directed and store.arcs != 2 * topology.num_edges)

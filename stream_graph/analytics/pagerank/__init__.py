@@ -7,6 +7,7 @@ Page, Brin, Motwani and Winograd, "The PageRank citation ranking", 1999.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -111,6 +112,12 @@ class PageRank(VertexAnalytic):
     def _admit(self, batch: Batch) -> None:
         if self._weighted:
             refuse_negative_rows(batch, _NEEDS)
+
+    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
+        linked = new_ids[self._ranks.linked].view(VERTEX)
+        order = np.argsort(linked)
+        ranks = self._ranks._replace(linked=linked[order], values=self._ranks.values[order])
+        return {"_ranks": ranks, "_earlier_ranks": ranks, "_values": ranks.by_id(topology.alive)}
 
     def _start_over(self, topology: Topology) -> None:
         if "_values" not in vars(self):

@@ -68,6 +68,13 @@ class Plan:
         twin._rows = self._rows
         return twin
 
+    def renumbered(self, new_ids: np.ndarray) -> "Plan":
+        """A copy to read from, for a graph that has been compacted."""
+        twin = self.frozen()
+        twin._rows, twin._first = self.moves(), np.cumsum(self.hops) - self.hops
+        twin._rows[:, [TAIL, HEAD]] = new_ids[twin._rows[:, [TAIL, HEAD]]]
+        return twin
+
     @property
     def rating(self) -> tuple[int, int]:
         """Lower is better: the most packages with a route first, then the makespan."""

@@ -175,6 +175,9 @@ class Router(Analytic):
         self._remember_plan()
         return True
 
+    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
+        return {"_plans": (self._plans[-1].renumbered(new_ids),)}
+
     def _remember_plan(self) -> None:
         """The last thing that an update does, so one that is cut short is compared with the last whole plan."""
         self._plans = (*self._plans[-1:], self._planner.plan.frozen())

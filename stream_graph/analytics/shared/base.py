@@ -27,6 +27,7 @@ class Analytic:
     """A result that follows a graph. A subclass checks and keeps its own arguments, then calls this constructor."""
 
     _name: ClassVar[str]  # in --analytics, report columns and file names
+    _starts_afresh = False  # from when the graph is compacted until the next `_compute`
 
     def __init__(self, graph: GraphView, recompute: bool = False) -> None:
         self._graph = checked_graph(graph)
@@ -35,7 +36,7 @@ class Analytic:
         self._progress = Progress()
         with graph._lock:
             began, topology = work_clock(), graph._topology
-            self._first_version = topology.census.version
+            self._first_version, self._numbering = topology.census.version, topology.numbering
             topology.layout.start_threads()
             self._compute(topology)
             self._now_current(topology, recomputed=True)
@@ -69,7 +70,7 @@ class Analytic:
     # What a subclass provides. All of these run under the graph's lock.
 
     def _compute(self, topology: Topology) -> None:
-        """Compute from scratch, trusting no earlier state. `topology.ids` may have grown since the last call."""
+        """Compute from scratch, trusting no earlier state. `topology.ids` may have changed since the last call."""
         raise NotImplementedError
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
@@ -79,6 +80,10 @@ class Analytic:
     def _update(self, topology: Topology, delta: Delta) -> bool:
         """Repair after a batch that no step has followed; or return False to have `_compute` called."""
         return False
+
+    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
+        """The graph has been compacted. Give new values for the attributes by id that outlast a `_compute`."""
+        return {}
 
     def _verify(self, topology: Topology) -> None:
         raise NotImplementedError
@@ -136,15 +141,23 @@ class Analytic:
         if self._stale:
             topology = self._graph._topology
             topology.census.ready = 0
+            self._renumber()
             self._start_over(topology)
             self._now_current(topology, recomputed=True)
+
+    def _renumber(self) -> None:
+        """Carry the result over a compaction, in one call, so that an exception cannot leave it half done."""
+        topology = self._graph._topology
+        if (numbering := topology.numbering) is not self._numbering:
+            assert numbering.new_ids is not None
+            vars(self).update(self._renumbered(topology, numbering.new_ids), _numbering=numbering, _starts_afresh=True)
 
     def _start_over(self, topology: Topology) -> None:
         self._compute(topology)
 
     def _follow(self, delta: Delta) -> None:
         began, topology = work_clock(), self._graph._topology
-        recomputed = self._always_recompute or not self._update(topology, delta)
+        recomputed = self._always_recompute or self._starts_afresh or not self._update(topology, delta)
         if recomputed:
             self._start_over(topology)
         self._now_current(topology, recomputed)
@@ -152,6 +165,7 @@ class Analytic:
 
     def _now_current(self, topology: Topology, recomputed: bool) -> None:
         progress, ids, version = self._progress, topology.ids, topology.census.version
+        self._starts_afresh = False
         progress.recomputed, progress.batch, progress.ids, progress.version = recomputed, -1, ids, version
 
 
@@ -210,6 +224,11 @@ class VertexAnalytic(Analytic):
             old=with_nulls(old, ~np.isin(ids, self._added, kind="sort")),
             new=with_nulls(self._values[ids], topology.alive[ids]),
         )
+
+    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
+        living, values = np.flatnonzero(new_ids >= 0), np.full(topology.ids, self._blank, self._values.dtype)
+        values[new_ids[living]] = self._values[living]
+        return {"_values": values}
 
     def _start_over(self, topology: Topology) -> None:
         old = grown(self._values.copy(), topology.ids, self._blank)

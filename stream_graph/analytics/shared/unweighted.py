@@ -11,6 +11,7 @@ from stream_graph.analytics.shared.backoff import Backoff
 from stream_graph.analytics.shared.base import VertexAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.frontier.workspace import Workspace, workspace_for
+from stream_graph.graph.compacting import renumbered
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of, with_nans, with_nulls
 from stream_graph.graph.topology import Topology
@@ -143,6 +144,9 @@ class Labelling(UnweightedAnalytic):
     def _compute(self, topology: Topology) -> None:
         self._count = None
         super()._compute(topology)
+
+    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
+        return {"_values": renumbered(super()._renumbered(topology, new_ids)["_values"], new_ids)}
 
     def _note_moves(self, touched: np.ndarray) -> None:
         super()._note_moves(touched)

@@ -96,6 +96,8 @@ class Solver:
 
     def compute(self, graph: Adjacency, arcs: int, source: int) -> None:
         """From scratch; `source` may be -1."""
+        if len(graph.degree) < len(self.tree.distance):  # the graph has been compacted
+            self.tree = Tree._make(array[:0] for array in self.tree)
         self.reserve(len(graph.degree))
         tree, self._relaxers, self.touched.size[0] = self.tree, [], 0
         tree.distance.fill(UNREACHED)
