@@ -1,11 +1,13 @@
-"""The vertex that a search starts from. It is kept by name: it may be removed, and come back."""
+"""The vertices that a search starts from. They are kept by name: each may be removed, and come back."""
 
 from typing import Any
 
 import numpy as np
 
 from ingest.batch import Batch, Op
+from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column
+from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
 
 
@@ -33,6 +35,23 @@ class Source:
         if self.name is None:
             self.name = self._proposed
         return topology.find(self.name)
+
+
+class Sources:
+    """Given vertices, each once and sorted. They must exist, unless the graph is empty."""
+
+    def __init__(self, topology: Topology, names: Any) -> None:
+        given = name_column(names, "sources")
+        if not len(given):
+            raise ArgumentError("sources must name at least one vertex")
+        if topology.num_vertices:
+            ids_of(topology, given)
+        self.names: list[Any] = sorted(set(given.tolist()))
+        self.column = name_column(self.names, "sources")
+
+    def find(self, topology: Topology) -> np.ndarray:
+        """Their ids, with -1 for each that the graph lacks."""
+        return topology.find_all(self.column)
 
 
 def _first(names: Any, row: int) -> Any:

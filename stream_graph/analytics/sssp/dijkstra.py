@@ -6,10 +6,10 @@ heap are marked NEAR.
 
 import numpy as np
 
-from stream_graph.analytics.sssp.tree import NEAR, TOUCHED, UNREACHED, Tree
+from stream_graph.analytics.sssp.tree import NEAR, TOUCHED, UNREACHED, Tree, improves, prefetch_run
 from stream_graph.runtime.heap import Heap, remove_first, sift_up
 from stream_graph.runtime.jit import helper
-from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.machine import non_negative
 from stream_graph.runtime.worklist import Worklist, append
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds, weight_at
 
@@ -27,13 +27,12 @@ def dijkstra(graph: Adjacency, tree: Tree, seeds: np.ndarray, touched: Worklist,
         nearest, distance = non_negative(heap.vertices[0]), heap.keys[0]
         size = non_negative(size - 1)
         remove_first(heap, size)
-        prefetch(graph.targets, graph.start[heap.vertices[0]])
-        prefetch(graph.weights, graph.start[heap.vertices[0]] if len(graph.weights) else 0)
+        prefetch_run(graph, heap.vertices[0])
         tree.marks[nearest] &= ~NEAR
         budget -= graph.degree[nearest]
         for slot in out_slots(graph, nearest):
             target, through = non_negative(graph.targets[slot]), distance + weight_at(graph, slot)
-            if through < tree.distance[target]:
+            if improves(tree, target, through):
                 marks = tree.marks[target]
                 if not marks & TOUCHED:
                     tree.old_distance[target] = tree.distance[target]

@@ -6,7 +6,7 @@ has another way in, as short and from a nearer vertex, takes that and keeps its 
 
 import numpy as np
 
-from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree
+from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree, improves
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
@@ -108,7 +108,7 @@ def _seed_share(worker: int, workers: int, incoming: Adjacency, tree: Tree, cut:
             if not tree.marks[other] & CUT and tree.distance[other] + weight_at(incoming, slot) < best:
                 best, parent = tree.distance[other] + weight_at(incoming, slot), other
         tree.old_distance[vertex] = tree.distance[vertex]
-        tree.distance[vertex], tree.parent[vertex] = best, parent
+        tree.distance[vertex], tree.parent[vertex] = (best, parent) if best <= tree.cutoff else (UNREACHED, NO_PARENT)
 
 
 @kernel
@@ -121,7 +121,7 @@ def seed(incoming: Adjacency, tree: Tree, changes: ArcChanges, touched: Worklist
         if i + _LOOKAHEAD < len(changes.kinds):
             prefetch(tree.distance, changes.targets[i + _LOOKAHEAD])
         vertex, through = changes.targets[i], tree.distance[changes.sources[i]] + new_weight(changes, i)
-        if through < tree.distance[vertex]:
+        if improves(tree, vertex, through):
             if not tree.marks[vertex] & TOUCHED:
                 tree.marks[vertex], tree.old_distance[vertex] = TOUCHED, tree.distance[vertex]
                 append(touched, vertex)

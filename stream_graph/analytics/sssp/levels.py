@@ -28,18 +28,20 @@ class Reach(NamedTuple):
 
 
 @kernel
-def _spread(space: Workspace, edges: Edges, source: int, tree: Tree) -> None:
+def _spread(space: Workspace, edges: Edges, sources: np.ndarray, tree: Tree) -> None:
     crew, frontier, reached = space
     clear(frontier)
-    add_vertex(edges, frontier, source)
-    tree.distance[source] = level = 0.0
-    while frontier.tally[SIZE]:
+    for source in sources:
+        add_vertex(edges, frontier, np.int64(source))
+        tree.distance[source] = 0.0
+    level = 0.0
+    while frontier.tally[SIZE] and level + 1.0 <= tree.cutoff:
         level += 1.0
         edge_map(crew, edges, Reach(tree.distance, tree.parent, level), frontier, reached)
         frontier, reached = reached, frontier
 
 
-def search_levels(topology: Topology, tree: Tree, source: int) -> None:
+def search_levels(topology: Topology, tree: Tree, sources: np.ndarray, reverse: bool) -> None:
     """Fill an empty tree. In-edges are used if they are there, and not built for this."""
-    direction = "top-down" if topology.directed and topology.reverse is None else "auto"
-    _spread(workspace_for(topology), edges_of(topology, direction), source, tree)
+    direction = "top-down" if topology.directed and topology.reverse is None and not reverse else "auto"
+    _spread(workspace_for(topology), edges_of(topology, direction, "in" if reverse else "out"), sources, tree)

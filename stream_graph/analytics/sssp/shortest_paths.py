@@ -1,36 +1,44 @@
 """The public face of shortest paths."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
+from ingest.wording import counted
 from stream_graph.analytics.shared.negative import refuse_negative_edges, refuse_negative_rows
-from stream_graph.analytics.shared.source import Source
+from stream_graph.analytics.shared.source import Source, Sources
 from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.analytics.sssp.checking import first_fault
-from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Solver
-from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
-from stream_graph.errors import VerificationError
-from stream_graph.graph.columns import flag, one_of
+from stream_graph.analytics.sssp.lineage import Lineage, onward_arcs
+from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Roots, Solver
+from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED, Moves
+from stream_graph.errors import ArgumentError, VerificationError
+from stream_graph.graph.columns import finite_number, flag, one_of
 from stream_graph.graph.delta import NO_VERTICES, Delta
-from stream_graph.graph.paths.parents import choose_forest, climb
+from stream_graph.graph.steps import Update
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, Name, Snapshot, checked_graph
 from stream_graph.runtime.closures import Closure
+from stream_graph.store.adjacency import VERTEX, Adjacency
 
 _NEEDS = "shortest paths need"
 
 
 class ShortestPaths(SteppedAnalytic):
-    """Distances and paths from one vertex, repaired after every update. Weights must not be negative.
+    """Distances and paths from one vertex or the nearest of several, repaired after every update.
+
+    Weights must not be negative. A source may be removed, and counts again when it comes back.
 
     Args:
-        source: By default the vertex with the most out-edges, or in an empty graph the first to arrive. While it is
-            removed, nothing is reachable.
+        source: By default the vertex with the most out-edges, or in an empty graph the first to arrive.
+        sources: Several, in place of `source`.
+        reverse: Measure the distances to the sources, and not from them.
+        cutoff: Whatever is farther than this counts as unreachable.
         strategy: "serial" (Dijkstra), "parallel" (buckets, in rounds), "async" (buckets, each thread running ahead),
             or "auto", which chooses by the work that it sees and alone may start from scratch.
         recompute: Compute from scratch after every update, as a baseline.
@@ -47,114 +55,134 @@ class ShortestPaths(SteppedAnalytic):
 
     _name = "sssp"
     _blank = UNREACHED
-    _parents: tuple[int, np.ndarray] | None  # those that users see, once asked for, and the graph's version then
 
     def __init__(
-        self, graph: GraphView, source: Name | None = None, *, strategy: str = "auto", recompute: bool = False
+        self,
+        graph: GraphView,
+        source: Name | None = None,
+        *,
+        sources: Iterable[Name] | None = None,
+        reverse: bool = False,
+        cutoff: float | None = None,
+        strategy: str = "auto",
+        recompute: bool = False,
     ) -> None:
+        if source is not None and (sources is not None or isinstance(source, list | set | tuple | np.ndarray)):
+            raise ArgumentError("give either one vertex as source, or several as sources=[...]")
         with checked_graph(graph)._lock:
-            topology = graph._topology
-            self._solver = Solver(one_of(strategy, "strategy", STRATEGIES), topology.threads)
-            self._source = Source(topology, source)
+            topology, strategy = graph._topology, one_of(strategy, "strategy", STRATEGIES)
+            self._solver = Solver(strategy, topology.threads, _checked_cutoff(cutoff), flag(reverse, "reverse"))
+            self._source = Source(topology, source) if sources is None else Sources(topology, sources)
             refuse_negative_edges(topology, _NEEDS)
             self._repairs = not flag(recompute, "recompute") and not isinstance(graph, Snapshot)
             super().__init__(graph, recompute)
 
     @property
     def source(self) -> Name | None:
-        """The source; None until an empty graph gets its first vertex."""
+        """The source; None if `sources` were given, and until an empty graph gets its first vertex."""
         with self._current():
-            return self._source.name
+            return self._source.name if isinstance(self._source, Source) else None
+
+    @property
+    def sources(self) -> list[Any]:
+        """All sources, sorted, those that the graph lacks at present included."""
+        with self._current():
+            if isinstance(self._source, Sources):
+                return list(self._source.names)
+            return [] if self._source.name is None else [self._source.name]
 
     def distance(self, vertex: Name) -> float:
-        """The length of a shortest path to `vertex`; inf if there is none."""
+        """The length of a shortest path to `vertex`, or with `reverse` from it; inf if there is none."""
         return self._value_of(vertex)
 
-    def parent(self, vertex: Name) -> Name | None:
-        """The vertex before `vertex` on its path; None for the source and for an unreachable vertex."""
+    def nearest(self, vertex: Name) -> Name | None:
+        """The source nearest to `vertex`, the smallest-named of equals; None for an unreachable vertex."""
         with self._current() as topology:
-            ancestry = self._ancestry(topology, topology.id_of(vertex), 2)
+            root = self._lineage(topology).root_of(topology, topology.id_of(vertex))
+            return None if root == NO_PARENT else topology.names.name(root)
+
+    def parent(self, vertex: Name) -> Name | None:
+        """The neighbour of `vertex` on its `path`; None if the path has no other vertex, or if there is none."""
+        with self._current() as topology:
+            ancestry = self._lineage(topology).ancestry(topology, topology.id_of(vertex), 2)
             return topology.names.name(ancestry[1]) if len(ancestry) > 1 else None
 
     def path(self, vertex: Name) -> list[Any] | None:
-        """A shortest path from the source to `vertex`, both included; None if there is none."""
+        """A shortest path from the `nearest` source to `vertex`, or with `reverse` from `vertex` to it; or None."""
         with self._current() as topology:
-            ancestry = self._ancestry(topology, topology.id_of(vertex), topology.num_vertices)
-            return topology.names.to_list(ancestry[::-1]) if len(ancestry) else None
+            ancestry = self._lineage(topology).ancestry(topology, topology.id_of(vertex), topology.num_vertices)
+            return topology.names.to_list(ancestry if self._solver.reverse else ancestry[::-1]) or None
 
-    def _ancestry(self, topology: Topology, vertex: int, limit: int) -> np.ndarray:
-        """Up to `limit` vertices, from `vertex` toward the source."""
-        if self._values[vertex] == UNREACHED:
-            return np.empty(0, np.uint32)
-        if not self._has_parents(topology) and (topology.reverse is not None or not topology.directed):
-            path = np.empty(limit, np.uint32)
-            for keys in (topology.names.known_sort_keys, topology.names.sort_keys):  # the second may sort all names
-                count = climb(topology.incoming, self._values, keys(), vertex, path)
-                if count == limit or path[count - 1] == self._root:
-                    return path[:count]
-        parents, ancestry = self._all_parents(topology).data, [vertex]
-        while len(ancestry) < limit and parents[ancestry[-1]] != NO_PARENT:
-            ancestry.append(parents[ancestry[-1]])
-        return np.array(ancestry, np.uint32)
+    def _lineage(self, topology: Topology) -> Lineage:
+        if self._last_lineage is None or self._last_lineage.version != topology.census.version:
+            self._last_lineage = Lineage(self._values, self._roots.ids, self._solver.reverse, topology.census.version)
+        return self._last_lineage
 
-    def _has_parents(self, topology: Topology) -> bool:
-        return self._parents is not None and self._parents[0] == topology.census.version
+    def _find_roots(self, topology: Topology) -> Roots:
+        ids = np.atleast_1d(self._source.find(topology))
+        return Roots(ids[ids >= 0].astype(VERTEX), bool((ids < 0).any()))
 
-    def _all_parents(self, topology: Topology) -> np.ndarray:
-        if self._parents is None or not self._has_parents(topology):
-            sources, reached = np.array([self._root] * (self._root >= 0), int), np.flatnonzero(self._values < UNREACHED)
-            parents = choose_forest(
-                topology.outgoing, self._values, topology.names.sort_keys(), sources, reached
-            ).parent
-            parents[self._values == UNREACHED] = NO_PARENT
-            self._parents = (topology.census.version, parents)
-        return self._parents[1]
+    def _onward(self, topology: Topology) -> Adjacency:
+        return onward_arcs(topology, self._solver.reverse)
 
     def _admit(self, batch: Batch) -> None:
         refuse_negative_rows(batch, _NEEDS)
-        self._source.watch(batch)
+        if isinstance(self._source, Source):
+            self._source.watch(batch)
 
     def _compute(self, topology: Topology) -> None:
-        self._root = self._source.find(topology)
-        self._parents = None
+        self._roots = self._find_roots(topology)
+        self._last_lineage: Lineage | None = None
         if self._repairs:
             _ = topology.incoming  # now, so that no batch has to wait for it
-        solver, arcs = self._solver, topology.store.arcs
-        if topology.weighted or solver.strategy == "serial" or arcs <= SMALL_GRAPH or self._root < 0:
-            solver.compute(topology.outgoing, arcs, self._root)
+        solver, arcs, roots = self._solver, topology.store.arcs, self._roots.ids
+        if topology.weighted or solver.strategy == "serial" or arcs <= SMALL_GRAPH or not len(roots):
+            solver.compute(self._onward(topology), arcs, roots)
         else:
             from stream_graph.analytics.sssp.levels import search_levels
 
-            solver.compute(topology.outgoing, arcs, source=-1)
-            search_levels(topology, solver.tree, self._root)
+            solver.compute(topology.outgoing, arcs, -1)
+            search_levels(topology, solver.tree, roots, solver.reverse)
         self._values = solver.tree.distance
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
-        if not self._repairs or self._source.name is None:
+        if not self._repairs or (isinstance(self._source, Source) and self._source.name is None):
             return None
-        step = self._solver.step(topology.outgoing, topology.store.arcs, self._root, self._progress)
+        step = self._solver.step(self._onward(topology), topology.store.arcs, self._roots, self._progress)
         self._values, self._log = self._solver.tree.distance, self._solver.log
         return step
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
-        """Nothing is reachable while the source is away. Any other batch that comes here needs a fresh start."""
-        if self._root >= 0 or self._source.find(topology) >= 0:
+        """The step has declined. If a source did come or go, that takes a fresh start."""
+        solver, roots = self._solver, self._roots
+        if not np.array_equal(self._find_roots(topology).ids, roots.ids):
             return False
-        self._solver.reserve(topology.ids)
-        self._values, self._moved = self._solver.tree.distance, (NO_VERTICES, np.empty(0))
-        return True
+        solver.reserve(topology.ids)
+        self._values = solver.tree.distance
+        moves: Moves | None = None
+        if not len(roots.ids):
+            moves = NO_VERTICES, np.empty(0)
+        elif roots.incomplete and len(delta.added):
+            graph = topology.outgoing, topology.incoming, topology.alive
+            moves = solver.retake_step(Update(*graph, delta.arcs, topology.store.arcs, 0, 0, 0, 0))
+        if moves is not None:
+            self._moved = moves
+        return moves is not None
 
     def _verify(self, topology: Topology) -> None:
-        source = topology.find(self._source.name)
-        for parents in (self._solver.tree.parent, self._all_parents(topology)):
-            if (vertex := first_fault(topology.outgoing, self._values, parents, source)) >= 0:
+        tree, sources = self._solver.tree._replace(distance=self._values), self._find_roots(topology).ids
+        for parents in (tree.parent, self._lineage(topology).whole(topology).parent):
+            if (vertex := first_fault(self._onward(topology), tree._replace(parent=parents), sources)) >= 0:
                 name, distance = topology.names.name(vertex), self._values[vertex]
                 raise VerificationError(f"sssp: the distance {distance} or the parent of vertex {name!r} is wrong")
 
     def _table(self, topology: Topology) -> pa.Table:
-        ids = topology.vertex_ids()
-        parents = topology.names_or_nulls(self._all_parents(topology)[ids])
-        return table_of(vertex=topology.names.to_arrow(ids), distance=self._values[ids], parent=parents)
+        ids, lineage = topology.vertex_ids(), self._lineage(topology)
+        named = {"parent": lineage.whole(topology).parent[ids]}
+        if isinstance(self._source, Sources):
+            named["nearest"] = lineage.roots_of(topology, ids)
+        columns = {column: topology.names_or_nulls(vertices) for column, vertices in named.items()}
+        return table_of(vertex=topology.names.to_arrow(ids), distance=self._values[ids], **columns)
 
     def _metrics(self, topology: Topology) -> dict[str, Any]:
         return {"sssp_changed": len(self._changed_ids())}
@@ -163,11 +191,32 @@ class ShortestPaths(SteppedAnalytic):
         return {"sssp_changed": changed}
 
     def _summary(self, topology: Topology) -> str:
-        return describe_distances(self._values, topology.num_vertices, self._source.name)
+        source = self._source.names if isinstance(self._source, Sources) else self._source.name
+        solver = self._solver
+        return describe_distances(self._values, topology.num_vertices, source, solver.reverse, solver.tree.cutoff)
 
 
-def describe_distances(distances: np.ndarray, vertices: int, source: Name | None) -> str:
+def _checked_cutoff(cutoff: Any) -> float:
+    if cutoff is None or (isinstance(cutoff, float) and cutoff == math.inf):
+        return math.inf
+    if isinstance(cutoff, bool) or finite_number(cutoff, "cutoff") < 0:
+        raise ArgumentError(f"cutoff must be a distance of 0 or more, not {cutoff!r}")
+    return float(cutoff)
+
+
+def describe_distances(
+    distances: np.ndarray,
+    vertices: int,
+    source: Name | list[Any] | None,
+    reverse: bool = False,
+    cutoff: float = math.inf,
+) -> str:
+    """`source` is a list if there may be several."""
     reached = distances[distances < math.inf]
+    if not len(reached) and isinstance(source, list):
+        return "no source is in the graph"
     if not len(reached):
         return "no source yet" if source is None else f"source {source!r} is not in the graph"
-    return f"{len(reached):,} of {vertices:,} vertices reached from {source!r}, the farthest at {reached.max():g}"
+    origin = counted(len(source), "source") if isinstance(source, list) else repr(source)
+    way = ("reach " if reverse else "reached from ") + origin + (f" within {cutoff:g}" if cutoff < math.inf else "")
+    return f"{len(reached):,} of {vertices:,} vertices {way}, the farthest at {reached.max():g}"

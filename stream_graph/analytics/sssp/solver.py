@@ -18,14 +18,15 @@ from stream_graph.analytics.sssp.relaxing import (
     relax,
 )
 from stream_graph.analytics.sssp.stepping import new_piles
-from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree, close_batch
-from stream_graph.graph.steps import DECLINED, STEP, Progress, Update
+from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Moves, Tree, close_batch, empty_tree
+from stream_graph.graph.steps import DECLINED, STEP, Progress, Update, call_step
 from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.heap import new_heap
-from stream_graph.runtime.jit import kernel
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.worklist import Worklist, new_worklist
-from stream_graph.store.adjacency import Adjacency
+from stream_graph.store.adjacency import VERTEX, Adjacency
+from stream_graph.store.arc_changes import ArcChanges
 from stream_graph.store.arc_shares import ArcShares, new_arc_shares
 
 STRATEGIES = ("auto", "serial", "parallel", "async")
@@ -34,8 +35,14 @@ _REPAIR_SHARE = 0.18  # of the graph: cutting, seeding and relaxing more costs a
 _CHANGE_COST = 4  # in arcs; it covers the search of a root for another parent
 
 
+class Roots(NamedTuple):
+    ids: np.ndarray  # uint32: the sources that the graph has
+    incomplete: bool  # whether it lacks any
+
+
 class _Method(NamedTuple):
-    root: int  # -1 while the graph lacks the source
+    roots: Roots
+    reverse: bool
     relax: int  # the address of a RELAX closure
     budgeted: bool
     backoff: Backoff
@@ -43,13 +50,30 @@ class _Method(NamedTuple):
     threads: int
 
 
+@inline
+def _may_have_changed(roots: Roots, update: Update) -> bool:
+    for root in roots.ids[: len(roots.ids) if update.removed else 0]:
+        if not update.alive[root]:
+            return True
+    return roots.incomplete and update.added > 0
+
+
+@inline
+def _facing(update: Update, reverse: bool) -> tuple[Adjacency, Adjacency, ArcChanges]:
+    """The out-arcs, the in-arcs and the changes, as a search from the sources meets them."""
+    if not reverse:
+        return update.outgoing, update.incoming, update.changes
+    tails, heads, kinds, old, new = update.changes
+    return update.incoming, update.outgoing, ArcChanges(heads, tails, kinds, old, new)
+
+
 @STEP.closure
 def _repair(update: Update, tree: Tree, touched: Worklist, method: _Method, log: MoveLog, progress: Progress) -> int:
-    """Declines, with the distances untouched, if the source may have come or gone or if starting over is cheaper."""
-    outgoing, incoming, changes, size = update.outgoing, update.incoming, update.changes, len(update.changes.kinds)
-    if update.added if method.root < 0 else not update.alive[method.root]:
+    """Declines, with the distances untouched, if a source may have come or gone or if starting over is cheaper."""
+    if _may_have_changed(method.roots, update):
         return DECLINED
-    budget = NO_LIMIT
+    outgoing, incoming, changes = _facing(update, method.reverse)
+    size, budget = len(changes.kinds), NO_LIMIT
     if method.budgeted:
         whole = update.arcs + VERTEX_COST * len(outgoing.degree)
         budget = int(_REPAIR_SHARE * whole) + HEAP_ARCS - _CHANGE_COST * size
@@ -73,16 +97,25 @@ def _close_batch(tree: Tree, touched: Worklist, log: MoveLog) -> int:
     return close_batch(tree, touched, log, 0)
 
 
-class Solver:
-    """A tree over `ids` vertices, with the scratch space to compute and repair it."""
+@kernel
+def _take_step(address: int, update: Update) -> int:
+    return call_step(address, update)
 
-    def __init__(self, strategy: str, threads: int) -> None:
-        self.strategy = strategy
+
+class Solver:
+    """A tree over `ids` vertices, with the scratch space to compute and repair it.
+
+    With `reverse` its step follows arcs backward. The methods that are given a graph take it as it comes.
+    """
+
+    def __init__(self, strategy: str, threads: int, cutoff: float = UNREACHED, reverse: bool = False) -> None:
+        self.strategy, self.reverse = strategy, reverse
         self.threads = 1 if strategy == "serial" else threads
-        self.tree = Tree(np.empty(0), np.empty(0, np.int32), np.empty(0, np.uint8), np.empty(0))
+        self.tree = empty_tree(cutoff)
         self._backoff = Backoff()
         self._relaxers: list[Closure] = []  # the first is the one to call, and it may call the second
-        self._step_made_for: tuple[object, ...] = ()
+        self._step_made_for: list[Closure] | None = None
+        self._spare_step: tuple[Closure, MoveLog] | None = None
 
     def reserve(self, ids: int) -> None:
         """Call between batches only: it drops the lists."""
@@ -92,31 +125,44 @@ class Solver:
             self._heap, self._piles = new_heap(ids), new_piles(ids, self.threads)
             self.log, self._relaxers = new_move_log(ids), []
             # Last, so that a call that is interrupted is made again.
-            self.tree = Tree(distance, parent, filled(ids, 0, np.uint8), aligned(ids, np.float64))
+            self.tree = Tree(distance, parent, filled(ids, 0, np.uint8), aligned(ids, np.float64), self.tree.cutoff)
 
-    def compute(self, graph: Adjacency, arcs: int, source: int) -> None:
-        """From scratch; `source` may be -1."""
+    def compute(self, graph: Adjacency, arcs: int, sources: np.ndarray | int) -> None:
+        """From scratch, from one or more distinct ids. Any that is -1 is left out."""
+        sources = np.atleast_1d(sources)
+        sources = sources[sources >= 0].astype(VERTEX)
         if len(graph.degree) < len(self.tree.distance):  # the graph has been compacted
-            self.tree = Tree._make(array[:0] for array in self.tree)
+            self.tree = empty_tree(self.tree.cutoff)
         self.reserve(len(graph.degree))
         tree, self._relaxers, self.touched.size[0] = self.tree, [], 0
         tree.distance.fill(UNREACHED)
         tree.parent.fill(NO_PARENT)
-        if source >= 0:
-            tree.distance[source] = 0.0
+        if len(sources):
+            tree.distance[sources] = 0.0
             tree.marks.fill(TOUCHED)  # so that nothing is recorded
-            self.relax(graph, arcs, np.array([source], np.uint32))
+            self.relax(graph, arcs, sources)
         tree.marks.fill(0)
 
-    def step(self, graph: Adjacency, arcs: int, root: int, progress: Progress) -> Closure:
-        """The step that repairs a graph of about this size."""
+    def step(self, graph: Adjacency, arcs: int, roots: Roots, progress: Progress) -> Closure:
+        """The step that repairs a graph of about this size. The roots must be those of the last `compute`."""
         self.reserve(len(graph.degree))
         relaxer = self._relaxer(graph, arcs)
-        if self._step_made_for != (self._relaxers, root):
-            method = _Method(root, relaxer.address, self.strategy == "auto", self._backoff, self.shares, self.threads)
-            step = _repair(self.tree, self.touched, method, self.log, progress)
-            self._step, self._step_made_for = step, (self._relaxers, root)
+        if self._step_made_for is not self._relaxers:
+            budgeted = self.strategy == "auto"
+            method = _Method(roots, self.reverse, relaxer.address, budgeted, self._backoff, self.shares, self.threads)
+            self._step, self._spare_step = _repair(self.tree, self.touched, method, self.log, progress), None
+            self._method, self._step_made_for = method, self._relaxers
         return self._step
+
+    def retake_step(self, update: Update) -> Moves | None:
+        """Repair a batch that the step declined only because a source might have come. None if it declines again."""
+        if self._spare_step is None:
+            log = new_move_log(len(self.tree.distance))  # the step's own still holds the batches before this one
+            self._spare_step = _repair(self.tree, self.touched, self._method, log, Progress()), log
+        step, log = self._spare_step
+        if _take_step(step.address, update) == DECLINED:
+            return None
+        return log.vertices[: log.ends[1]].copy(), log.old[: log.ends[1]].copy()
 
     def relax(self, graph: Adjacency, arcs: int, seeds: np.ndarray) -> None:
         """Settle all that distinct, TOUCHED `seeds` improve."""

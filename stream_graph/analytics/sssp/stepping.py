@@ -12,7 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.analytics.sssp.tree import FAR, LOCKED, NEAR, SCANNED, TOUCHED, UNREACHED, Tree
+from stream_graph.analytics.sssp.tree import (
+    FAR,
+    LOCKED,
+    NEAR,
+    SCANNED,
+    TOUCHED,
+    UNREACHED,
+    Tree,
+    improves,
+    prefetch_run,
+)
 from stream_graph.runtime.atomics import atomic_add, atomic_or, atomic_store
 from stream_graph.runtime.crew import LINE, in_parallel
 from stream_graph.runtime.jit import helper, inline
@@ -25,6 +35,7 @@ _OWN_QUEUE = 1024  # a power of two
 _OWN_DEGREE = 512  # a larger vertex waits for the next round, where workers share it
 _SIFTED_DEGREE = 12  # longer runs are first sifted for improvements
 _ARCS_PER_BUCKET = 2048  # for each thread
+_LOOKAHEAD = 8
 _SCANNED_ARCS, _RESCANNED_ARCS = range(2)
 
 
@@ -35,6 +46,27 @@ class Piles(NamedTuple):
     queues: np.ndarray  # a ring of its own finds for each worker
     hits: np.ndarray  # for each worker, the arcs of one vertex that look like improvements
     work: np.ndarray  # the arcs of this bucket
+
+
+class _Round(NamedTuple):
+    """What the workers share while they relax one frontier."""
+
+    graph: Adjacency
+    tree: Tree
+    frontier: np.ndarray
+    shares: ArcShares
+    piles: Piles
+    touched: Worklist
+    limit: float  # the bucket's far end
+    own_room: int  # how many of its finds a worker may keep waiting for itself
+
+
+class _Own(NamedTuple):
+    """The finds that a worker keeps for itself."""
+
+    ring: np.ndarray
+    head: int
+    tail: int
 
 
 def new_piles(ids: int, threads: int) -> Piles:
@@ -62,75 +94,82 @@ def _sift(graph: Adjacency, distances: np.ndarray, distance: float, first: int, 
     return count
 
 
+@inline
+def _improve(tree: Tree, target: int, parent: int, distance: float, limit: float) -> int:
+    """Give `target` a distance, unless another worker has found as good a one. Returns the marks that it gained."""
+    before = marks = lock_marks(tree, target)
+    if distance < tree.distance[target]:
+        if not marks & TOUCHED:
+            tree.old_distance[target] = tree.distance[target]
+        tree.distance[target], tree.parent[target] = distance, parent
+        marks |= TOUCHED | (NEAR if distance <= limit else FAR)
+    atomic_store(tree.marks, target, marks)
+    return marks ^ before
+
+
+@inline
+def _file(step: _Round, worker: int, vertex: int, gained: int, own: _Own) -> _Own:
+    """List an improved vertex wherever the marks that it has `gained` say."""
+    if gained & TOUCHED:
+        push(step.touched, worker, vertex)
+    if gained & FAR:
+        push(step.piles.far, worker, vertex)
+    elif gained & NEAR and own.tail - own.head < step.own_room:
+        own.ring[own.tail & (_OWN_QUEUE - 1)] = vertex
+        prefetch_bounds(step.graph, vertex)
+        return _Own(own.ring, own.head, own.tail + 1)
+    elif gained & NEAR:
+        push(step.piles.near, worker, vertex)
+    return own
+
+
+@inline
+def _relax_arcs(step: _Round, worker: int, vertex: int, first: int, end: int, own: _Own) -> _Own:
+    """Relax the arcs of `vertex` in the slots `first:end`."""
+    graph, tree, hits = step.graph, step.tree, step.piles.hits[worker]
+    distance, sifted = tree.distance[non_negative(vertex)], end - first > _SIFTED_DEGREE
+    count = _sift(graph, tree.distance, distance, first, end, hits) if sifted else end - first
+    for i in range(count):
+        slot = non_negative(first + (hits[i] if sifted else i))
+        if sifted and i + _LOOKAHEAD < count:
+            ahead = graph.targets[non_negative(first + hits[i + _LOOKAHEAD])]
+            prefetch(tree.marks, ahead)
+            prefetch(tree.parent, ahead)
+        target, through = non_negative(graph.targets[slot]), distance + weight_at(graph, slot)
+        if improves(tree, target, through):
+            own = _file(step, worker, target, _improve(tree, target, vertex, through, step.limit), own)
+    return own
+
+
+@inline
+def _relax_own_finds(step: _Round, worker: int, own: _Own) -> None:
+    graph, scanned, rescanned = step.graph, 0, 0
+    while own.head < own.tail:
+        vertex, own = non_negative(own.ring[own.head & (_OWN_QUEUE - 1)]), _Own(own.ring, own.head + 1, own.tail)
+        prefetch_run(graph, own.ring[(own.head + 3) & (_OWN_QUEUE - 1)])
+        first, degree = graph.start[vertex], graph.degree[vertex]
+        if degree > _OWN_DEGREE:
+            push(step.piles.near, worker, vertex)
+            continue
+        marks = lock_marks(step.tree, vertex)
+        atomic_store(step.tree.marks, vertex, (marks & ~NEAR) | SCANNED)
+        scanned, rescanned = scanned + degree, rescanned + (degree if marks & SCANNED else 0)
+        own = _relax_arcs(step, worker, vertex, first, first + degree, own)
+    atomic_add(step.piles.work, _SCANNED_ARCS, scanned)
+    atomic_add(step.piles.work, _RESCANNED_ARCS, rescanned)
+
+
 @helper
-def _relax_share(
-    worker: int,
-    workers: int,
-    graph: Adjacency,
-    tree: Tree,
-    frontier: np.ndarray,
-    shares: ArcShares,
-    piles: Piles,
-    touched: Worklist,
-    limit: float,
-    own_room: int,
-) -> None:
-    queue, hits, distances = piles.queues[worker], piles.hits[worker], tree.distance
-    head = tail = scanned = rescanned = 0
-    held, dealt = (0, 0, 0), True
-    while True:
-        vertex = first = end = -1
-        if dealt:
-            vertex, first, end, held = next_slots(graph, frontier, shares, held)
-            dealt = vertex >= 0
-        if not dealt:
-            if head == tail:
-                break
-            vertex, head = non_negative(queue[head & (_OWN_QUEUE - 1)]), head + 1
-            ahead = graph.start[queue[(head + 3) & (_OWN_QUEUE - 1)]]
-            prefetch(graph.targets, ahead)
-            prefetch(graph.weights, ahead if len(graph.weights) else 0)
-            first = graph.start[vertex]
-            end = first + graph.degree[vertex]
-            if end - first > _OWN_DEGREE:
-                push(piles.near, worker, vertex)
-                continue
-            marks = lock_marks(tree, vertex)
-            atomic_store(tree.marks, vertex, marks & ~NEAR | SCANNED)
-            scanned, rescanned = scanned + end - first, rescanned + (end - first if marks & SCANNED else 0)
-        distance = distances[non_negative(vertex)]
-        sifted = end - first > _SIFTED_DEGREE
-        count = _sift(graph, distances, distance, first, end, hits) if sifted else end - first
-        for i in range(count):
-            slot = non_negative(first + (hits[i] if sifted else i))
-            if sifted and i + 8 < count:
-                prefetch(tree.marks, graph.targets[non_negative(first + hits[i + 8])])
-                prefetch(tree.parent, graph.targets[non_negative(first + hits[i + 8])])
-            target, through = non_negative(graph.targets[slot]), distance + weight_at(graph, slot)
-            if not through < distances[target]:
-                continue
-            before = marks = lock_marks(tree, target)
-            if through < distances[target]:
-                if not marks & TOUCHED:
-                    tree.old_distance[target] = distances[target]
-                distances[target], tree.parent[target] = through, vertex
-                marks |= TOUCHED | (NEAR if through <= limit else FAR)
-            atomic_store(tree.marks, target, marks)
-            gained = marks ^ before
-            if gained & TOUCHED:
-                push(touched, worker, target)
-            if gained & FAR:
-                push(piles.far, worker, target)
-            elif gained & NEAR and tail - head < own_room:
-                queue[tail & (_OWN_QUEUE - 1)], tail = target, tail + 1
-                prefetch_bounds(graph, target)
-            elif gained & NEAR:
-                push(piles.near, worker, target)
-    flush(touched, worker)
-    flush(piles.near, worker)
-    flush(piles.far, worker)
-    atomic_add(piles.work, _SCANNED_ARCS, scanned)
-    atomic_add(piles.work, _RESCANNED_ARCS, rescanned)
+def _relax_share(worker: int, workers: int, step: _Round) -> None:
+    own = _Own(step.piles.queues[worker], 0, 0)
+    vertex, first, end, held = next_slots(step.graph, step.frontier, step.shares, (0, 0, 0))
+    while vertex >= 0:
+        own = _relax_arcs(step, worker, vertex, first, end, own)
+        vertex, first, end, held = next_slots(step.graph, step.frontier, step.shares, held)
+    _relax_own_finds(step, worker, own)
+    flush(step.touched, worker)
+    flush(step.piles.near, worker)
+    flush(step.piles.far, worker)
 
 
 @inline
@@ -182,7 +221,8 @@ def step_buckets(
             arcs, workers = deal_arcs(graph, frontier, shares, threads)
             piles.work[_SCANNED_ARCS] += arcs
             own_room = _OWN_QUEUE if eager and workers == threads else 64 * eager
-            in_parallel(_relax_share, workers, (graph, tree, frontier, shares, piles, touched, limit, own_room))
+            step = _Round(graph, tree, frontier, shares, piles, touched, limit, own_room)
+            in_parallel(_relax_share, workers, (step,))
         scanned = piles.work[_SCANNED_ARCS]
         if piles.work[_RESCANNED_ARCS] * 5 > scanned:
             width *= 0.7

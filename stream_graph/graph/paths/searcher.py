@@ -8,6 +8,7 @@ from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.paths.bidirectional import Pairs, new_space, search_pairs
 from stream_graph.graph.paths.parents import UNREACHED, ancestors_of, choose_forest, keys_among
+from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
 from stream_graph.store.listing import first_negative_arc
 
@@ -55,15 +56,6 @@ class Searcher:
 
 def _ends(topology: Topology, source: Any, target: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.array([topology.id_of(source)], np.int32), np.array([topology.id_of(target)], np.int32)
-
-
-def ids_of(topology: Topology, names: Any) -> np.ndarray:
-    """The ids of a checked column of vertices that must exist."""
-    ids = topology.find_all(names)
-    if len(missing := np.flatnonzero(ids < 0)):
-        name = names[int(missing[0])]
-        topology.id_of(name.item() if isinstance(names, np.ndarray) else name.as_py())  # raises
-    return ids
 
 
 def _refuse_negative(topology: Topology) -> None:
