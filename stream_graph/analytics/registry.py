@@ -56,7 +56,13 @@ class Entry:
 ANALYTICS = {
     "sssp": Entry(
         "stream_graph:ShortestPaths",
-        arguments={"source": "source", "strategy": "sssp_strategy"},
+        arguments={
+            "source": "source",
+            "sources": "sources",
+            "reverse": "reverse",
+            "cutoff": "cutoff",
+            "strategy": "sssp_strategy",
+        },
         columns=("sssp_changed",),
         in_feed=True,
         refuses_negative=True,

@@ -89,6 +89,8 @@ def _check_together(settings: Settings) -> None:
     if idle := sorted({watch.analytic for watch in settings.watch or ()} - set(settings.analytics)):
         wanted = ",".join([*settings.analytics, *idle])
         raise StreamGraphError(f"--watch names {idle[0]}, which this run does not compute: pass --analytics {wanted}.")
+    if settings.source is not None and settings.sources is not None and "bfs" not in settings.analytics:
+        raise StreamGraphError("--source and --sources both say where paths start: give one.")
     if settings.resume and settings.checkpoint is None:
         raise StreamGraphError("--resume needs --checkpoint DIR, the folder to continue from.")
     if settings.replay_from and (not settings.resume or settings.sort_by_time):

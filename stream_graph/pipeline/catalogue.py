@@ -19,6 +19,7 @@ class Choices(NamedTuple):
 
     source: int | str | None = None
     pairs: Any = None  # a Batch
+    sources: list[Any] | None = None
 
 
 def source_name(settings: Settings, text_names: bool) -> int | str | None:
@@ -31,17 +32,22 @@ def source_name(settings: Settings, text_names: bool) -> int | str | None:
 
 
 def given_choices(settings: Settings, graph: Graph, text_names: bool) -> Choices:
-    """--source and --pairs, where an analytic needs them."""
+    """--source, --sources and --pairs, where an analytic needs them."""
     source = source_name(settings, text_names) if settings.passes_on("source") else None
     if source is not None and graph.num_vertices and source not in graph:
         raise StreamGraphError(
             f"--source {quoted(str(source))} is no vertex of the core graph. "
             "Name it as the file does, or leave the option out for the vertex with the most out-edges."
         )
+    sources = None
+    if settings.sources is not None and settings.passes_on("sources"):
+        from stream_graph.pipeline.sources import read_sources
+
+        sources = read_sources(settings, graph if graph.num_vertices else None, text_names)
     if settings.pairs is None or not settings.passes_on("pairs"):
-        return Choices(source)
+        return Choices(source, None, sources)
     options = settings.read_options(text_names=text_names, integer_names=not text_names)
-    return Choices(source, read_pairs(settings.pairs, options))
+    return Choices(source, read_pairs(settings.pairs, options), sources)
 
 
 class Attached(dict[str, Any]):
@@ -50,15 +56,22 @@ class Attached(dict[str, Any]):
     def __init__(self, graph: Graph, settings: Settings, choices: Choices) -> None:
         self._settings = settings
         values = vars(settings) | choices._asdict()
-        # A search insists on a source that exists, and that of a resumed run may have been removed since.
-        source_is_gone = choices.source is not None and graph.num_vertices and choices.source not in graph
-        if source_is_gone:
-            graph.add_vertices([choices.source])
+        # A search insists on sources that exist, and those of a resumed run may have been removed since.
+        starts = [choices.source, *(choices.sources or [])] if graph.num_vertices else []
+        if gone := [name for name in starts if name is not None and name not in graph]:
+            graph.add_vertices(gone)
         for name in settings.analytics:
             arguments = {keyword: values[option] for keyword, option in ANALYTICS[name].arguments.items()}
+            if arguments.get("sources"):
+                del arguments["source"]  # which is then for the other searches
             self[name] = ANALYTICS[name].load()(graph, recompute=settings.recompute, **arguments)
-        if source_is_gone:
-            graph.remove_vertices([choices.source])
+        if gone:
+            graph.remove_vertices(gone)
+
+    def source(self) -> int | str | None:
+        """The vertex that the searches with a single source start from."""
+        starts = (analytic.source for name, analytic in self.items() if ANALYTICS[name].takes("source"))
+        return next((start for start in starts if start is not None), None)
 
     def taking(self, option: str) -> Any:
         """The first that takes an option, or None."""

@@ -55,7 +55,7 @@ class Checkpoints:
         exists = os.path.lexists(os.path.join(folder, MANIFEST))
         if exists and not settings.resume:
             raise InputError("there is a checkpoint here already", folder, remedy=f"pass --resume, {_AFRESH}")
-        self._inputs = {name: _fingerprint(getattr(settings, name)) for name in ("core_graph", "pairs")}
+        self._inputs = {name: _fingerprint(getattr(settings, name)) for name in ("core_graph", "pairs", "sources")}
         if not exists:
             self._check_position(0)
             return None
@@ -67,7 +67,8 @@ class Checkpoints:
             self._check_same(run["options"], run["inputs"])
             self._saved, self._digest = Position(**run["position"]), Digest(settings.uses_time, run["updates_crc32"])
             self._check_position(self._saved.updates)
-            topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved)))
+            sources = saved.table("sources")["vertex"].to_pylist() if "sources" in saved.files else None
+            topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved), sources))
             core = Core(**run["core"], directed=topology.directed)
             if settings.replay_from and topology.num_vertices:  # the stream's first lines are not there to tell
                 core = core._replace(text_names=topology.names.is_text)
@@ -123,7 +124,7 @@ class Checkpoints:
                 )
                 raise InputError(cause, self._folder, remedy=f"repeat the options of that run, {_AFRESH}")
         for name, now in self._inputs.items():
-            if inputs[name] != now:
+            if inputs.get(name) != now:
                 cause = f"the checkpoint was made with a different {flag_of(name)}"
                 raise InputError(cause, self._folder, remedy=f"give the inputs of that run, {_AFRESH}")
 

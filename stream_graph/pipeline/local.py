@@ -7,6 +7,7 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.wording import counted
+from stream_graph.graph.columns import name_column
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.loading import load_file
 from stream_graph.graph.tables import table_of
@@ -150,10 +151,12 @@ class LocalEngine:
     def state(self) -> State:
         """What a checkpoint keeps."""
         tables = {} if self._window is None else {"window": self._window.to_table()}
-        search, router = self._analytics.taking("source"), self._analytics.taking("pairs")
+        search, router = self._analytics.taking("sources"), self._analytics.taking("pairs")
+        if search is not None and self._settings.sources is not None:
+            tables["sources"] = table_of(vertex=name_column(search.sources, "sources"))
         if router is not None and len(packages := router.to_table()):
             tables["packages"] = packages.select(["source", "target"])
-        return State(self._topology, tables, None if search is None else search.source)
+        return State(self._topology, tables, self._analytics.source())
 
     def restore(self, saved: "Saved", choices: Choices) -> Topology:
         """Take the place of `load`."""

@@ -71,6 +71,8 @@ class ClusterEngine:
         for name in settings.analytics:
             entry = ANALYTICS[name]
             arguments = {keyword: options[option] for keyword, option in entry.arguments.items()}
+            for keyword in ("sources", "reverse", "cutoff"):  # refused at the start
+                arguments.pop(keyword, None)
             arguments |= {"recompute": settings.recompute, "overlap": settings.exchange == "async"}
             leader.call(
                 leader.member.attach, name=name, kind=resolve_name(str(entry.across_ranks)), arguments=arguments

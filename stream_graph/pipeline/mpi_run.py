@@ -15,9 +15,9 @@ from typing import Any
 from ingest.errors import StreamGraphError, printable
 from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import MissingExtraError
-from stream_graph.pipeline.settings import Settings, flag_of
+from stream_graph.pipeline.settings import OPTIONS, Settings, flag_of
 
-_ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "draw")
+_ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "draw", "sources", "reverse", "cutoff")
 _MOST_RANKS = 1 << 16  # an owner is kept in 16 bits
 _FAILED, _INTERRUPTED = 2, 130
 _PATIENCE_SECONDS = 3  # for the first rank to report another's failure; it may be deep in a kernel
@@ -26,7 +26,7 @@ _PATIENCE_SECONDS = 3  # for the first rank to report another's failure; it may 
 def check(settings: Settings, launched: int) -> None:
     """Refuse what is not distributed or not installed. `launched` is how many ranks the launcher speaks of, or 0."""
     refused = [f"--analytics {name}" for name in settings.analytics if not ANALYTICS[name].across_ranks]
-    refused += [flag_of(field) for field in _ONE_PROCESS_ONLY if getattr(settings, field) is not None]
+    refused += [flag_of(field) for field in _ONE_PROCESS_ONLY if getattr(settings, field) != OPTIONS[field].default]
     refused += ["--drop-isolated"] * settings.drop_isolated
     if refused:
         raise StreamGraphError(f"{refused[0]} does not run across ranks: leave it out, or run without --mpi.")

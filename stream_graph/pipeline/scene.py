@@ -21,6 +21,8 @@ class Scene(NamedTuple):
         source: The root of that tree, or None.
         groups: A number for each vertex that sets its colour, or None.
         group_label: What those numbers are, such as "core number" or "partition".
+        sources: The roots, if the tree may have several.
+        reverse: Whether the tree's edges lead to the parents.
     """
 
     names: Sequence[Any] | np.ndarray
@@ -31,6 +33,8 @@ class Scene(NamedTuple):
     source: int | None = None
     groups: Sequence[int] | np.ndarray | None = None
     group_label: str = "core number"
+    sources: Sequence[int] = ()
+    reverse: bool = False
 
 
 def is_drawable(vertices: int, edges: int) -> bool:
@@ -46,6 +50,9 @@ def scene_of(topology: Any, tree: Any, colours: Any) -> Scene:
         place_of = {name: place for place, name in enumerate(names)}
         parents = [place_of.get(parent) for parent in tree.to_table()["parent"].to_pylist()]
         scene = scene._replace(parent=parents, source=place_of.get(tree.source))
+        if hasattr(tree, "sources"):
+            roots = [place_of[name] for name in tree.sources if name in place_of]
+            scene = scene._replace(sources=roots, reverse=tree._solver.reverse)
     if colours is not None:
         return scene._replace(groups=colours.to_numpy())
     partitions = np.searchsorted(topology.store.regions.bounds, ids, side="right") - 1

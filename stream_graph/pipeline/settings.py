@@ -143,11 +143,22 @@ class Analytics:
     recompute: bool = free(False, "Compute from scratch after each batch.", needs=[_updates, _any_analytic])
     verify: bool = free(False, "Check the store and the analytics after each batch.")
     source: str | None = binding(None, "Where paths start. Default: the most out-edges.", Value("V"), [_its_analytic])
+    sources: str | None = free(None, "Distances from the nearest of these, a name a line.", INPUT, [_its_analytic])
+    reverse: bool = binding(False, "Distances to the sources, not from them.", needs=[_its_analytic])
+    cutoff: float | None = binding(
+        None, "What is farther counts as unreachable.", real("of 0 or more", lambda x: x >= 0), [_its_analytic]
+    )
     sssp_strategy: str = free(
         "auto", "How to repair distances.", one_of("auto", "serial", "parallel", "async"), [_its_analytic]
     )
     kcore_k: int | None = free(None, "Also write the components of the N-core.", whole(), [_its_analytic, _out])
-    pairs: str | None = free(None, "Packages to route, as 'source target' lines.", INPUT, [_its_analytic])
+    pairs: str | None = free(
+        None,
+        "Packages, as 'source target' lines, to schedule over edges that carry one a step. This ignores weights, "
+        "and is no distance query: for that see --sources, or Graph.distances.",
+        INPUT,
+        [_its_analytic],
+    )
     packages: int = binding(256, "Route N random pairs.", whole(0, (1 << 31) - 1), [_its_analytic, _absent("pairs")])
     route_scheme: str = free(
         "auto", "Who grants arcs.", one_of("auto", "central", "edge", "partition", "partition-block"), [_its_analytic]

@@ -99,7 +99,8 @@ def _draw_edges(axes: Any, scene: Scene, weights: dict[Edge, float], look: _Look
     from matplotlib.patches import Circle, FancyArrowPatch
 
     parents = [] if scene.parent is None else scene.parent
-    tree = {_edge(scene, up, child) for child, up in enumerate(parents) if up is not None and 0 <= up != child}
+    links = [(up, child) for child, up in enumerate(parents) if up is not None and 0 <= up != child]
+    tree = {_edge(scene, child, up) if scene.reverse else _edge(scene, up, child) for up, child in links}
     taken = [look.places[name] for name in scene.names]
     for edge, weight in weights.items():
         start, end = look.places[edge[0]], look.places[edge[1]]
@@ -144,7 +145,7 @@ def _clearest(spots: np.ndarray, taken: list[Any]) -> np.ndarray:
 def _draw_vertices(axes: Any, scene: Scene, look: _Look) -> None:
     for vertex, name in enumerate(scene.names):
         fill = _NO_GROUP if scene.groups is None else look.fills[int(scene.groups[vertex])]
-        root, label = vertex == scene.source, shortened(name, 14)
+        root, label = vertex in (scene.source, *scene.sources), shortened(name, 14)
         mark = {"marker": "s" if root else "o", "ms": look.diameter, "mew": 2 if root else 0.7}
         axes.plot(*look.places[name], mfc=fill, mec=_TREE, zorder=4, **mark)
         plate = {"boxstyle": "round,pad=0.1", "facecolor": fill, "edgecolor": "none"} if len(label) > 4 else None
@@ -164,7 +165,7 @@ def _draw_legend(figure: Any, before: Scene, after: Scene, look: _Look) -> None:
             entries[f"{count} {change}"] = Line2D([], [], color=colour, linestyle=dashes, linewidth=1.2)
     if before.parent is not None or after.parent is not None:
         entries["thick: shortest-path tree"] = Line2D([], [], color=_TREE, linewidth=2.6)
-    if before.source is not None or after.source is not None:
+    if before.source is not None or after.source is not None or before.sources or after.sources:
         entries["source"] = mark("s", "white", 2)
     groups = list(look.fills)
     label = shortened((before if after.groups is None else after).group_label, 24)
