@@ -35,7 +35,7 @@ from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 FORMAT = 1
 MANIFEST = "manifest.json"
 LOCK = ".lock"
-_OUR_FILE = re.compile(r"(vertices|edges|window|packages)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json")
+_OUR_FILE = re.compile(r"(vertices|edges|window|packages|sources)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json")
 
 FolderPath = str | os.PathLike[str]
 
