@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -36,7 +36,16 @@ class UpdateReader:
     """
 
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> None:
-        self._source = Source(path)
+        self._begin(Source(path), options)
+        if not self.is_pipe:
+            try:
+                self._open()
+            except BaseException:
+                self.close()
+                raise
+
+    def _begin(self, source: Any, options: ReadOptions) -> None:
+        self._source = source
         self._reading = Reading(self._source, options, "updates")
         self.summary = self._reading.summary
         self.is_pipe = self._source.is_pipe
@@ -50,12 +59,6 @@ class UpdateReader:
         self._error: InputError | None = None
         self._held: list[Batch] = []  # from a last line without its line end
         self._held_error: InputError | None = None
-        if not self.is_pipe:
-            try:
-                self._open()
-            except BaseException:
-                self.close()
-                raise
 
     @property
     def directed(self) -> bool | None:
@@ -111,7 +114,7 @@ class UpdateReader:
                 self._offset = end % len(block)
                 if not self._offset:
                     self._blocks.popleft()
-            if self._reading.has_lost_times:
+            if self._reading.has_lost_times or len({part.times is None for part in parts}) > 1:
                 parts = [replace(part, times=None) for part in parts]
             return parts[0] if len(parts) == 1 else Batch.concat(parts)
 

@@ -48,8 +48,8 @@ def read_columnar(reading: Reading, chunks: Chunks, name: str, start: bytes) -> 
         else:
             schema, records = _arrow_stream(chunks)
         first = next((record for record in records if record is not None and record.num_rows), None)
-        layout = _layout(reading, schema, first)
-    return layout.stream(reading, _blocks(reading, layout, itertools.chain([first], records)))
+        layout = record_layout(reading, schema, first)
+    return layout.stream(reading, record_blocks(reading, layout, itertools.chain([first], records)))
 
 
 def _parquet(reading: Reading, file: Any) -> tuple[Any, Iterator[Any]]:
@@ -92,7 +92,7 @@ def _arrow_stream(chunks: Chunks) -> tuple[Any, Iterator[Any]]:
     return reader.schema, records()
 
 
-def _layout(reading: Reading, schema: Any, first: Any) -> Layout:
+def record_layout(reading: Reading, schema: Any, first: Any) -> Layout:
     rows = []
     if first is not None:
         first.validate(full=True)
@@ -191,7 +191,7 @@ def _columns(reading: Reading, layout: Layout, record: Any) -> dict[str, Column]
     return columns
 
 
-def _blocks(reading: Reading, layout: Layout, records: Iterator[Any]) -> Iterator[Batch | None]:
+def record_blocks(reading: Reading, layout: Layout, records: Iterator[Any]) -> Iterator[Batch | None]:
     converter, done = Converter(reading, layout), 0
     with _reporting_damage(reading):
         for record in records:

@@ -3,17 +3,20 @@
 import contextlib
 import os
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
 
 import numpy as np
 
 from ingest.batch import Batch, Op
 from ingest.errors import InputError
-from ingest.options import ReadSummary
+from ingest.options import ReadOptions, ReadSummary
 from ingest.parts import part_files
 from ingest.update_reader import UpdateReader
 from stream_graph.pipeline.engine import Core
 from stream_graph.pipeline.read_ahead import Timed, read_ahead, timed
 from stream_graph.pipeline.settings import Settings
+
+OpenReader = Callable[[ReadOptions], UpdateReader]
 
 _ENDLESS = 1 << 62
 _CHUNK = 1 << 16
@@ -32,8 +35,9 @@ def starts_directed(settings: Settings) -> bool:
 class UpdateStream:
     """Opens its file on first use, so that a fault in the first lines comes up where one in later lines would."""
 
-    def __init__(self, settings: Settings, core: Core) -> None:
+    def __init__(self, settings: Settings, core: Core, open_reader: OpenReader | None = None) -> None:
         self._settings = settings
+        self._open_reader = open_reader or partial(UpdateReader, settings.update_file or "")
         self._options = settings.update_options(
             text_names=settings.text_names or core.text_names is True,
             integer_names=core.text_names is False,
@@ -53,7 +57,7 @@ class UpdateStream:
     @property
     def _reader(self) -> UpdateReader:
         if self._opened is None:
-            self._opened = UpdateReader(self._settings.update_file or "", self._options)
+            self._opened = self._open_reader(self._options)
             if self._interrupted:
                 self._opened.interrupt()
         return self._opened
@@ -97,7 +101,10 @@ class UpdateStream:
         """
         span, size, is_pipe = self._settings.batch_span, self._settings.batch_size, self._reader.is_pipe
         blocks = self._by_time(span, size, newest) if span else iter(lambda: self._read(self._at_hand(size)), None)
-        yield from read_ahead(timed(blocks, is_pipe), when_idle if is_pipe else None)
+        if self._settings.update_file is None:  # a caller's tables, whose iterator may not be fit for another thread
+            yield from timed(blocks, is_pipe)
+        else:
+            yield from read_ahead(timed(blocks, is_pipe), when_idle if is_pipe else None)
 
     def interrupt(self) -> None:
         """End any wait for a pipe. Safe in a signal handler."""
