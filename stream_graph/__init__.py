@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from stream_graph.graph.delta import Changes
     from stream_graph.graph.graph import Graph
     from stream_graph.graph.view import Snapshot
+    from stream_graph.pipeline.replay import replay
 
 __version__ = "0.1.0"
 
@@ -55,6 +56,7 @@ __all__ = [
     "atomic_or",
     "compare_and_swap",
     "edge_map",
+    "replay",
     "vertex_map",
 ]
 
@@ -77,6 +79,7 @@ _HOMES = {
     "stream_graph.graph.delta": ("Changes",),
     "stream_graph.graph.graph": ("Graph",),
     "stream_graph.graph.view": ("Snapshot",),
+    "stream_graph.pipeline.replay": ("replay",),
 }
 
 

@@ -117,7 +117,7 @@ class Loop:
         if self._settings.update_file is None or self._stop.requested:
             return
         by_clock = self._checkpoints is not None and self._settings.checkpoint_every is None
-        blocks = self._stream.blocks(self._position.newest, self._save_if_due if by_clock else None)
+        blocks = self._stream.blocks_ahead(self._position.newest, self._save_if_due if by_clock else None)
         try:
             # Ctrl-C also ends a pipe's producer, perhaps in the middle of a line: trust nothing read after it.
             while not self._stop.requested and (item := next(blocks, None)) and not self._stop.requested:

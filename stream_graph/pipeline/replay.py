@@ -111,11 +111,10 @@ class _Applying:
 
 def _batches(graph: Graph, settings: Settings, stream: UpdateStream) -> Generator[Replayed, None, None]:
     engine, position = _Applying(Intake(graph, settings.window, settings.drop_isolated)), Position()
-    advancer, blocks = Advancer(settings, cast(Engine, engine), position), stream.blocks(position.newest, None)
+    advancer = Advancer(settings, cast(Engine, engine), position)
     said: set[str | None] = {None}
-    with contextlib.closing(stream), contextlib.closing(blocks), contextlib.ExitStack() as first:
-        first.callback(stream.interrupt)
-        for block, seconds in blocks:
+    with contextlib.closing(stream):
+        for block, seconds in stream.blocks(position.newest):
             for applied, step in advancer.steps(block, seconds, stream.summary):
                 for note in (step.note, *(step.reading.notes if step.reading else ())):
                     if note not in said:

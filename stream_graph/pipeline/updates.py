@@ -93,18 +93,18 @@ class UpdateStream:
         """With a checkpoint, the batches end before a last line that lacks its line end. Let them go on."""
         self._holding = False
 
-    def blocks(self, newest: int, when_idle: Callable[[], None] | None) -> Generator[Timed, None, None]:
-        """The remaining updates, in blocks that are to be cut every --batch-size.
-
-        `newest` is the latest time so far, and `when_idle` is called while a pipe is quiet.
-        Call `interrupt` before closing this early.
-        """
+    def blocks(self, newest: int) -> Generator[Timed, None, None]:
+        """The remaining updates, in blocks to be cut every --batch-size. `newest` is the latest time so far."""
         span, size, is_pipe = self._settings.batch_span, self._settings.batch_size, self._reader.is_pipe
         blocks = self._by_time(span, size, newest) if span else iter(lambda: self._read(self._at_hand(size)), None)
-        if self._settings.update_file is None:  # a caller's tables, whose iterator may not be fit for another thread
-            yield from timed(blocks, is_pipe)
-        else:
-            yield from read_ahead(timed(blocks, is_pipe), when_idle if is_pipe else None)
+        yield from timed(blocks, is_pipe)
+
+    def blocks_ahead(self, newest: int, when_idle: Callable[[], None] | None) -> Generator[Timed, None, None]:
+        """`blocks`, read on a second thread. `when_idle` is called while a pipe is quiet.
+
+        Call `interrupt` before closing this early.
+        """
+        yield from read_ahead(self.blocks(newest), when_idle if self._reader.is_pipe else None)
 
     def interrupt(self) -> None:
         """End any wait for a pipe. Safe in a signal handler."""

@@ -93,7 +93,7 @@ def test_a_batch_that_spans_more_than_the_window_gets_a_warning():
 
 
 def test_a_bad_row_leaves_the_batches_before_it():
-    write("updates.txt", "1 2\n2 3\n3 4\n4 x y z\n")
+    write("updates.txt", "1 2\n2 3\n3 4\n4 x\n")
     graph = Graph.from_edges([0], [1])
     with pytest.raises(InputError, match="line 4"):
         list(replay(graph, "updates.txt", 2, options=ReadOptions(columns="source,target")))
