@@ -31,7 +31,7 @@ class Entry:
         refuses_negative: Whether a negative weight is bad input while it runs, or the field of `Settings` that says.
         drawn_as: What it adds to --draw: the tree of its `parent` column, or its values as the vertices' colours.
         across_ranks: The class that runs it under --mpi, if there is one.
-        rank_options: The fields of `Settings` that only that class reads.
+        rank_options: The fields of `Settings` that only that class takes, under their own names.
     """
 
     home: str
@@ -90,6 +90,7 @@ ANALYTICS = {
         },
         files=(File("packages"), File("routes", "routes_table")),
         columns=("delivered", "makespan", "makespan_bound"),
+        across_ranks="stream_graph.cluster.routing:DistributedRouter",
         per_vertex=None,
     ),
     "bfs": Entry("stream_graph:BreadthFirstSearch", arguments={"source": "source"}, drawn_as="tree"),
@@ -110,3 +111,4 @@ ANALYTICS = {
     "components": Entry("stream_graph:Components", per_vertex="label"),
 }
 DEFAULT_ANALYTICS = ("sssp", "kcore", "route")
+DEFAULT_ACROSS_RANKS = ("sssp", "kcore")

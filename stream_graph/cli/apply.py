@@ -1,8 +1,5 @@
 """`streamgraph apply`: turn what was typed into `Settings`. Refuse what cannot be, and note what cannot take effect."""
 
-import contextlib
-import os
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,20 +8,18 @@ import typer
 from ingest.errors import StreamGraphError
 from ingest.limits import BYTES_PER_PACKAGE
 from ingest.resources import memory_bytes
+from stream_graph.analytics.registry import DEFAULT_ACROSS_RANKS
 from stream_graph.cli.declared import StrictCommand, typed, with_options
 from stream_graph.cli.exits import guarded
-from stream_graph.errors import MissingExtraError
-from stream_graph.pipeline.settings import DISTRIBUTED, OPTIONS, Settings
+from stream_graph.cli.launcher import check_launch, refused_once
+from stream_graph.pipeline.settings import OPTIONS, Settings
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0")
-_RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
-_RANKS_ON_HOST = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WORLD_LOCAL_RANK", "SLURM_LOCALID")
 
 
 class ApplyCommand(StrictCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        with _refused_once():
+        with refused_once():
             return super().parse_args(ctx, args)
 
     def read(self, ctx: Any, args: list[str]) -> list[str]:
@@ -44,9 +39,9 @@ def apply(context: typer.Context, **options: Any) -> int:
     """
     from stream_graph.cli.running import run
 
-    with _refused_once():
+    with refused_once():
         given, notes = typed(context, OPTIONS.values())
-        settings = Settings(**{"analytics": DISTRIBUTED} | given if given.get("mpi") else given)
+        settings = Settings(**{"analytics": DEFAULT_ACROSS_RANKS} | given if given.get("mpi") else given)
         _check_together(settings)
     for name in given:
         if reason := next(filter(None, (need(settings, name) for need in OPTIONS[name].needs)), None):
@@ -54,31 +49,11 @@ def apply(context: typer.Context, **options: Any) -> int:
     return guarded(lambda: run(replace(settings, notes=tuple(notes))))
 
 
-def _launcher_says(names: tuple[str, ...]) -> int:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), 0)
-
-
-@contextlib.contextmanager
-def _refused_once() -> Iterator[None]:
-    """Under mpiexec all ranks find the same fault. The first says it, or for a missing package each host's first."""
-    try:
-        yield
-    except StreamGraphError as error:
-        if _launcher_says(_RANKS_ON_HOST if isinstance(error, MissingExtraError) else _RANKS):
-            raise SystemExit(0) from None  # a failure here could end the first before it has spoken
-        raise
-
-
 def _check_together(settings: Settings) -> None:
-    ranks = _launcher_says(_RANK_COUNTS)
     if settings.mpi:
         from stream_graph.pipeline.mpi_run import check
 
-        check(settings, ranks)
-    elif ranks > 1:
-        raise StreamGraphError(
-            f"mpiexec started {ranks} ranks that would each do the whole job: add --mpi to share it."
-        )
+    check_launch(check(settings) if settings.mpi else None)
     if settings.core_graph is None and settings.update_file is None:
         raise StreamGraphError("there is nothing to read: give -core_graph=FILE, -update_file=FILE or both.")
     check_standard_input(settings)

@@ -62,7 +62,8 @@ def _measure(settings: Any) -> None:
     from ingest import Batch, Op, ReadOptions, UpdateReader
     from stream_graph.graph.graph import Graph
     from stream_graph.graph.loading import load_file
-    from stream_graph.pipeline.local import layout_notes, layout_of
+    from stream_graph.pipeline.describing import layout_notes
+    from stream_graph.pipeline.local import layout_of
 
     layout = layout_of(settings)
     for note in layout_notes(settings, layout):

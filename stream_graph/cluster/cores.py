@@ -1,8 +1,8 @@
-"""Core numbers across shards, by h-index rounds from upper bounds (Montresor, De Pellegrini and Miorandi 2013).
+"""Core numbers across shards: peeled from scratch, and repaired by h-index rounds (Montresor et al. 2013).
 
-From scratch the bounds are the degrees. Each vertex falls to the h-index of its neighbours' values until none can.
-A vertex also notes the logical time of its last fall. At that time at most k of its neighbours were above its new value
-k, so value and time order the vertices as a peeling would, and prove that no value is too low.
+A vertex's label is its core number k and the logical time at which it was peeled. At most k of its neighbours have a
+later label, which proves that no value is too low. A value that is too high falls to the h-index of the neighbours'
+values, and takes a new time.
 
 After a batch, deletions leave the old values valid as bounds. An insertion matters only if it breaks that proof at a
 vertex, by giving it more later neighbours than its value. As in order-based maintenance (Zhang et al. 2017), such a
@@ -10,6 +10,7 @@ vertex first moves later, past just enough neighbours, which mostly have room fo
 and the values are upper bounds again. Then all fall once more, and this repeats until the proof holds everywhere.
 """
 
+import itertools
 import math
 from typing import Any
 
@@ -17,12 +18,14 @@ import numpy as np
 
 from ingest.errors import StreamGraphError
 from stream_graph.analytics.kcore.core_numbers import describe_cores
+from stream_graph.analytics.kcore.peeling import discount_loops
 from stream_graph.analytics.kcore.simple_graph import follow_directed, simple_store
 from stream_graph.analytics.shared.backoff import Backoff
 from stream_graph.cluster import core_kernels as kernels
-from stream_graph.cluster.core_kernels import CROWDED, NEEDY, UNSENT, Lists, Scratch
+from stream_graph.cluster.core_kernels import CROWDED, UNSENT, Lists, Scratch
 from stream_graph.cluster.core_labels import MAX_CORE, MOST_PASSED, TIME_BITS, TIME_MASK, Labels
-from stream_graph.cluster.distributed import DistributedAnalytic, Outcome
+from stream_graph.cluster.core_peeling import Peeling, count_all, open_level, peel_on
+from stream_graph.cluster.distributed import DistributedValues, Outcome, distinct
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.shard import Shard
 from stream_graph.graph.delta import NO_VERTICES, Delta
@@ -40,11 +43,11 @@ _REPAIR_SHARE = 0.25  # of the last computation's cost: the most that a repair w
 _LEAST_BUDGET = 40 * _ROUND_COST
 
 
-class DistributedCores(DistributedAnalytic):
-    _column, _column_type, _blank = "core", np.int64, np.int32(0)
+class DistributedCores(DistributedValues):
+    _name, _column, _column_type, _blank = "kcore", "core", np.int64, np.int32(0)
 
-    def __init__(self, shard: Shard, **common: bool) -> None:
-        super().__init__(shard, **common)
+    def __init__(self, shard: Shard, recompute: bool) -> None:
+        super().__init__(shard, recompute)
         counts, flags = np.empty(0, np.int32), np.empty(0, np.uint8)
         self._labels = Labels(np.empty(0, np.int64), counts, counts, flags, flags, shard.mine, clock=np.full(1, 0))
         self._histograms = np.empty((shard.topology.threads, 0), np.int64)
@@ -58,7 +61,11 @@ class DistributedCores(DistributedAnalytic):
         may_fall = delta is None or self._max_core in self._old
         values = self._values if may_fall else self._values[self._changed]
         self._max_core = int(values.max(initial=0 if may_fall else self._max_core))
-        return outcome._replace(peaks={"max_core": self._max_core})
+        return outcome._replace(findings=outcome.findings | {"max_core": self._max_core})
+
+    def conclude(self, leader: Leader, outcomes: list[Outcome]) -> Outcome:
+        whole, max_core = super().conclude(leader, outcomes), max(own.findings["max_core"] for own in outcomes)
+        return whole._replace(findings=whole.findings | {"max_core": max_core})
 
     def summary(self, leader: Leader) -> str:
         cores = self._gather(leader)[leader.directory.alive]
@@ -71,7 +78,7 @@ class DistributedCores(DistributedAnalytic):
         shard.mirror(graph, label)
         return kernels.first_unproved(graph, label, np.flatnonzero(shard.mine).astype(VERTEX))
 
-    def _current(self, ids: np.ndarray) -> np.ndarray:
+    def _current(self, ids: np.ndarray | slice) -> np.ndarray:
         return self._labels.label[ids] >> TIME_BITS
 
     def _simple_store(self) -> PackedArray:
@@ -79,26 +86,46 @@ class DistributedCores(DistributedAnalytic):
         return simple_store(topology.store) if topology.directed else topology.store
 
     def _prepare(self, delta: Delta | None, briefing: Any) -> Delta | None:
-        if delta is None:
+        if delta is None or not self._shard.topology.directed:  # a topology replaces its store as it grows
             self._store = self._simple_store()
-        elif self._shard.topology.directed:
+        else:
             self._store = self._store.with_ids(self._shard.topology.ids)
             return delta._replace(arcs=follow_directed(self._store, self._shard.topology.store, delta.arcs))
         return delta
 
     def _compute(self) -> None:
-        shard, graph = self._shard, self._store.runs
+        shard, graph, threads = self._shard, self._store.runs, self._shard.topology.threads
         arcs = shard.network.total(self._store.arcs)
         self._reserve(arcs)
-        labels, own = self._labels, shard.own_vertices()
-        labels.label[:] = (np.minimum(graph.degree, math.isqrt(arcs)).astype(np.int64) << TIME_BITS) | _START
-        shard.mirror(graph, labels.label)
-        for column in (labels.spare, labels.room, labels.marks, labels.shifts, *(queue.size for queue in self._lists)):
+        labels, rounds = self._labels, shard.network.rounds
+        labels.clock[0] = self._floor = _START
+        self._peel()
+        count_all(graph, labels, threads)
+        for column in (labels.marks, labels.shifts, *(queue.size for queue in self._lists)):
             column.fill(0)
-        labels.spare[own], labels.clock[0], self._floor, self._cost = -1, _START, _START, 0
-        self._enlist(self._lists.needy, NEEDY, own)
-        self._converge(0, math.inf, None)
-        self._cost_per_arc = self._cost / max(arcs, 1)
+        self._cost_per_arc = _ROUND_COST * (shard.network.rounds - rounds) / max(arcs, 1) + 2 / shard.network.size
+
+    def _peel(self) -> None:
+        """Level by level. A level ends with a round in which no rank has peeled a vertex that another one knows."""
+        shard, graph, labels = self._shard, self._store.runs, self._labels
+        left, peeled = np.flatnonzero(shard.mine).astype(VERTEX), self._lists.unsent
+        peeling = Peeling(graph.degree.copy(), peeled, self._scratch.shares)
+        if not shard.topology.directed:
+            discount_loops(graph, peeling.remaining)
+        peeling.remaining[~shard.mine] = 0
+        for level in itertools.count():
+            peeled.size[0] = heard = 0
+            left = left[: open_level(peeling, left, level)]
+            while True:
+                peel_on(graph, labels, peeling, level, shard.topology.threads)
+                own = peeled.items[heard : peeled.size[0]]
+                news = shard.receive(shard.publish(graph, own, labels.label, left=len(left)))
+                if not news.totals.sent:
+                    break
+                peeled.size[0] = heard = len(news.ghosts)
+                labels.label[news.ghosts], peeled.items[:heard] = news.values, news.ghosts
+            if not news.totals.left:
+                return
 
     def _repair(self, delta: Delta) -> list[np.ndarray] | None:
         shard = self._shard
@@ -126,14 +153,14 @@ class DistributedCores(DistributedAnalytic):
             risen = list[np.ndarray]()
             if not self._converge(self._floor, budget, risen) or not self._converge(0, budget, touched):
                 return None
-            ids = np.unique(np.concatenate(risen))
+            ids = distinct(np.concatenate(risen), shard.topology.ids)
             labels.shifts[ids] = 0
             self._enlist(lists.crowded, CROWDED, ids[labels.room[ids] < 0])
             touched.append(ids)
             if not shard.network.total(lists.crowded.size[0]):
                 return touched
 
-    def _converge(self, floor: int, budget: float, moved: list[np.ndarray] | None) -> bool:
+    def _converge(self, floor: int, budget: float, moved: list[np.ndarray]) -> bool:
         """Fall, or rise to times of `floor`, until all ranks are quiet; or return False once over `budget`."""
         shard, graph, threads = self._shard, self._store.runs, self._shard.topology.threads
         labels, lists, scratch = self._labels, self._lists, self._scratch
@@ -144,8 +171,7 @@ class DistributedCores(DistributedAnalytic):
                 work += kernels.step(graph, labels, lists, scratch, floor, _ARCS_PER_ROUND * threads, threads)
                 unsent, lists.unsent.size[0] = lists.unsent.items[: lists.unsent.size[0]].copy(), 0
                 labels.marks[unsent] &= ~np.uint8(UNSENT)
-            if moved is not None:
-                moved.append(unsent)
+            moved.append(unsent)
             news = shard.receive(shard.publish(graph, unsent, labels.label, waiting=queue.size[0], work=work))
             self._cost += _ROUND_COST + news.totals.work // shard.network.size
             if not news.totals.sent and not news.totals.waiting:

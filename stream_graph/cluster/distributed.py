@@ -11,8 +11,11 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
+from ingest.errors import quoted
 from stream_graph.cluster.leader import Leader
+from stream_graph.cluster.network import LEADER
 from stream_graph.cluster.shard import Shard, Values
+from stream_graph.errors import VerificationError
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.runtime.arrays import grown
@@ -21,12 +24,11 @@ from stream_graph.store.adjacency import VERTEX
 
 
 class Outcome(NamedTuple):
-    """How a batch went on one rank."""
+    """How a batch went, on one rank or on all."""
 
     seconds: float
     recomputed: bool
-    changed: int  # own vertices
-    peaks: dict[str, int]  # further report columns, each of which takes the largest of the ranks' values
+    findings: dict[str, Any]  # once concluded, the registry's report columns
 
 
 class ValueChanges(NamedTuple):
@@ -35,47 +37,86 @@ class ValueChanges(NamedTuple):
     new: np.ndarray
 
 
+def distinct(ids: np.ndarray, limit: int) -> np.ndarray:
+    """`np.unique` for ids below `limit`. For many ids it is some twenty times as fast."""
+    if len(ids) < limit // 256:
+        return np.unique(ids)
+    present = np.zeros(limit, np.bool_)
+    present[ids] = True
+    return np.flatnonzero(present)
+
+
 class DistributedAnalytic(ABC):
-    """It is made with the registry's `arguments` too. With `overlap` it may work on while a round's values travel."""
+    """It is made with the registry's `arguments` and `rank_options` too, and has a method for each of its `files`."""
 
-    _column: ClassVar[str]  # the name of its values in a table
-    _column_type: ClassVar[type]
-    _blank: ClassVar[Any]  # the value of an id that is no vertex
-
-    def __init__(self, shard: Shard, recompute: bool, overlap: bool) -> None:
-        self._shard, self._always_recompute, self._overlap = shard, recompute, overlap
-        self._values = np.full(0, self._blank)  # by local id; it holds for own vertices, as of the last batch
-        self._changed, self._old = NO_VERTICES, self._values  # own vertices, those that came or went included
+    def __init__(self, shard: Shard, recompute: bool) -> None:
+        self._shard, self._always_recompute = shard, recompute
 
     def brief(self, leader: Leader, batch: Batch | None) -> Any:
         """What all ranks must be told with a batch that is about to be applied, or with None before the first."""
         return None
 
+    @abstractmethod
     def follow(self, delta: Delta | None, briefing: Any) -> Outcome:
         """Catch up with a batch that the shard already holds, or with None compute for the first time."""
+
+    @abstractmethod
+    def conclude(self, leader: Leader, outcomes: list[Outcome]) -> Outcome:
+        """Finish a batch that all ranks have followed."""
+
+    @abstractmethod
+    def verify(self, leader: Leader) -> None:
+        """Raise VerificationError unless the result is proved."""
+
+    @abstractmethod
+    def to_table(self, leader: Leader) -> pa.Table:
+        """The result file, as one process writes it."""
+
+    @abstractmethod
+    def summary(self, leader: Leader) -> str:
+        """The result in a few words."""
+
+
+class DistributedValues(DistributedAnalytic):
+    """An analytic with a value for each vertex, which the vertex's owner keeps."""
+
+    _name: ClassVar[str]
+    _column: ClassVar[str]  # the name of its values in a table
+    _column_type: ClassVar[type]
+    _blank: ClassVar[Any]  # the value of an id that is no vertex
+
+    def __init__(self, shard: Shard, recompute: bool) -> None:
+        super().__init__(shard, recompute)
+        self._values = np.full(0, self._blank)  # by local id; it holds for own vertices, as of the last batch
+        self._changed, self._old = NO_VERTICES, self._values  # own vertices, those that came or went included
+
+    def follow(self, delta: Delta | None, briefing: Any) -> Outcome:
         began, shard = work_clock(), self._shard
         self._values = grown(self._values, shard.topology.ids, self._blank)
         delta = self._prepare(delta, briefing)
         touched = None if delta is None or self._always_recompute else self._repair(delta)
-        recomputed = touched is None
         if touched is None:
             self._compute()
-            touched = [np.flatnonzero(shard.mine).astype(VERTEX)]
-        ids = np.concatenate([NO_VERTICES, *touched])
-        ids = ids[self._current(ids) != self._values[ids]]
+            ids = np.flatnonzero((self._current(slice(None)) != self._values) & shard.mine)
+        else:
+            ids = np.concatenate([NO_VERTICES, *touched])
+            ids = ids[self._current(ids) != self._values[ids]]
         if delta is not None:
-            self._changed = np.unique(np.concatenate([ids, delta.added, delta.removed]))
+            self._changed = distinct(np.concatenate([ids, delta.added, delta.removed]), shard.topology.ids)
             self._old = self._values[self._changed]
         self._values[ids] = self._current(ids)
-        return Outcome(work_clock() - began, recomputed, len(self._changed), peaks={})
+        return Outcome(work_clock() - began, touched is None, {"changed": len(self._changed)})
 
-    def first_fault(self) -> int:
-        """The number of a vertex at which an independent proof of the result fails, or -1."""
-        vertex = self._first_unproved()
-        return int(self._shard.topology.names.name(vertex)) if vertex >= 0 else -1
+    def conclude(self, leader: Leader, outcomes: list[Outcome]) -> Outcome:
+        changed = sum(own.findings["changed"] for own in outcomes)
+        return outcomes[LEADER]._replace(findings={f"{self._name}_changed": changed})
 
-    def table(self, leader: Leader) -> pa.Table:
-        """The result file, as one process writes it."""
+    def verify(self, leader: Leader) -> None:
+        if (vertex := max(leader.call(self._first_fault))) >= 0:
+            name = quoted(str(leader.directory.names.name(vertex)))
+            raise VerificationError(f"{self._name}: the value of vertex {name} is not proved")
+
+    def to_table(self, leader: Leader) -> pa.Table:
         vertices = leader.directory.vertex_ids()
         values = self._gather(leader)[vertices].astype(self._column_type)
         return table_of(vertex=leader.directory.names.to_arrow(vertices), **{self._column: values})
@@ -93,10 +134,6 @@ class DistributedAnalytic(ABC):
         )
 
     @abstractmethod
-    def summary(self, leader: Leader) -> str:
-        """The result in a few words."""
-
-    @abstractmethod
     def _prepare(self, delta: Delta | None, briefing: Any) -> Delta | None:
         """Do what a repair and a computation both need, and return the batch as the analytic sees it."""
 
@@ -108,11 +145,15 @@ class DistributedAnalytic(ABC):
         """The own vertices that may have changed; or None on all ranks, to have `_compute` called."""
 
     @abstractmethod
-    def _current(self, ids: np.ndarray) -> np.ndarray: ...
+    def _current(self, ids: np.ndarray | slice) -> np.ndarray: ...
 
     @abstractmethod
     def _first_unproved(self) -> int:
-        """`first_fault` as a local id."""
+        """The local id of a vertex at which an independent proof of the result fails, or -1."""
+
+    def _first_fault(self) -> int:
+        vertex = self._first_unproved()
+        return int(self._shard.topology.names.name(vertex)) if vertex >= 0 else -1
 
     def _gather(self, leader: Leader) -> np.ndarray:
         """All values, by number."""

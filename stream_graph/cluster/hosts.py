@@ -1,9 +1,11 @@
 """Share a host's cores and NUMA nodes among the ranks that run on it."""
 
+import os
 from collections import Counter
 from fractions import Fraction
 
 from ingest.resources import usable_cores
+from ingest.wording import counted
 from stream_graph.runtime.numa import Node, find_nodes
 
 
@@ -13,6 +15,21 @@ def share_host(place: int, all_cpus: list[set[int]]) -> tuple[int, list[Node]]:
     if all(others == cpus for others in all_cpus):  # else the launcher has placed the ranks
         nodes = fair_nodes(nodes, place, len(all_cpus))
     return fair_threads(cpus, all_cpus, usable_cores()), nodes
+
+
+def binding_note(rank: int, place: int, all_cpus: list[set[int]], threads: int | None) -> str | None:
+    """Say so if the launcher has bound a rank to fewer cores than its `threads`, or by default has left cores idle."""
+    cpus = all_cpus[place]
+    if not hasattr(os, "sched_getaffinity") or not cpus < (launchers := os.sched_getaffinity(os.getppid())):
+        return None
+    if threads is None and (idle := launchers.difference(*all_cpus)):
+        loss = f"which leaves {counted(len(idle), 'core')} of its host idle"
+    elif threads is not None and threads > len(cpus):
+        loss = f"so -threads={threads} is lost"
+    else:
+        return None
+    remedy = "give Open MPI's mpiexec --bind-to none, or srun --cpus-per-task"
+    return f"the launcher has bound rank {rank} to {counted(len(cpus), 'core')}, {loss}: {remedy}"
 
 
 def fair_threads(cpus: set[int], all_cpus: list[set[int]], quota: int) -> int:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ingest.batch import Batch, Op
-from ingest.errors import quoted
 from stream_graph.cluster.directory import Directory
 from stream_graph.cluster.member import Member, Order, Share
 from stream_graph.cluster.network import LEADER, RankFailure, describe_failure
 from stream_graph.cluster.partitioners import by_hash
 from stream_graph.cluster.rows import deal_rows, pack_rows
 from stream_graph.cluster.shard import Values
+from stream_graph.cluster.stop_requests import heed_request
 from stream_graph.errors import VerificationError
 from stream_graph.runtime.arrays import grown
 
@@ -95,10 +95,8 @@ class Leader:
                 raise VerificationError(f"rank {rank}: {check}")
         if sum(map(int, checks)) % 2**64 or self.measure().edges != self.directory.num_edges:
             raise VerificationError("the store is damaged: two ranks disagree on an edge between them")
-        for name, analytic in self.member.analytics.items():
-            if (vertex := max(self.call(analytic.first_fault))) >= 0:
-                vertex_name = quoted(str(self.directory.names.name(vertex)))
-                raise VerificationError(f"{name}: the value of vertex {vertex_name} is not proved")
+        for analytic in self.member.analytics.values():
+            analytic.verify(self)
 
     def _briefings(self, batch: Batch | None) -> dict[str, Any]:
         return {name: analytic.brief(self, batch) for name, analytic in self.member.analytics.items()}
@@ -112,5 +110,7 @@ class Leader:
         except Exception as error:
             raise RankFailure(f"rank {LEADER}: {describe_failure(error)}") from error
         self.mid_order = False
+        if not self.member.network.allows_threads:  # so none listens
+            heed_request(self.member.network)
         assert replies is not None
         return replies

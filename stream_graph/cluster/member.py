@@ -4,7 +4,6 @@ An order is one round, and so is the reply. Between orders the other ranks only 
 write, or stop at a bad line.
 """
 
-import signal
 from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -31,14 +30,20 @@ class Order(NamedTuple):
         return cls(type(method.__self__), method.__name__, arguments)
 
 
+class Traffic(NamedTuple):
+    """A rank's costs since a batch began."""
+
+    communication_seconds: float
+    computation_seconds: float
+    bytes_sent: int
+
+
 class Share(NamedTuple):
     """One rank's share of a batch."""
 
     effect: Effect
     outcomes: dict[str, Any]  # what each analytic's `follow` returned
-    communication_seconds: float
-    computation_seconds: float
-    bytes_sent: int
+    traffic: Traffic
 
 
 class Member:
@@ -48,12 +53,9 @@ class Member:
         self.begin(directed=True, weighted=False)
 
     def serve(self) -> None:
-        """Obey until dismissed. The launcher sends its signals to all ranks, and the first decides when to stop."""
-        before = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
+        """Obey until dismissed."""
         while self.obey() is not None:
             pass
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
     def obey(self, orders: Sequence[Order | None] = ()) -> list[Any] | None:
         """Take part in one order; the leader passes one for each rank. Returns the replies, or None when dismissed."""
@@ -93,8 +95,12 @@ class Member:
         return self.apply(None, briefings)
 
     def apply(self, rows: np.ndarray | None, briefings: dict[str, Any]) -> Share:
-        network, began, talked = self.network, work_clock(), self.network.seconds
+        self._batch_began = work_clock(), self.network.seconds, self._bytes_before
         delta, effect = (None, Effect()) if rows is None else self.shard.apply(rows)
         outcomes = {name: analytic.follow(delta, briefings[name]) for name, analytic in self.analytics.items()}
-        talking = network.seconds - talked
-        return Share(effect, outcomes, talking, work_clock() - began - talking, network.bytes - self._bytes_before)
+        return Share(effect, outcomes, self.traffic())
+
+    def traffic(self) -> Traffic:
+        began, talked, sent = self._batch_began
+        talking = self.network.seconds - talked
+        return Traffic(talking, work_clock() - began - talking, self.network.bytes - sent)

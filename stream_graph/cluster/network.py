@@ -20,7 +20,8 @@ from stream_graph.runtime.jit import compile_clock, work_clock
 
 LEADER = 0
 _NOTHING = np.empty(0, np.uint8)
-_DATA, _FAILURE = range(2)  # tags
+_DATA, _FAILURE, _STOP = range(3)  # tags
+_MESSAGE_BYTES = 1 << 30  # before MPI 4, a message's length is a 32-bit integer
 _POLL_SECONDS = 0.0005  # after this a waiting rank sleeps, for a growing share of the time that it has waited
 _LONGEST_SLEEP = 0.005
 
@@ -52,6 +53,8 @@ class Network:
     def __init__(self) -> None:
         self._world = MPI.COMM_WORLD
         self.rank, self.size = self._world.rank, self._world.size
+        self.allows_threads = MPI.Query_thread() == MPI.THREAD_MULTIPLE
+        self._asked_to_stop = False
         self.rounds = self.bytes = 0
         self.seconds = 0.0
         self._compiled = compile_clock.seconds
@@ -66,8 +69,7 @@ class Network:
         for rank, part in enumerate(parts):
             if rank != self.rank:
                 self.bytes += part.nbytes + headers_out[rank].nbytes
-                if len(part):
-                    sends.append(self._world.Isend(part.view(np.uint8), rank, _DATA))
+                sends += [self._world.Isend(message, rank, _DATA) for message in _messages(part)]
         self._compiled = compile_clock.seconds
         self.rounds += 1
         self.seconds += work_clock() - began
@@ -84,7 +86,7 @@ class Network:
             if len(part) and rank == self.rank:
                 part.view(np.uint8)[:] = flight.parts[rank].view(np.uint8)
             elif len(part):
-                requests.append(self._world.Irecv(part.view(np.uint8), rank, _DATA))
+                requests += [self._world.Irecv(message, rank, _DATA) for message in _messages(part)]
         self._wait(requests)
         self.seconds += work_clock() - began
         return Arrivals(records, counts, SimpleNamespace(**dict(zip(flight.tallies, map(sum, tallies), strict=True))))
@@ -113,6 +115,17 @@ class Network:
         """Have the leader raise RankFailure as soon as it waits for a round."""
         self._farewell = self._world.Isend(f"rank {self.rank}: {message}".encode(errors="replace"), LEADER, _FAILURE)
 
+    def ask_to_stop(self, *signal: object) -> None:
+        """Leave the leader a request to stop, once. It serves as a signal's handler."""
+        if not self._asked_to_stop:
+            self._asked_to_stop = True
+            self._world.Isend(_NOTHING, LEADER, _STOP).Free()
+
+    def take_request_to_stop(self) -> bool:
+        if requested := self._world.Iprobe(MPI.ANY_SOURCE, _STOP):
+            self._world.Recv(bytearray(), MPI.ANY_SOURCE, _STOP)
+        return requested
+
     def abort(self, status: int) -> None:
         """End every rank. The reason has been printed, and MPI's own words would only bury it."""
         time.sleep(0.1)  # the launcher drops the output that it has not passed on yet
@@ -136,6 +149,11 @@ class Network:
         """Time spent waiting for another rank to compile is no more work than compiling is."""
         compile_clock.seconds += min(waited, (max(microseconds) - microseconds[self.rank]) / 1e6)
         self._compiled = compile_clock.seconds
+
+
+def _messages(part: np.ndarray) -> list[np.ndarray]:
+    """A buffer in pieces. Messages between two ranks keep their order, so both sides need only cut alike."""
+    return [part.view(np.uint8)[first : first + _MESSAGE_BYTES] for first in range(0, part.nbytes, _MESSAGE_BYTES)]
 
 
 def describe_failure(error: BaseException) -> str:

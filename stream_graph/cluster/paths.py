@@ -17,7 +17,7 @@ from stream_graph.analytics.sssp.relaxing import NO_LIMIT
 from stream_graph.analytics.sssp.shortest_paths import describe_distances
 from stream_graph.analytics.sssp.solver import Solver
 from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree
-from stream_graph.cluster.distributed import DistributedAnalytic
+from stream_graph.cluster.distributed import DistributedValues
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.path_kernels import Adoption, Offers, adopt, offer
 from stream_graph.cluster.rows import split_by_rank
@@ -35,18 +35,25 @@ _LEAST_OFFERS = 512
 _GHOST_SHARE = 0.1  # the share of ghosts among a shard's vertices from which offers are rationed
 
 
-class DistributedPaths(DistributedAnalytic):
+class DistributedPaths(DistributedValues):
     """The first rank keeps the source by name, and briefs the ranks with its number, or -1."""
 
-    _column, _column_type, _blank = "distance", np.float64, UNREACHED
+    _name, _column, _column_type, _blank = "sssp", "distance", np.float64, UNREACHED
 
-    def __init__(self, shard: Shard, source: int | str | None, strategy: str, **common: bool) -> None:
-        super().__init__(shard, **common)
+    def __init__(
+        self, shard: Shard, source: int | str | None, strategy: str, exchange: str, recompute: bool, **refused: Any
+    ) -> None:
+        super().__init__(shard, recompute)
+        self._overlap = exchange == "async"
         self._given_source, self._source_number, self._root = source, -1, -1
         self._solver = Solver(strategy, shard.topology.threads)
         self._known = np.empty(0)  # each vertex's distance as its owner last published it
         self._is_deferred = np.empty(0, np.bool_)
         self._sealed = self._ghosts = 0  # the ids up to which ghosts lie at minus infinity, and how many do
+
+    @property
+    def source(self) -> int | str | None:
+        return self._source.name
 
     def brief(self, leader: Leader, batch: Batch | None) -> int:
         directory, name = leader.directory, self._given_source
@@ -62,12 +69,12 @@ class DistributedPaths(DistributedAnalytic):
         number = directory.names.find(self._source.name)
         return int(number) if number < directory.names.count else -1
 
-    def table(self, leader: Leader) -> pa.Table:
+    def to_table(self, leader: Leader) -> pa.Table:
         vertices = leader.directory.vertex_ids()
         owners, places = leader.directory.owners[vertices], np.arange(len(vertices), dtype=np.int32)
         parts = map(Values, split_by_rank(vertices, owners, leader.ranks), split_by_rank(places, owners, leader.ranks))
         parents = leader.by_number(leader.deal(self._own_parents, list(parts)))[vertices]
-        return super().table(leader).append_column("parent", leader.directory.names_or_nulls(parents))
+        return super().to_table(leader).append_column("parent", leader.directory.names_or_nulls(parents))
 
     def summary(self, leader: Leader) -> str:
         distances = self._gather(leader)[leader.directory.alive]
@@ -101,7 +108,7 @@ class DistributedPaths(DistributedAnalytic):
         wrong &= shard.mine
         return int(wrong.argmax()) if wrong.any() else -1
 
-    def _current(self, ids: np.ndarray) -> np.ndarray:
+    def _current(self, ids: np.ndarray | slice) -> np.ndarray:
         return self._known[ids]
 
     def _find_root(self) -> int:

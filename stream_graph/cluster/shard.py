@@ -68,6 +68,13 @@ class Shard:
         """The local ids of vertices that this rank knows."""
         return self.topology.names.look_up(numbers.astype(np.int64))[0]
 
+    def own_among(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The places in `numbers` that have own vertices, and their local ids."""
+        ids = self.local(numbers)
+        places = np.flatnonzero(ids < self.topology.names.count)
+        places = places[self.mine[ids[places]]]
+        return places, ids[places]
+
     def own_vertices(self) -> np.ndarray:
         return np.flatnonzero(self.mine & self.topology.alive).astype(VERTEX)
 

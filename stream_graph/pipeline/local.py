@@ -3,21 +3,27 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from ingest.batch import Batch
-from ingest.wording import counted
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.loading import load_file
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.catalogue import Attached, Choices, given_choices
+from stream_graph.pipeline.describing import (
+    core_of,
+    describe_graph,
+    describe_layout,
+    layout_notes,
+    loading_effect,
+    stranded_notes,
+    with_loading_times,
+)
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, Run, new_row
 from stream_graph.pipeline.intake import Intake
 from stream_graph.pipeline.runs import apply_run, can_run
 from stream_graph.pipeline.scene import Scene, scene_of
-from stream_graph.pipeline.settings import MODE_FLAGS, Settings
+from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.updates import starts_directed
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
@@ -43,7 +49,7 @@ class LocalEngine:
         self._layout = layout_of(settings)
         self._window: Window | None = None
         self._restored: Choices | None = None
-        self._core_rows = self._stranded = 0
+        self._core_rows = 0
         self._read_seconds = self._store_seconds = 0.0
 
     def load(self) -> Core:
@@ -60,11 +66,7 @@ class LocalEngine:
         self._adopt(topology)
         if self._window is not None:
             self._window.take_core(timed, settings.drop_isolated)
-        newest = None if self._window is None else self._window.newest
-        if not topology.names.count:
-            return Core(summary=file.summary, directed=topology.directed)
-        text_names, weighted = topology.names.is_text, topology.weighted if file.rows else None
-        return Core(text_names, weighted, newest, file.summary, topology.directed, file.repeats, file.self_loops)
+        return core_of(file, None if self._window is None else self._window.newest)
 
     def _adopt(self, topology: Topology) -> None:
         self._graph = Graph._of(topology)
@@ -79,16 +81,11 @@ class LocalEngine:
     def start(self, text_names: bool) -> Row:
         graph, topology = self._graph, self._topology
         choices = self._restored or given_choices(self._settings, graph, text_names)
-        if choices.pairs and graph.num_vertices and not self._restored:
-            ends = [topology.find_all(names) for names in (choices.pairs.sources, choices.pairs.targets)]
-            self._stranded = int(np.count_nonzero(np.minimum(*ends) < 0))
+        self._notes = [] if self._restored else stranded_notes(topology, choices.pairs)
         self._analytics = Attached(graph, self._settings, choices)
         self._can_run = self._intake.is_plain and can_run(self._analytics)
-        edges = topology.num_edges
-        row = self._row(self._core_rows, (edges, 0, 0, max(self._core_rows - edges, 0)), self._store_seconds)
-        row["read_ms"] = 1000 * self._read_seconds
-        row["total_ms"] = sum(value for column, value in row.items() if column.endswith("_ms"))
-        return row
+        row = self._row(self._core_rows, loading_effect(self._core_rows, topology.num_edges), self._store_seconds)
+        return with_loading_times(row, self._read_seconds)
 
     def apply(self, batch: Batch) -> Row:
         changes = self._intake.apply(batch)
@@ -137,16 +134,13 @@ class LocalEngine:
 
     def account(self) -> Account:
         topology = self._topology
-        kind = ("directed" if topology.directed else "undirected") + (", weighted" if topology.weighted else "")
-        size = f"{counted(topology.num_vertices, 'vertex', 'vertices')}, {counted(topology.num_edges, 'edge')}"
         results = {name: analytic._summary(topology) for name, analytic in self._analytics.items()}
         notes = layout_notes(self._settings, self._layout)
         if self._window is not None and self._window.newest is None and self._settings.update_file is None:
             notes.append("--window has no effect: the core graph has no times, and there is no -update_file")
-        if self._stranded:
-            packages = counted(self._stranded, "package")
-            notes.append(f"--pairs has {packages} with an end that is not in the core graph, and so with no route yet")
-        return Account(describe_layout(self._layout), {"graph": f"{size}; {kind}", **results}, notes)
+        return Account(
+            describe_layout(self._layout), {"graph": describe_graph(topology), **results}, notes + self._notes
+        )
 
     def state(self) -> State:
         """What a checkpoint keeps."""
@@ -170,23 +164,3 @@ class LocalEngine:
 
 def layout_of(settings: Settings) -> Layout:
     return Layout(settings.mode, settings.threads, settings.partitions_per_domain, settings.lock_free)
-
-
-def describe_layout(layout: Layout) -> str:
-    placement = "placed on nodes" if layout.placed else "placement unavailable" if layout.mode == "numa" else "unplaced"
-    counts = (layout.threads, "thread"), (len(layout.nodes), "NUMA node"), (layout.partitions, "partition")
-    return f"{MODE_FLAGS[layout.mode]}: {', '.join(counted(*count) for count in counts)}, {placement}"
-
-
-def layout_notes(settings: Settings, layout: Layout) -> list[str]:
-    """On the store's options that have no effect in this layout."""
-    notes = []
-    if settings.threads and settings.threads > layout.threads:
-        notes.append(
-            f"-threads={settings.threads} is capped at {layout.threads}: the usable cores, or NUMBA_NUM_THREADS if set"
-        )
-    if settings.lock_free and not layout.shares_arrays:
-        notes.append("-lock_free has no effect: no two threads share an array, so nothing is locked")
-    if settings.partitions_per_domain and layout.mode == "shared":
-        notes.append("-partitions_per_domain has no effect with -ppcsr, which has one array")
-    return notes

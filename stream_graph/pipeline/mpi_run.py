@@ -17,14 +17,14 @@ from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import MissingExtraError
 from stream_graph.pipeline.settings import OPTIONS, Settings, flag_of
 
-_ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "draw", "sources", "reverse", "cutoff")
+_ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "sources", "reverse", "cutoff")
 _MOST_RANKS = 1 << 16  # an owner is kept in 16 bits
 _FAILED, _INTERRUPTED = 2, 130
 _PATIENCE_SECONDS = 3  # for the first rank to report another's failure; it may be deep in a kernel
 
 
-def check(settings: Settings, launched: int) -> None:
-    """Refuse what is not distributed or not installed. `launched` is how many ranks the launcher speaks of, or 0."""
+def check(settings: Settings) -> int:
+    """Refuse what is not distributed or not installed. Returns how many ranks MPI counts."""
     refused = [f"--analytics {name}" for name in settings.analytics if not ANALYTICS[name].across_ranks]
     refused += [flag_of(field) for field in _ONE_PROCESS_ONLY if getattr(settings, field) != OPTIONS[field].default]
     refused += ["--drop-isolated"] * settings.drop_isolated
@@ -41,21 +41,20 @@ def check(settings: Settings, launched: int) -> None:
         ) from None
     if joined > _MOST_RANKS:
         raise StreamGraphError(f"--mpi takes at most {_MOST_RANKS:,} ranks: start fewer, with more threads each.")
-    if joined == 1 < launched:
-        raise StreamGraphError(
-            f"the {launched} ranks do not see each other: start them with the mpiexec of the MPI that mpi4py loads."
-        )
+    return int(joined)
 
 
 def run(settings: Settings, drive: Callable[[Any], int]) -> int:
     """Call this on every rank, after `check`. The first calls `drive` with its engine, and returns its exit status."""
     from stream_graph.cluster.network import LEADER, Network, RankFailure, describe_failure
+    from stream_graph.cluster.stop_requests import heeding_requests, passing_on_signals
 
     network = Network()
     try:
-        from stream_graph.pipeline.mpi_engine import take_part  # in here, so that its failure aborts the job too
+        with heeding_requests(network) if network.rank == LEADER else passing_on_signals(network):
+            from stream_graph.pipeline.mpi_engine import take_part  # in here, so that its failure aborts the job too
 
-        return take_part(settings, network, drive)
+            return take_part(settings, network, drive)
     except KeyboardInterrupt:
         message, status = "note: interrupted", _INTERRUPTED
     except Exception as error:

@@ -47,13 +47,32 @@ def scene_of(topology: Any, tree: Any, colours: Any) -> Scene:
     names, ends = topology.names.to_list(ids), np.column_stack([places[edges.sources], places[edges.targets]])
     scene = Scene(names, ends, edges.weights if topology.weighted else None, topology.directed)
     if tree is not None:
-        place_of = {name: place for place, name in enumerate(names)}
-        parents = [place_of.get(parent) for parent in tree.to_table()["parent"].to_pylist()]
-        scene = scene._replace(parent=parents, source=place_of.get(tree.source))
+        scene = with_tree(scene, tree.to_table(), tree.source)
         if hasattr(tree, "sources"):
-            roots = [place_of[name] for name in tree.sources if name in place_of]
-            scene = scene._replace(sources=roots, reverse=tree._solver.reverse)
+            scene = with_roots(scene, tree.sources, tree._solver.reverse)
     if colours is not None:
         return scene._replace(groups=colours.to_numpy())
     partitions = np.searchsorted(topology.store.regions.bounds, ids, side="right") - 1
     return scene._replace(groups=partitions, group_label="partition")
+
+
+def scene_by_rank(directory: Any, edges: Any) -> Scene:
+    """A sharded graph, from its directory and the table of its edges, with each vertex in its owner's colour."""
+    ids = directory.vertex_ids()
+    names, columns = directory.names.to_list(ids), edges.to_pydict()
+    place_of = {name: place for place, name in enumerate(names)}
+    ends = [(place_of[u], place_of[v]) for u, v in zip(columns["source"], columns["target"], strict=True)]
+    owners = directory.owners[ids]
+    return Scene(names, ends, columns.get("weight"), directory.directed, groups=owners, group_label="rank")
+
+
+def with_tree(scene: Scene, table: Any, source: Any) -> Scene:
+    """`table` has a row for each vertex, with its `parent`."""
+    place_of = {name: place for place, name in enumerate(scene.names)}
+    parents = [place_of.get(parent) for parent in table["parent"].to_pylist()]
+    return scene._replace(parent=parents, source=place_of.get(source))
+
+
+def with_roots(scene: Scene, sources: Sequence[Any], reverse: bool) -> Scene:
+    roots = set(sources)
+    return scene._replace(sources=[place for place, name in enumerate(scene.names) if name in roots], reverse=reverse)

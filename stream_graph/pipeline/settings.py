@@ -29,7 +29,6 @@ from stream_graph.pipeline.values import (
 if TYPE_CHECKING:
     from ingest.options import ReadOptions
 
-DISTRIBUTED = tuple(name for name, entry in ANALYTICS.items() if entry.across_ranks)  # also the default under --mpi
 MODE_FLAGS = {"shared": "-ppcsr", "partitioned": "-pppcsr", "numa": "-pppcsrnuma"}
 
 

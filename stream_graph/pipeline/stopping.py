@@ -1,16 +1,21 @@
-"""Turn Ctrl-C and SIGTERM into a request to stop between two batches."""
+"""Turn Ctrl-C, SIGTERM and SIGUSR1 into a request to stop between two batches."""
 
 import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
 
+_PATIENT = (signal.SIGUSR1,) if hasattr(signal, "SIGUSR1") else ()
+
 
 class Stop:
-    """A signal raises KeyboardInterrupt until `defer` is called. Then the first only sets `requested`."""
+    """A signal raises KeyboardInterrupt until `defer` is called. Then the first only sets `requested`.
+
+    SIGUSR1 never does more than that, however early or often it comes.
+    """
 
     def __init__(self) -> None:
-        self.requested = False
+        self.requested = self._insisted = False
         self._wake: Callable[[], None] | None = None
 
     def defer(self, wake: Callable[[], None]) -> None:
@@ -19,7 +24,8 @@ class Stop:
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
-        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        is_main = threading.current_thread() is threading.main_thread()
+        numbers = (signal.SIGINT, signal.SIGTERM, *_PATIENT) if is_main else ()
         before = {number: signal.signal(number, self._on_signal) for number in numbers}
         try:
             yield
@@ -27,8 +33,11 @@ class Stop:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
-    def _on_signal(self, *details: object) -> None:
-        insisted, self.requested = self.requested, True
-        if insisted or self._wake is None:
-            raise KeyboardInterrupt
-        self._wake()
+    def _on_signal(self, number: int, frame: object) -> None:
+        self.requested = True
+        if number not in _PATIENT:
+            again, self._insisted = self._insisted, True
+            if again or self._wake is None:
+                raise KeyboardInterrupt
+        if self._wake is not None:
+            self._wake()

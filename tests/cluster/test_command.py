@@ -127,11 +127,10 @@ def test_an_interrupt_leaves_the_results_so_far(tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--mpi --analytics=sssp,route", "--analytics route does not run across ranks"),
+        ("--mpi --analytics=sssp,radii", "--analytics radii does not run across ranks"),
         ("--mpi --window=1h", "--window does not run across ranks"),
         ("--mpi --checkpoint=saved", "--checkpoint does not run across ranks"),
         ("--mpi --kcore-k=0", "--kcore-k does not run across ranks"),
-        ("--mpi --draw=graph.png", "--draw does not run across ranks"),
         ("--mpi --exchange=fast", "--exchange must be"),
         ("", "add --mpi"),
     ],

@@ -7,6 +7,9 @@ that rises by more than 1 shortens a path by no more than that excess, so distan
 """
 
 import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +25,16 @@ from stream_graph.store.adjacency import VERTEX, Adjacency
 SLACK = 32  # the bound may fall behind the longest path by one part in so many
 
 
-def _queue_bound(graph: Adjacency, ends: np.ndarray, distances: np.ndarray) -> int:
+def is_close(makespan: Any, bound: int) -> Any:
+    """Whether a plan, or each of some arrivals, is proved to be within 10% and one step of any other plan."""
+    return makespan <= bound + bound // 10 + 1
+
+
+def _degrees_without_loops(graph: Adjacency, vertices: np.ndarray) -> np.ndarray:
+    return graph.degree[vertices] - has_arcs(graph, vertices, vertices)
+
+
+def queue_bound(ends: np.ndarray, distances: np.ndarray, degrees_of: Callable[[np.ndarray], np.ndarray]) -> int:
     """The most that one end forces: N packages there with d or more arcs to go need d - 1 + ceil(N / degree) steps.
 
     With N = 1 that is the longest shortest path. `distances` may be too low, but must be positive.
@@ -30,8 +42,7 @@ def _queue_bound(graph: Adjacency, ends: np.ndarray, distances: np.ndarray) -> i
     vertices, distances = unpack_all(np.sort(pack_all(ends, distances)))
     behind = np.searchsorted(vertices, vertices, "right") - np.arange(1, len(vertices) + 1)
     if len(queued := np.flatnonzero(behind)):
-        crowded = vertices[queued]
-        distances[queued] += behind[queued] // (graph.degree[crowded] - has_arcs(graph, crowded, crowded))
+        distances[queued] += behind[queued] // degrees_of(vertices[queued])
     return int(distances.max(initial=0))
 
 
@@ -48,8 +59,7 @@ class LowerBound:
         self._with_potential = np.empty(0, VERTEX)
 
     def is_close(self, makespan: int) -> bool:
-        """Whether a plan is proved to be within 10% and one step of any other."""
-        return makespan <= self.steps + self.steps // 10 + 1
+        return is_close(makespan, self.steps)
 
     def steps_for(self, topology: Topology, plan: Plan, ends: np.ndarray, packages: np.ndarray) -> int:
         """The bound for some packages. All must have a path of at least one arc."""
@@ -58,8 +68,8 @@ class LowerBound:
             return longest  # the plan shows that no bound is higher
         sources, targets = ends[:, packages]
         return max(
-            _queue_bound(topology.outgoing, sources, distances),
-            _queue_bound(topology.incoming, targets, distances),
+            queue_bound(sources, distances, partial(_degrees_without_loops, topology.outgoing)),
+            queue_bound(targets, distances, partial(_degrees_without_loops, topology.incoming)),
             self.cut.bound(sources, targets) if self.cut else 0,
         )
 

@@ -1,0 +1,65 @@
+"""What both engines say in the same way: of the core graph, of batch 0, and of the graph and its layout."""
+
+import numpy as np
+
+from ingest.batch import Batch
+from ingest.wording import counted
+from stream_graph.graph.loading import LoadedFile
+from stream_graph.graph.topology import Topology
+from stream_graph.pipeline.engine import Core, Row
+from stream_graph.pipeline.settings import MODE_FLAGS, Settings
+from stream_graph.store.layout import Layout
+
+
+def core_of(file: LoadedFile, newest: int | None) -> Core:
+    topology = file.topology
+    if not topology.names.count:
+        return Core(summary=file.summary, directed=topology.directed)
+    text_names, weighted = topology.names.is_text, topology.weighted if file.rows else None
+    return Core(text_names, weighted, newest, file.summary, topology.directed, file.repeats, file.self_loops)
+
+
+def loading_effect(rows: int, edges: int) -> tuple[int, int, int, int]:
+    """The core graph's rows as batch 0: how many were inserted, deleted, reweighted and ignored."""
+    return edges, 0, 0, max(rows - edges, 0)
+
+
+def with_loading_times(row: Row, read_seconds: float) -> Row:
+    """Complete the row of batch 0."""
+    row["read_ms"] = 1000 * read_seconds
+    row["total_ms"] = sum(value for column, value in row.items() if column.endswith("_ms"))
+    return row
+
+
+def stranded_notes(topology: Topology, pairs: Batch | None) -> list[str]:
+    """On the packages of --pairs that the core graph lacks an end of."""
+    if not pairs or not topology.num_vertices:
+        return []
+    stranded = int(np.count_nonzero(np.minimum(*map(topology.find_all, (pairs.sources, pairs.targets))) < 0))
+    fault = "an end that is not in the core graph, and so with no route yet"
+    return [f"--pairs has {counted(stranded, 'package')} with {fault}"] if stranded else []
+
+
+def describe_graph(topology: Topology) -> str:
+    kind = ("directed" if topology.directed else "undirected") + (", weighted" if topology.weighted else "")
+    return f"{counted(topology.num_vertices, 'vertex', 'vertices')}, {counted(topology.num_edges, 'edge')}; {kind}"
+
+
+def describe_layout(layout: Layout) -> str:
+    placement = "placed on nodes" if layout.placed else "placement unavailable" if layout.mode == "numa" else "unplaced"
+    counts = (layout.threads, "thread"), (len(layout.nodes), "NUMA node"), (layout.partitions, "partition")
+    return f"{MODE_FLAGS[layout.mode]}: {', '.join(counted(*count) for count in counts)}, {placement}"
+
+
+def layout_notes(settings: Settings, layout: Layout) -> list[str]:
+    """On the store's options that have no effect in this layout."""
+    notes = []
+    if settings.threads and settings.threads > layout.threads:
+        notes.append(
+            f"-threads={settings.threads} is capped at {layout.threads}: the usable cores, or NUMBA_NUM_THREADS if set"
+        )
+    if settings.lock_free and not layout.shares_arrays:
+        notes.append("-lock_free has no effect: no two threads share an array, so nothing is locked")
+    if settings.partitions_per_domain and layout.mode == "shared":
+        notes.append("-partitions_per_domain has no effect with -ppcsr, which has one array")
+    return notes
