@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from tests.cluster.launching import launch, needs_mpi
 from tests.command.running import SAMPLE, apply, by_vertex, refusal, rows, write
 from tests.live.naive import random_events, write_events
 
@@ -118,3 +119,13 @@ def test_times_are_part_of_a_checkpoints_updates_only_if_the_run_goes_by_them():
         apply(run)
         write("events.csv", "source,target,time\n1,2,1700000001\n2,3,1700000002\n")
         apply(run, status=2 if options else 0)
+
+
+@needs_mpi
+def test_ranks_give_the_same_alerts(tmp_path):
+    write_inputs()
+    run = "-core_graph=core.txt -update_file=events.csv --batch-size 9 --analytics sssp,kcore --watch kcore>=2"
+    apply(f"{run} --changes alone.csv")
+    done = launch(2, "-m", "stream_graph", "apply", *run.split(), "--mpi", "--changes=ranks.csv", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert rows("ranks.csv") == rows("alone.csv") != []
