@@ -41,9 +41,9 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev,bench,plot,mpi,mpich]'
+	$(BIN)/pip install --quiet --editable '.[dev,bench,plot,serve,mpi,mpich]'
 	touch $@
 
 .venv/.bench: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[bench,mpi,mpich]'
+	$(BIN)/pip install --quiet --editable '.[bench,serve,mpi,mpich]'
 	touch $@

@@ -16,6 +16,9 @@ main_job() {
 venv/bin/pip wheel --quiet --no-deps --wheel-dir wheels "$checkout"
 venv/bin/pip install --quiet wheels/*.whl
 main_job from-wheel
+# Without its extra --serve says what to install, and the wheel holds the page.
+venv/bin/streamgraph apply -core_graph=data/core.txt --serve 0 2>&1 | grep -q 'pip install ".\[serve\]"'
+diff -r "$checkout/stream_graph/serve/page" venv/lib/python*/site-packages/stream_graph/serve/page
 venv/bin/pip install --quiet --force-reinstall --no-deps "git+file://$checkout"
 main_job from-git
 diff -r from-wheel from-git

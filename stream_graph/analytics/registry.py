@@ -28,6 +28,8 @@ class Entry:
         columns: Those of its `_metrics` that join the report, after NAME_ms.
         in_feed: Whether --changes follows it without --watch.
         per_vertex: What --watch finds at each vertex. None unless it is a `VertexAnalytic`.
+        vertex_columns: The columns of its file that --serve gives for one vertex. Each has a method of that name.
+        optional_columns: More of those, each with the field of `Settings` that adds it.
         refuses_negative: Whether a negative weight is bad input while it runs, or the field of `Settings` that says.
         drawn_as: What it adds to --draw: the tree of its `parent` column, or its values as the vertices' colours.
         across_ranks: The class that runs it under --mpi, if there is one.
@@ -41,6 +43,8 @@ class Entry:
     columns: tuple[str, ...] = ()
     in_feed: bool = False
     per_vertex: Literal["number", "label"] | None = "number"
+    vertex_columns: tuple[str, ...] = ()
+    optional_columns: Mapping[str, str] = field(default_factory=dict)
     refuses_negative: bool | str = False
     drawn_as: Literal["tree", "colours"] | None = None
     across_ranks: str | None = None
@@ -64,6 +68,8 @@ ANALYTICS = {
             "strategy": "sssp_strategy",
         },
         columns=("sssp_changed",),
+        vertex_columns=("distance", "parent"),
+        optional_columns={"nearest": "sources"},
         in_feed=True,
         refuses_negative=True,
         drawn_as="tree",
@@ -74,6 +80,7 @@ ANALYTICS = {
         "stream_graph:CoreNumbers",
         files=(File("kcore"), File("kcore_components", "k_core_table", option="kcore_k")),
         columns=("kcore_changed", "max_core"),
+        vertex_columns=("core",),
         in_feed=True,
         drawn_as="colours",
         across_ranks="stream_graph.cluster.cores:DistributedCores",
@@ -93,7 +100,12 @@ ANALYTICS = {
         across_ranks="stream_graph.cluster.routing:DistributedRouter",
         per_vertex=None,
     ),
-    "bfs": Entry("stream_graph:BreadthFirstSearch", arguments={"source": "source"}, drawn_as="tree"),
+    "bfs": Entry(
+        "stream_graph:BreadthFirstSearch",
+        arguments={"source": "source"},
+        vertex_columns=("level", "parent"),
+        drawn_as="tree",
+    ),
     "pagerank": Entry(
         "stream_graph:PageRank",
         arguments={
@@ -102,13 +114,17 @@ ANALYTICS = {
             "iterations": "pagerank_iterations",
             "weighted": "pagerank_weighted",
         },
+        vertex_columns=("rank",),
         refuses_negative="pagerank_weighted",
     ),
-    "radii": Entry("stream_graph:Radii", arguments={"seed": "seed"}),
+    "radii": Entry("stream_graph:Radii", arguments={"seed": "seed"}, vertex_columns=("radius",)),
     "decompose": Entry(
-        "stream_graph:Decomposition", arguments={"beta": "decompose_beta", "seed": "seed"}, per_vertex="label"
+        "stream_graph:Decomposition",
+        arguments={"beta": "decompose_beta", "seed": "seed"},
+        per_vertex="label",
+        vertex_columns=("center",),
     ),
-    "components": Entry("stream_graph:Components", per_vertex="label"),
+    "components": Entry("stream_graph:Components", per_vertex="label", vertex_columns=("component",)),
 }
 DEFAULT_ANALYTICS = ("sssp", "kcore", "route")
 DEFAULT_ACROSS_RANKS = ("sssp", "kcore")

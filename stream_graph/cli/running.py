@@ -5,6 +5,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ingest.errors import StreamGraphError
 from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED, announcing_compiles, complain, guarded
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.stopping import Stop
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 def run(settings: Settings) -> int:
     """Under --mpi every rank calls `mpi_run.run(settings, drive)`, and the first calls `drive` with its engine."""
     if settings.mpi:
+        if settings.serve is not None:
+            raise StreamGraphError("--serve does not run across ranks: leave it out, or run without --mpi.")
         mpi_run = import_module("stream_graph.pipeline.mpi_run")
         return mpi_run.run(settings, lambda engine: guarded(lambda: drive(settings, engine)))
     return drive(settings, None)
@@ -25,8 +28,13 @@ def run(settings: Settings) -> int:
 
 def drive(settings: Settings, engine: "Engine | None") -> int:
     stop = Stop()
-    with stop.listening():
+    with stop.listening(), contextlib.ExitStack() as serving:
         _check_paths(settings)
+        if settings.serve is not None:
+            from stream_graph.serve.address import listen
+
+            listener, access = listen(*settings.serve)
+            serving.enter_context(listener)
         from stream_graph.pipeline.events import Ending
         from stream_graph.pipeline.local import LocalEngine
         from stream_graph.pipeline.loop import Loop
@@ -41,8 +49,17 @@ def drive(settings: Settings, engine: "Engine | None") -> int:
             terminal.note(note)
         outputs = Outputs(settings, terminal)
         observers = [Summary(settings, terminal, outputs), outputs]
+        if settings.serve is not None:
+            from stream_graph.serve.server import Server
+
+            server = serving.enter_context(Server(settings, listener, access))
+            engine, observers = server.engine, [server, *observers]
+            terminal.note(f"serving on {server.url}")
         with contextlib.closing(outputs), terminal.showing_progress(), announcing_compiles(terminal.note):
             outcome = Loop(settings, engine or LocalEngine(settings), observers, stop).run()
+        if settings.serve is not None and outcome.ending is Ending.COMPLETE and not outcome.errors:
+            terminal.note(f"the input has ended, and {server.url} answers until Ctrl-C")
+            stop.wait()
     for error in dict.fromkeys(map(str, outcome.errors)):
         complain(error)
     if outcome.ending is Ending.BAD_INPUT:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from stream_graph.analytics.registry import ANALYTICS, DEFAULT_ANALYTICS, File
 from stream_graph.pipeline.options import Need, Option, Switch, binding, free
 from stream_graph.pipeline.values import (
+    ADDRESS,
     DURATION,
     FOLDER,
     INPUT,
@@ -61,6 +62,10 @@ def _any_analytic(settings: "Settings", option: str) -> str | None:
 def _followed_analytic(settings: "Settings", option: str) -> str | None:
     in_feed = [name for name, entry in ANALYTICS.items() if entry.in_feed]
     return None if settings.watch else _one_analytic_of(settings, in_feed, " in --analytics, or --watch")
+
+
+def _feed(settings: "Settings", option: str) -> str | None:
+    return None if settings.changes or settings.serve else "without --changes or --serve"
 
 
 def _weights(settings: "Settings", option: str) -> str | None:
@@ -207,8 +212,9 @@ class Output:
         None, "Changed distances and core numbers; - is stdout.", OUTPUT, [_updates, _followed_analytic]
     )
     watch: tuple[Watch, ...] | None = binding(
-        None, "Feed only this, as in components or 'kcore>=5'. Repeatable.", WATCHES, [_updates, _given("changes")]
+        None, "Feed only this, as in components or 'kcore>=5'. Repeatable.", WATCHES, [_updates, _feed]
     )
+    serve: tuple[str, int] | None = free(None, "Answer over HTTP, with a live page, until Ctrl-C.", ADDRESS)
     draw: str | None = free(None, "A small graph before and after: .png, .svg or .pdf.", path("FILE", False))
     quiet: bool = free(False, "Print only notes and errors.")
 
@@ -234,7 +240,7 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
         """The analytics whose changes the observers get."""
         watched = {watch.analytic for watch in self.watch or ()}
         in_feed = [name for name in self.analytics if (name in watched if watched else ANALYTICS[name].in_feed)]
-        return in_feed if self.changes else []
+        return in_feed if self.changes or self.serve else []
 
     def passes_on(self, option: str) -> bool:
         """Whether one of this run's analytics takes an option."""

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 
 _PATIENT = (signal.SIGUSR1,) if hasattr(signal, "SIGUSR1") else ()
@@ -21,6 +22,12 @@ class Stop:
     def defer(self, wake: Callable[[], None]) -> None:
         """There is something to save from here on. `wake` ends any wait for input."""
         self._wake = wake
+
+    def wait(self) -> None:
+        """Until a signal has come. It polls, as a signal handler must take no lock."""
+        self.defer(lambda: None)
+        while not self.requested:
+            time.sleep(0.1)
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:

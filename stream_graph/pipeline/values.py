@@ -93,6 +93,17 @@ def duration(typed: str, flag: str) -> int:
     return milliseconds
 
 
+def _address(typed: str, flag: str) -> tuple[str, int]:
+    """
+    >>> _address("8080", "--serve"), _address("[::1]:0", "--serve")
+    (('127.0.0.1', 8080), ('::1', 0))
+    """
+    match = re.fullmatch(r"(?:([\w.-]+):|\[([\w:.%]+)\]:)?([0-9]{1,5})", typed)
+    if not match or int(match[3]) > 65535:
+        raise _refusal(flag, "a port up to 65535, alone or after a host as in localhost:8080 or [::1]:8080", typed)
+    return match[1] or match[2] or "127.0.0.1", int(match[3])
+
+
 def _analytics(typed: str, flag: str) -> tuple[str, ...]:
     names = [name.strip().lower() for name in typed.split(",")]
     if names != ["none"] and (unknown := [name for name in names if name not in ANALYTICS]):
@@ -133,6 +144,7 @@ def _watches(typed: str, flag: str) -> tuple[Watch, ...]:
 
 
 WATCHES = Value("EXPR", _watches, lambda watches: ",".join(map(str, watches)), adds_up=True)
+ADDRESS = Value("[HOST:]PORT", _address)
 DURATION = Value("T", duration, lambda length: f"{length}ms" if length % 1000 else str(length // 1000))
 NAMES = Value("LIST", _analytics, lambda names: ",".join(names) or "none")
 INPUT, OUTPUT, FOLDER = path("FILE", may_be_dash=True), path("FILE", may_be_dash=True), path("DIR", may_be_dash=False)

@@ -1,0 +1,180 @@
+"""Pass the loop's changes on to the clients of /changes, and keep the latest for the page.
+
+The loop only appends to queues. The clients share each step and its text, so many cost no more memory than the slowest.
+"""
+
+import asyncio
+import json
+import threading
+from collections import deque
+from collections.abc import AsyncIterator, Iterator
+from functools import cached_property
+from itertools import islice
+from time import monotonic
+from typing import Any
+
+from stream_graph.pipeline.events import Step
+from stream_graph.report.change_feed import iso_times
+from stream_graph.serve.events import events_of, expected_bytes
+from stream_graph.serve.replies import finite
+
+MOST_LISTENERS = 32
+MOST_BEHIND = 16 << 20  # bytes
+LATEST_ROWS = 40
+_STEP_BYTES = 2000  # a waiting step's own objects
+_SENT_AT_ONCE = 1 << 18
+_HEARTBEAT_SECONDS = 15  # proxies close a silent connection
+_PAGE_SECONDS = 5  # a page that has not looked for this long is taken as closed
+
+
+class _Parcel:
+    def __init__(self, step: Step) -> None:
+        self.step, self.size = step, _STEP_BYTES + expected_bytes(step)
+        self.first_batch = step.row["batch"] - (0 if step.earlier is None else step.earlier.batches)
+
+    @cached_property
+    def text(self) -> bytes:
+        return events_of(self.step)
+
+
+class Listener:
+    """One client's queue. It is made and read in the server's thread."""
+
+    def __init__(self) -> None:
+        self._lock, self._waiting, self._size = threading.Lock(), deque[_Parcel](), 0
+        self._loop, self._woken = asyncio.get_running_loop(), asyncio.Event()
+        self.dropped = self._closed = False
+
+    def offer(self, parcel: _Parcel) -> None:
+        with self._lock:
+            if self.dropped:
+                return
+            if self._size > MOST_BEHIND and len(self._waiting) > 1:  # one huge batch is no fault of the client's
+                self._waiting.clear()
+                self.dropped = True
+                return
+            if not self._waiting:
+                self._loop.call_soon_threadsafe(self._woken.set)
+            self._waiting.append(parcel)
+            self._size += parcel.size
+
+    def close(self) -> None:
+        """End the events after those that are waiting."""
+        self._closed = True
+        self._loop.call_soon_threadsafe(self._woken.set)
+
+    async def events(self, last_seen: str | None) -> AsyncIterator[bytes]:
+        """`last_seen` is the batch of the last event that a returning client got."""
+        yield b": listening\n\n"
+        while not self.dropped:
+            self._woken.clear()
+            closed = self._closed
+            if parcels := self._take():
+                if last_seen not in (None, str(parcels[0].first_batch - 1)):
+                    yield _behind("this client fell behind while it was away: past batches are not kept")
+                last_seen = None
+                text = await asyncio.to_thread(b"".join, (parcel.text for parcel in parcels))
+                for start in range(0, len(text), _SENT_AT_ONCE):
+                    yield text[start : start + _SENT_AT_ONCE]
+            elif closed:
+                return
+            else:
+                try:
+                    await asyncio.wait_for(self._woken.wait(), _HEARTBEAT_SECONDS)
+                except TimeoutError:
+                    yield b": waiting\n\n"
+        yield _behind(f"this client fell behind by more than {MOST_BEHIND >> 20} MB of changes, and is dropped")
+
+    def _take(self) -> list[_Parcel]:
+        with self._lock:
+            parcels, left = [], self._size - _SENT_AT_ONCE
+            while self._waiting and self._size > left:
+                parcels.append(self._waiting.popleft())
+                self._size -= parcels[-1].size
+            return parcels
+
+
+def _behind(cause: str) -> bytes:
+    return f"event: behind\ndata: {json.dumps({'error': cause})}\n\n".encode()
+
+
+class Feed:
+    """Changes cost time to list, so a busy stream lists them only for a client, an open page or a watch."""
+
+    def __init__(self, watching: bool) -> None:
+        self.listeners: tuple[Listener, ...] = ()  # replaced, never changed, as the loop reads it
+        self.dropped = 0
+        self.skipped = False  # whether the last step's changes were not listed
+        self._watching, self._wanted = watching, False
+        self._receivers: tuple[Listener, ...] = ()  # those who were there when the step began
+        self._latest: deque[Step] = deque()  # the newest first; just enough for LATEST_ROWS
+        self._latest_rows, self._lock = 0, threading.Lock()
+        self._page_open_until = self._began = self._spare_from = 0.0
+
+    def join(self) -> Listener:
+        self.listeners += (Listener(),)
+        return self.listeners[-1]
+
+    def leave(self, listener: Listener) -> None:
+        self.listeners = tuple(other for other in self.listeners if other is not listener)
+        self.dropped += listener.dropped
+
+    def close(self) -> None:
+        for listener in self.listeners:
+            listener.close()
+
+    def wants_changes(self) -> bool:
+        """Asked before each step."""
+        self._receivers, self._began = self.listeners, monotonic()
+        looked_at = self._watching or self._began < self._page_open_until or self._began > self._spare_from
+        self._wanted = looked_at or any(not listener.dropped for listener in self._receivers)
+        return self._wanted
+
+    def publish(self, step: Step) -> None:
+        now = monotonic()
+        self._spare_from = now + max(now - self._began, 0.001)  # a stream that waits longer than it works is not busy
+        self.skipped = not self._wanted
+        if self._wanted:
+            self.remember(step)
+            if self._receivers:
+                parcel = _Parcel(step)
+                for listener in self._receivers:
+                    listener.offer(parcel)
+
+    def remember(self, step: Step) -> None:
+        if rows := _row_count(step):
+            with self._lock:
+                if not self._latest or self._latest[0].row["batch"] < step.row["batch"]:
+                    self._latest.appendleft(step)
+                    self._latest_rows += rows
+                    while self._latest_rows - _row_count(self._latest[-1]) >= LATEST_ROWS:
+                        self._latest_rows -= _row_count(self._latest.pop())
+
+    def latest(self) -> list[dict[str, Any]]:
+        """For the page, the newest first."""
+        self._page_open_until = monotonic() + _PAGE_SECONDS
+        with self._lock:
+            steps = list(self._latest)
+        return list(islice((row for step in steps for row in _newest_rows(step)), LATEST_ROWS))
+
+
+def _row_count(step: Step) -> int:
+    changes = step.changes if step.earlier is None else step.changes + step.earlier.changes
+    return sum(len(table) for _, table in changes)
+
+
+def _newest_rows(step: Step) -> Iterator[dict[str, Any]]:
+    def shown(analytic: str, row: dict[str, Any], batch: int, time: Any) -> dict[str, Any]:
+        stamp = None if time is None else iso_times([time])[0]
+        return finite(row) | {"analytic": analytic, "batch": batch, "time": stamp}
+
+    for analytic, table in step.changes:  # each gets a part of the room
+        for row in table[: LATEST_ROWS // len(step.changes)].to_pylist():
+            yield shown(analytic, row, step.row["batch"], step.time)
+    if (run := step.earlier) is not None:
+        rows = [
+            (row.pop("place"), name, row) for name, table in run.changes for row in table[-LATEST_ROWS:].to_pylist()
+        ]
+        for place, analytic, row in sorted(rows, key=lambda entry: -entry[0]):
+            time = None if run.times is None else run.times[place]
+            yield shown(analytic, row, step.row["batch"] - run.batches + place, time)

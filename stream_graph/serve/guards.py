@@ -1,0 +1,126 @@
+"""What a request must pass before it reaches a route, and the limits on a connection."""
+
+import asyncio
+import base64
+import hashlib
+import hmac
+import re
+import socket
+from typing import Any
+
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from stream_graph.serve.address import TOKEN_VARIABLE, Access, is_loopback
+from stream_graph.serve.replies import refusal
+
+LONGEST_URL = 8 << 10
+LONGEST_HEADERS = 16 << 10
+MOST_CLIENTS = 128
+REQUEST_SECONDS = 10.0  # for a client to send a whole request
+READING_SECONDS = 60.0  # for a client to read on, once its connection is full
+
+SAFE_HEADERS = [
+    ("content-security-policy", "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"),
+    ("x-content-type-options", "nosniff"),
+    ("cache-control", "no-store"),
+]
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]*)?")
+
+
+class Guard:
+    def __init__(self, routes: ASGIApp, access: Access) -> None:
+        self._routes, self._access = routes, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await (self._objection(scope, Headers(scope=scope)) or self._routes)(scope, receive, send)
+
+    def _objection(self, scope: Scope, headers: Headers) -> Response | None:
+        access = self._access
+        if len(scope["raw_path"]) + len(scope["query_string"]) > LONGEST_URL:
+            return refusal(414, f"the URL is longer than {LONGEST_URL:,} bytes")
+        if sum(len(name) + len(value) for name, value in scope["headers"]) > LONGEST_HEADERS:
+            return refusal(431, f"the headers are longer than {LONGEST_HEADERS:,} bytes")
+        # A web site can point its own name at loopback. Elsewhere the names are not known, and the token decides.
+        if access.loopback and not self._is_own(headers.get("host", "")):
+            return refusal(403, "the Host header must name this machine: use localhost or 127.0.0.1")
+        if access.token is not None and not _same(_offered_token(headers.get("authorization", "")), access.token):
+            cause = f"send the value of {TOKEN_VARIABLE} as 'Authorization: Bearer TOKEN', or as the password"
+            return refusal(401, cause, {"WWW-Authenticate": 'Basic realm="streamgraph", Bearer realm="streamgraph"'})
+        if headers.get("sec-fetch-site", "").endswith("-site") and headers.get("sec-fetch-dest") != "document":
+            return refusal(403, "the pages of other sites may not ask")
+        if scope["method"] not in ("GET", "HEAD"):
+            return refusal(405, "every route is read-only: use GET", {"Allow": "GET, HEAD", "Connection": "close"})
+        if headers.get("content-length", "0") != "0" or "transfer-encoding" in headers:
+            return refusal(413, "no route takes a body", {"Connection": "close"})
+        return None
+
+    def _is_own(self, header: str) -> bool:
+        match = _HOST.fullmatch(header.lower())
+        host = (match[1] or match[2]) if match else ""
+        return host in (self._access.host.lower(), "localhost") or is_loopback(host)
+
+
+def _offered_token(authorization: str) -> bytes:
+    """A program sends it as a bearer token. A browser asks for a password, and sends that."""
+    scheme, _, value = authorization.partition(" ")
+    if scheme.lower() == "basic":
+        try:
+            return base64.b64decode(value).partition(b":")[2]
+        except ValueError:
+            return b""
+    return value.strip().encode() if scheme.lower() == "bearer" else b""
+
+
+def _same(offered: bytes, token: str) -> bool:
+    """In constant time. Digests hide the token's length as well."""
+    return hmac.compare_digest(hashlib.sha256(offered).digest(), hashlib.sha256(token.encode()).digest())
+
+
+class LimitedConnection(H11Protocol):
+    """Refuses the clients that are too many, and hangs up on one that neither asks nor reads."""
+
+    _silence: asyncio.TimerHandle | None = None
+    _stall: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: Any) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        # Without this an answer's body waits 40 ms for the client to acknowledge its headers.
+        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._await_request()
+        if len(self.connections) > 2 * MOST_CLIENTS:  # the run needs file descriptors of its own
+            transport.abort()
+        elif len(self.connections) > MOST_CLIENTS:
+            self.app = refusal(503, f"{MOST_CLIENTS} clients are connected already", {"Connection": "close"})
+
+    def on_response_complete(self) -> None:
+        self._await_request()
+        super().on_response_complete()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._stall = self.loop.call_later(READING_SECONDS, self.transport.abort)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        _cancel(self._stall)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        _cancel(self._stall)
+        _cancel(self._silence)
+
+    def _await_request(self) -> None:
+        _cancel(self._silence)
+        self._silence = self.loop.call_later(REQUEST_SECONDS, self._close_if_silent)
+
+    def _close_if_silent(self) -> None:
+        if self.cycle is None or self.cycle.response_complete:
+            self.transport.close()
+
+
+def _cancel(timer: asyncio.TimerHandle | None) -> None:
+    if timer is not None:
+        timer.cancel()

@@ -1,0 +1,69 @@
+"""The observer that serves a run: uvicorn on a thread of its own, beside the loop."""
+
+import logging
+import socket
+import threading
+
+import uvicorn
+
+from stream_graph.pipeline.events import Observer, Outcome, Start, Step
+from stream_graph.pipeline.inquiries import SharedEngine
+from stream_graph.pipeline.settings import Settings
+from stream_graph.serve.address import Access, with_port
+from stream_graph.serve.feed import Feed
+from stream_graph.serve.guards import LONGEST_HEADERS, LONGEST_URL, MOST_CLIENTS, SAFE_HEADERS, Guard, LimitedConnection
+from stream_graph.serve.routes import Routes
+from stream_graph.serve.tally import Tally
+
+_PARTING_SECONDS = 2  # for clients to read what is left when the run ends
+
+
+class Server(Observer):
+    """Answers from `__enter__` to `__exit__`. The loop must run its `engine`, and have it as the first observer."""
+
+    def __init__(self, settings: Settings, listener: socket.socket, access: Access) -> None:
+        self.url = f"http://{with_port(access.host, listener.getsockname()[1])}/"
+        self._feed = Feed(bool(settings.watch))
+        self.engine = SharedEngine(settings, self._feed.wants_changes)
+        self._routes = Routes(settings, self.engine, self._feed)
+        config = uvicorn.Config(
+            Guard(self._routes.application(), access),
+            interface="asgi3",
+            http=LimitedConnection,
+            loop="asyncio",
+            ws="none",
+            lifespan="off",
+            workers=1,
+            log_config=None,
+            log_level=logging.ERROR,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            headers=SAFE_HEADERS,
+            backlog=MOST_CLIENTS,
+            h11_max_incomplete_event_size=LONGEST_URL + LONGEST_HEADERS,
+        )
+        self._uvicorn = uvicorn.Server(config)
+        self._thread = threading.Thread(target=self._uvicorn.run, args=([listener],), name="serve", daemon=True)
+
+    def __enter__(self) -> "Server":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.engine.close()
+        self._feed.close()
+        self._uvicorn.should_exit = True
+        self._thread.join(_PARTING_SECONDS)
+
+    def started(self, start: Start) -> None:
+        self.engine.reached(start.position.batch)
+        self._tally = self._routes.tally = Tally(start)
+
+    def record(self, step: Step) -> None:
+        self._tally.add(step)
+        self.engine.reached(step.row["batch"])
+        self._feed.publish(step)
+
+    def finished(self, outcome: Outcome) -> None:
+        self._tally.end()
