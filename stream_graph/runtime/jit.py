@@ -9,12 +9,16 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import stream_graph.runtime.numba_check  # noqa: F401
+
+# isort: split
 from numba import typeof
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from stream_graph.runtime.jit_cache import KernelCache
+from stream_graph.runtime.jit_cache import Entry
+from stream_graph.runtime.jit_pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +30,7 @@ class _CompileClock(threading.local):
 
 
 compile_clock = _CompileClock()
+kernels_ready: list[str] = []  # those that this process has loaded or compiled
 _listeners: list[Callable[[], None]] = []
 
 
@@ -46,13 +51,17 @@ class _Compiled(CPUDispatcher):
 
 
 class _Helper(_Compiled):
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
+
+    def _make_finalizer(self) -> Callable[[], None]:
+        return lambda: None
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         raise TypeError(f"{self.__name__} can only be called from compiled code")
 
 
 class _Kernel(_Compiled):
-    _cache: Any
-
     def typeof_pyval(self, val: Any) -> Any:
         began = work_clock()  # numba asks once for each new type of argument, as part of loading a kernel
         found = super().typeof_pyval(val)
@@ -60,20 +69,28 @@ class _Kernel(_Compiled):
         return found
 
     def compile(self, sig: Any) -> Any:
-        began = work_clock()
+        began, arguments = work_clock(), tuple(getattr(sig, "args", sig))
         try:
             with global_compiler_lock:
-                if not isinstance(self._cache, KernelCache):
-                    try:
-                        self._cache = KernelCache(self.py_func, _listeners)
-                    except RuntimeError:  # no writable folder: compile in every process
-                        for listener in _listeners:
-                            listener()
-                        return super().compile(sig)
-                with self._cache.locked():
-                    return super().compile(sig)
+                if arguments not in self.overloads:
+                    self._load_or_compile(arguments)
+                return self.overloads[arguments].entry_point
         finally:
             compile_clock.seconds += work_clock() - began
+
+    def _load_or_compile(self, arguments: tuple[Any, ...]) -> None:
+        entry = Entry(self.py_func, arguments, self.targetctx)
+        if (result := entry.load()) is None:
+            for listener in _listeners:
+                listener()
+            with entry.turn():
+                if (result := entry.load()) is None:
+                    super().compile(arguments)
+                    entry.save(self.overloads[arguments])
+        if result is not None:
+            self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+            self.add_overload(result)
+        kernels_ready.append(self.__name__)
 
 
 def kernel(function: Function, named_after: Callable[..., Any] | None = None) -> Function:
@@ -84,7 +101,7 @@ def kernel(function: Function, named_after: Callable[..., Any] | None = None) ->
     if named_after is not None:
         function.__name__ = function.__qualname__ = named_after.__name__
         function.__code__ = function.__code__.replace(co_filename=named_after.__code__.co_filename)
-    return cast(Function, _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}))
+    return cast(Function, _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}, pipeline_class=KernelCompiler))
 
 
 def only_for(function: Any, *examples: Any) -> Any:
@@ -102,10 +119,10 @@ def compiled_for(function: Any, argument_types: tuple[Any, ...]) -> Any:
 
 def helper(function: Function) -> Function:
     """Compile `function` to be called from compiled code only."""
-    return cast(Function, _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True}))
+    return cast(Function, _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True}, pipeline_class=HelperCompiler))
 
 
 def inline(function: Function) -> Function:
     """Like `helper`, and always inlined: a call would pass every field of every array."""
     options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, _Helper(function, targetoptions=options))
+    return cast(Function, _Helper(function, targetoptions=options, pipeline_class=HelperCompiler))

@@ -1,24 +1,34 @@
-"""The disk cache of compiled kernels.
+"""The disk cache of compiled kernels: one file for each kernel, signature and processor.
 
-It is numba's, with three repairs: an entry is named after the sources of every module that the kernel's module
-imports, as numba misses a change in a callee's file; bounds-checked builds are kept apart; and processes take
-turns, so that MPI ranks compile each kernel once between them.
+numba's own would miss a change in a callee's file, and ignores a folder that it cannot write to. Here an entry is
+named after the sources of all that the kernel's module imports, and is looked for in every folder, read-only or not.
 """
 
 import contextlib
 import functools
 import hashlib
+import os
+import pickle
 import re
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from numba.core import config
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+import numba
+from numba.core import config, serialize
+from numba.core.compiler import CompileResult
+from numba.misc.appdirs import AppDirs
+
+from stream_graph.runtime.disk import locked
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from ((?:stream_graph|ingest)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
 
 
 @functools.cache
@@ -44,54 +54,68 @@ def source_stamp(path: Path) -> str:
         fresh = set(_read(waiting.pop())[1]) - seen
         seen |= fresh
         waiting += fresh
-    return hashlib.sha256(b"".join(sorted(_read(file)[0] for file in seen))).hexdigest()[:12]
+    return _digest(b"".join(sorted(_read(file)[0] for file in seen)))
 
 
-class KernelCache(FunctionCache):
-    """One kernel's entries. Raises RuntimeError if no folder can be written."""
+@functools.cache
+def _folders() -> list[Path]:
+    """NUMBA_CACHE_DIR alone if that is set; else beside the package, and then the user's own cache."""
+    own = f"streamgraph-{_digest(os.fsencode(_ROOT))}"
+    if config.CACHE_DIR:
+        return [Path(config.CACHE_DIR, own)]
+    return [_ROOT / "stream_graph" / "__pycache__", Path(AppDirs("numba", appauthor=False).user_cache_dir, own)]
 
-    def __init__(self, function: Callable[..., Any], listeners: list[Callable[[], None]]) -> None:
-        super().__init__(function)
-        source = Path(function.__code__.co_filename)
-        build = "checked" if config.BOUNDSCHECK else "fast"
-        self._family = f"{source.stem}.{function.__name__}-{build}-{sys.implementation.cache_tag}"
-        stamp = source_stamp(source)
-        self._name = f"{self._family}-{stamp}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._name, stamp)
-        self._listeners = listeners
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Not load_overload: that first imports all of numba's compiler, and SciPy, which only a miss needs.
-            found = self._load_overload(sig, target_context)
-        except Exception:  # a damaged entry fails in any of pickle's many ways: compile it again
-            self._remove(keep_current=False)
-            found = None
-        if found is None:
-            for listener in self._listeners:
-                listener()
-        return found
+@functools.cache
+def writable_folder() -> Path | None:
+    """Where newly compiled kernels are kept; None if they cannot be."""
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._remove(keep_current=True)
+
+class Entry:
+    """The place of one compiled kernel."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], context: Any) -> None:
+        self._arguments, self._context = arguments, context
+        source, build = Path(function.__code__.co_filename), "checked" if config.BOUNDSCHECK else "fast"
+        versions = f"{sys.implementation.cache_tag}-{numba.__version__}"
+        self._family = f"{source.parent.name}.{source.stem}.{function.__name__.strip('<>')}-{build}-{versions}"
+        self._stamp = source_stamp(source) if source.is_file() else None
+        variant = _digest(repr(([*map(str, arguments)], context.codegen().magic_tuple())).encode())
+        self._name = f"{self._family}-{self._stamp}-{variant}.nbc"
+
+    def load(self) -> Any:
+        for folder in _folders():
+            try:
+                arguments, reduced = pickle.loads((folder / self._name).read_bytes())
+                if arguments == self._arguments:
+                    return CompileResult._rebuild(self._context, *reduced)
+            except Exception:  # it is missing, or damaged in any of pickle's many ways
+                continue
+        return None
+
+    def save(self, result: Any) -> None:
+        folder = writable_folder()
+        if folder is None or self._stamp is None or result.library.has_dynamic_globals:
+            return
+        draft = folder / f"{self._name}.{os.getpid()}"
         with contextlib.suppress(OSError):  # a full disk only costs the next run its head start
-            super().save_overload(sig, data)
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return sig, codegen.magic_tuple()  # numba adds a hash of the closure, which differs in every process
-
-    def _remove(self, keep_current: bool) -> None:
-        for entry in Path(self.cache_path).glob(f"{self._family}-*.nb[ic]"):
-            if not (keep_current and entry.name.startswith(self._name)):
-                with contextlib.suppress(OSError):
-                    entry.unlink()
+            for outdated in folder.glob(f"{self._family}-*.nbc*"):
+                if self._stamp not in outdated.name:
+                    outdated.unlink()
+            draft.write_bytes(serialize.dumps((self._arguments, result._reduce())))
+            draft.replace(folder / self._name)
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other processes away from this kernel's entries, where the system has file locks."""
+    def turn(self) -> Iterator[None]:
+        """Wait while another process compiles this kernel, so that each is compiled once."""
         with contextlib.ExitStack() as held:
-            with contextlib.suppress(ImportError, OSError):
-                import fcntl
-
-                fcntl.flock(held.enter_context(open(Path(self.cache_path, f"{self._family}.lock"), "a")), fcntl.LOCK_EX)
+            if (folder := writable_folder()) is not None:
+                with contextlib.suppress(OSError):
+                    held.enter_context(locked(folder / f"{self._family}.lock", wait=True))
             yield
