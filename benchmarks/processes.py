@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from benchmarks import meter
 from ingest.errors import StreamGraphError
-from stream_graph.cli.exits import COMPILING
+from stream_graph.cli.compiling import COMPILING
 
 MEGABYTE = 1e6
 APPLY = (sys.executable, "-m", "stream_graph", "apply")

@@ -12,7 +12,7 @@ from benchmarks.bench import OURS, Bench
 from benchmarks.processes import APPLY
 from benchmarks.results import NOT_APPLICABLE, within
 from ingest.errors import StreamGraphError
-from stream_graph.cli.exits import COMPILING
+from stream_graph.cli.compiling import COMPILING
 
 _QUIET = 0.002  # seconds between an answer and the next line, so that the reader has gone back to waiting
 _WARM_UP = 20  # lines that are not counted: the first waits for the graph to load

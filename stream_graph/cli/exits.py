@@ -5,7 +5,7 @@ import gc
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NoReturn
 
 from ingest.errors import StreamGraphError, printable
@@ -14,24 +14,10 @@ from stream_graph.report.printing import say, silence
 
 DONE, DIFFERENCE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _LEAST_MEGABYTES = 160  # of address space; with less, numpy's BLAS may end the process with status 1 as it loads
-COMPILING = "compiling for this machine, which can take a minute; later runs start at once"
 
 
 def complain(problem: object) -> None:
     say(f"error: {printable(str(problem))}", sys.stderr)
-
-
-@contextlib.contextmanager
-def announcing_compiles(note: Callable[[str], None]) -> Iterator[None]:
-    """Say so, once, if anything has to be compiled."""
-    from stream_graph.runtime.jit import on_compile
-
-    pending = [note]
-    on_compile(lambda: pending.pop()(COMPILING) if pending else None)
-    try:
-        yield
-    finally:
-        pending.clear()
 
 
 def guarded(command: Callable[[], int | None]) -> int:

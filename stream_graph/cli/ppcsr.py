@@ -13,8 +13,9 @@ from ingest.errors import StreamGraphError, printable, quoted
 from ingest.wording import counted
 from stream_graph.cli.apply import check_standard_input
 from stream_graph.cli.commands import Version, invoke
+from stream_graph.cli.compiling import announcing_compiles
 from stream_graph.cli.declared import StrictCommand, typed, with_options
-from stream_graph.cli.exits import announcing_compiles, guarded, run_process
+from stream_graph.cli.exits import guarded, run_process
 from stream_graph.pipeline.settings import OPTIONS, Settings
 from stream_graph.report.printing import say, show
 
@@ -50,7 +51,7 @@ def ppcsr(context: typer.Context, version: Version = False, **options: Any) -> i
     if missing := [flag for flag in ("-core_graph", "-update_file") if flag not in settings.inputs]:
         raise StreamGraphError(f"{missing[0]}=FILE is missing. See streamgraph-ppcsr --help.")
     check_standard_input(settings)
-    with announcing_compiles(_note):
+    with announcing_compiles(_note, ["store"]):
         return guarded(lambda: _measure(settings))
 
 

@@ -6,7 +6,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ingest.errors import StreamGraphError
-from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED, announcing_compiles, complain, guarded
+from stream_graph.cli.compiling import announcing_compiles, share_compiled
+from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED, complain, guarded
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.stopping import Stop
 from stream_graph.report.destinations import check_destinations, single_files
@@ -45,6 +46,7 @@ def drive(settings: Settings, engine: "Engine | None") -> int:
         import_module("pyarrow.compute")  # or the first batch to need it would count the import as its own time
         piped = any(map(is_standard_output, single_files(settings).values()))
         terminal = Terminal(sys.stderr if piped else sys.stdout, settings.quiet)
+        terminal.compiled = share_compiled
         for note in settings.notes:
             terminal.note(note)
         outputs = Outputs(settings, terminal)
@@ -55,7 +57,11 @@ def drive(settings: Settings, engine: "Engine | None") -> int:
             server = serving.enter_context(Server(settings, listener, access))
             engine, observers = server.engine, [server, *observers]
             terminal.note(f"serving on {server.url}")
-        with contextlib.closing(outputs), terminal.showing_progress(), announcing_compiles(terminal.note):
+        with (
+            contextlib.closing(outputs),
+            terminal.showing_progress(),
+            announcing_compiles(terminal.note, _head_start(settings)),
+        ):
             outcome = Loop(settings, engine or LocalEngine(settings), observers, stop).run()
         if settings.serve is not None and outcome.ending is Ending.COMPLETE and not outcome.errors:
             terminal.note(f"the input has ended, and {server.url} answers until Ctrl-C")
@@ -69,6 +75,13 @@ def drive(settings: Settings, engine: "Engine | None") -> int:
     elif outcome.ending is Ending.FEED_CLOSED and outputs.written:
         terminal.note(f"the pipe was closed. {outputs.state_left(outcome)}")
     return BAD_INPUT if outcome.errors else INTERRUPTED if outcome.ending is Ending.INTERRUPTED else DONE
+
+
+def _head_start(settings: Settings) -> list[str]:
+    """What other cores can compile for a first run. The run itself comes to its first analytic first."""
+    if settings.mpi or settings.update_file is None:  # ranks share the work between them as it is
+        return []
+    return ["store", *settings.analytics[1:], *settings.analytics[:1]]
 
 
 def _check_paths(settings: Settings) -> None:

@@ -31,6 +31,7 @@ class Terminal:
         self.activity = "loading the core graph"
         self.history: History | None = None
         self.progress: Callable[[], float | None] = lambda: None
+        self.compiled: Callable[[], float | None] = lambda: None  # takes the bar over while there is compiling to do
 
     def field(self, label: str, text: str) -> None:
         self._result(self._wrapped(f"{label:<{_LABEL_WIDTH}}", text, self._stream))
@@ -93,6 +94,8 @@ class Terminal:
             median, high = map(_milliseconds, history.percentiles("total_ms", 50, 99))
             words = f"{counted(history.total('updates'), 'update')}; a batch: median {median}, p99 {high} ms"
             above = [Text("\n" + _batch_table(rows[-5:]), no_wrap=True)]
+        if not above and (compiled := self.compiled()) is not None:
+            share, words = compiled, "compiling"
         line = Table.grid(padding=(0, 1))
         bar = ProgressBar(None if share is None else 1.0, share or 0.0, width=16)
         line.add_row(bar, "" if share is None else f"{share:4.0%}", Text(words, no_wrap=True))

@@ -30,6 +30,7 @@ class _CompileClock(threading.local):
 
 
 compile_clock = _CompileClock()
+kernels_waited_for: list[str] = []  # those that are being compiled, here or by another process
 kernels_ready: list[str] = []  # those that this process has loaded or compiled
 _listeners: list[Callable[[], None]] = []
 
@@ -83,10 +84,14 @@ class _Kernel(_Compiled):
         if (result := entry.load()) is None:
             for listener in _listeners:
                 listener()
-            with entry.turn():
-                if (result := entry.load()) is None:
-                    super().compile(arguments)
-                    entry.save(self.overloads[arguments])
+            kernels_waited_for.append(self.__name__)
+            try:
+                with entry.turn():
+                    if (result := entry.load()) is None:
+                        super().compile(arguments)
+                        entry.save(self.overloads[arguments])
+            finally:
+                kernels_waited_for.pop()
         if result is not None:
             self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
             self.add_overload(result)
@@ -119,7 +124,10 @@ def compiled_for(function: Any, argument_types: tuple[Any, ...]) -> Any:
 
 def helper(function: Function) -> Function:
     """Compile `function` to be called from compiled code only."""
-    return cast(Function, _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True}, pipeline_class=HelperCompiler))
+    return cast(
+        Function,
+        _Helper(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True}, pipeline_class=HelperCompiler),
+    )
 
 
 def inline(function: Function) -> Function:

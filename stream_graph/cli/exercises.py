@@ -1,0 +1,44 @@
+"""Small jobs that between them call every kernel, and so have it compiled. Run as a module, it does those named.
+
+The exercise named after an analytic needs what a first run on a small graph does, and no more.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ingest.batch import Batch
+from stream_graph.analytics.registry import ANALYTICS
+from stream_graph.cli.exits import run_process
+from stream_graph.graph.graph import Graph
+
+
+def _graph(vertices: int, edges: int, weighted: bool = True, **options: Any) -> Graph:
+    rng = np.random.default_rng(0)
+    weights = rng.integers(1, 9, edges) if weighted else None
+    return Graph.from_edges(*rng.integers(vertices, size=(2, edges)), weights, **options)
+
+
+def _small_graph(analytic: str | None) -> None:
+    graph = _graph(300, 2000)
+    follower = None if analytic is None else ANALYTICS[analytic].load()(graph)
+    graph.apply(Batch([1, 2], [300, 3], [1, 0]))
+    del follower
+
+
+EXERCISES: dict[str, Callable[[], None]] = {
+    "store": partial(_small_graph, None),
+    **{name: partial(_small_graph, name) for name in ANALYTICS},
+}
+
+
+def work_through(names: list[str]) -> int:
+    for name in names:
+        EXERCISES[name]()
+    return 0
+
+
+if __name__ == "__main__":
+    run_process(work_through)
