@@ -12,7 +12,13 @@ import numpy as np
 from ingest.batch import Batch
 from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.cli.exits import run_process
+from stream_graph.graph.census import Census, vertices_for
+from stream_graph.graph.committing import Committer
 from stream_graph.graph.graph import Graph
+from stream_graph.graph.steps import NO_GRAPH
+from stream_graph.store.arc_changes import Tally
+from stream_graph.store.merger import Limits, Merger, Workspace
+from stream_graph.store.merging import Regions
 
 
 def _graph(vertices: int, edges: int, weighted: bool = True, **options: Any) -> Graph:
@@ -21,15 +27,23 @@ def _graph(vertices: int, edges: int, weighted: bool = True, **options: Any) -> 
     return Graph.from_edges(*rng.integers(vertices, size=(2, edges)), weights, **options)
 
 
-def _small_graph(analytic: str | None) -> None:
+def _committer() -> None:
+    """What applies updates, made without a graph: the kernels that load one are those that a run compiles first."""
+    no_numbers = np.empty(0, np.int64)
+    regions, space = Regions(no_numbers, no_numbers, no_numbers, False), Workspace(1, 1, weighted=True, mirrored=False)
+    merger = Merger(NO_GRAPH, regions, Tally(), Limits(0, 0), space)
+    Committer([merger], vertices_for(0, np.empty(0, np.bool_)), Census(), [])
+
+
+def _small_graph(analytic: str) -> None:
     graph = _graph(300, 2000)
-    follower = None if analytic is None else ANALYTICS[analytic].load()(graph)
+    follower = ANALYTICS[analytic].load()(graph)
     graph.apply(Batch([1, 2], [300, 3], [1, 0]))
     del follower
 
 
 EXERCISES: dict[str, Callable[[], None]] = {
-    "store": partial(_small_graph, None),
+    "store": _committer,
     **{name: partial(_small_graph, name) for name in ANALYTICS},
 }
 
