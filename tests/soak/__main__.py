@@ -1,0 +1,33 @@
+import collections
+import os
+import time
+from typing import Annotated
+
+import typer
+
+os.environ.setdefault("NUMBA_NUM_THREADS", "16")
+
+
+def soak(
+    batches: Annotated[int, typer.Option(help="Through the library, with signals and failed allocations.")] = 100_000,
+    kills: Annotated[int, typer.Option(help="Of the command, which then resumes.")] = 300,
+    seed: int = 0,
+) -> None:
+    from tests.soak.kills import killed_run
+    from tests.soak.streams import faulty_stream
+
+    counts, began = collections.Counter(), time.monotonic()
+    for run, what, goal in (killed_run, "kills", kills), (faulty_stream, "batches", batches):
+        while counts[what] < goal:
+            try:
+                run(seed, counts)
+            except BaseException:
+                print(f"{run.__name__} failed with --seed {seed}, after {dict(counts)}")
+                raise
+            seed += 1
+    print(*(f"{count:>9,} {what}" for what, count in counts.items()), sep="\n")
+    print(f"no difference was found in {time.monotonic() - began:.0f} s")
+
+
+if __name__ == "__main__":
+    typer.run(soak)
