@@ -15,8 +15,10 @@ from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds, 
 
 
 @helper
-def dijkstra(graph: Adjacency, tree: Tree, seeds: np.ndarray, touched: Worklist, heap: Heap, budget: int) -> int:
-    """Relax from distinct, TOUCHED `seeds`. Stops after `budget` arcs; returns how many `heap.vertices` wait."""
+def dijkstra(
+    graph: Adjacency, tree: Tree, seeds: np.ndarray, touched: Worklist, heap: Heap, budget: int
+) -> tuple[int, int]:
+    """Relax from distinct, TOUCHED `seeds`. Returns how many `heap.vertices` wait, and the arcs left of `budget`."""
     size = 0
     for vertex in seeds:
         if tree.distance[vertex] < UNREACHED:
@@ -41,4 +43,4 @@ def dijkstra(graph: Adjacency, tree: Tree, seeds: np.ndarray, touched: Worklist,
                 prefetch_bounds(graph, target)
                 sift_up(heap, heap.place[target] if marks & NEAR else size, target, through)
                 size += not marks & NEAR
-    return size
+    return size, budget

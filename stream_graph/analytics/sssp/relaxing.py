@@ -34,7 +34,7 @@ class Buckets(NamedTuple):
 @RELAX.closure
 def by_heap(graph: Adjacency, seeds: np.ndarray, tree: Tree, touched: Worklist, heap: Heap, budget: int) -> int:
     """Returns how many of `heap.vertices` still wait after `budget` arcs."""
-    return dijkstra(graph, tree, seeds, touched, heap, budget)
+    return dijkstra(graph, tree, seeds, touched, heap, budget)[0]
 
 
 @RELAX.closure

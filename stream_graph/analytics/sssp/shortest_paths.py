@@ -15,7 +15,7 @@ from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.lineage import Lineage, onward_arcs
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Roots, Solver
-from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED, Moves
+from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import finite_number, flag, one_of
 from stream_graph.graph.delta import NO_VERTICES, Delta
@@ -157,14 +157,14 @@ class ShortestPaths(SteppedAnalytic):
         solver, roots = self._solver, self._roots
         if not np.array_equal(self._find_roots(topology).ids, roots.ids):
             return False
-        solver.reserve(topology.ids)
-        self._values = solver.tree.distance
-        moves: Moves | None = None
         if not len(roots.ids):
-            moves = NO_VERTICES, np.empty(0)
-        elif roots.incomplete and len(delta.added):
-            graph = topology.outgoing, topology.incoming, topology.alive
-            moves = solver.retake_step(Update(*graph, delta.arcs, topology.store.arcs, 0, 0, 0, 0))
+            solver.reserve(topology.ids)
+            self._values, self._moved = solver.tree.distance, (NO_VERTICES, np.empty(0))
+            return True
+        graph = topology.outgoing, topology.incoming, topology.alive
+        update = Update(*graph, delta.arcs, topology.store.arcs, added=0, removed=0, batch=0, version=0)
+        moves = solver.retake_step(update) if roots.incomplete and len(delta.added) else None
+        moves = moves or solver.sweep(update, topology.directed)
         if moves is not None:
             self._moved = moves
         return moves is not None

@@ -1,6 +1,6 @@
 """Drive the shortest-path kernels over plain adjacencies: own the arrays, and choose a method by the work in sight."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -29,9 +29,15 @@ from stream_graph.store.adjacency import VERTEX, Adjacency
 from stream_graph.store.arc_changes import ArcChanges
 from stream_graph.store.arc_shares import ArcShares, new_arc_shares
 
+if TYPE_CHECKING:
+    from stream_graph.analytics.sssp.sweeping import Sweeper
+
 STRATEGIES = ("auto", "serial", "parallel", "async")
 SMALL_GRAPH = 1 << 15  # arcs: up to here `auto` stays on one thread
 _REPAIR_SHARE = 0.18  # of the graph: cutting, seeding and relaxing more costs as much as starting over
+_ROAD_REPAIR_SHARE = 0.07  # the same where a sweep takes the place of starting over
+_ROAD_DEGREE = 16  # a road map has no vertex with more arcs, and a social graph has many
+_MOST_SWEPT_CHANGES = 0.05  # of the arcs: more leave too little of the old order
 _CHANGE_COST = 4  # in arcs; it covers the search of a root for another parent
 
 
@@ -44,10 +50,11 @@ class _Method(NamedTuple):
     roots: Roots
     reverse: bool
     relax: int  # the address of a RELAX closure
-    budgeted: bool
+    share: float  # of the graph, that a repair may scan; 0 for no limit
     backoff: Backoff
     shares: ArcShares
     threads: int
+    stale: np.ndarray  # for the `Sweeper`; empty if the graph is not one to sweep
 
 
 @inline
@@ -74,9 +81,11 @@ def _repair(update: Update, tree: Tree, touched: Worklist, method: _Method, log:
         return DECLINED
     outgoing, incoming, changes = _facing(update, method.reverse)
     size, budget = len(changes.kinds), NO_LIMIT
-    if method.budgeted:
+    for i in range(size if len(method.stale) else 0):
+        method.stale[changes.sources[i]] = method.stale[changes.targets[i]] = True
+    if method.share:
         whole = update.arcs + VERTEX_COST * len(outgoing.degree)
-        budget = int(_REPAIR_SHARE * whole) + HEAP_ARCS - _CHANGE_COST * size
+        budget = int(method.share * whole) + HEAP_ARCS - _CHANGE_COST * size
         if budget < 0 or not allows(method.backoff, size):
             return DECLINED
     cut_roots(incoming, tree, changes, touched)
@@ -102,6 +111,14 @@ def _take_step(address: int, update: Update) -> int:
     return call_step(address, update)
 
 
+def _is_road_map(graph: Adjacency, arcs: int) -> bool:
+    """Whether a graph is large and weighted, and by a sample has few of its arcs at hubs."""
+    if arcs <= SMALL_GRAPH or not len(graph.weights):
+        return False
+    degrees = graph.degree[:: len(graph.degree) // 2048 + 1]
+    return bool(10 * degrees[degrees > _ROAD_DEGREE].sum() < degrees.sum())
+
+
 class Solver:
     """A tree over `ids` vertices, with the scratch space to compute and repair it.
 
@@ -112,7 +129,8 @@ class Solver:
         self.strategy, self.reverse = strategy, reverse
         self.threads = 1 if strategy == "serial" else threads
         self.tree = empty_tree(cutoff)
-        self._backoff = Backoff()
+        self._backoff, self._sweep_backoff = Backoff(), Backoff()
+        self._sweeper: Sweeper | None = None
         self._relaxers: list[Closure] = []  # the first is the one to call, and it may call the second
         self._step_made_for: list[Closure] | None = None
         self._spare_step: tuple[Closure, MoveLog] | None = None
@@ -148,9 +166,14 @@ class Solver:
         self.reserve(len(graph.degree))
         relaxer = self._relaxer(graph, arcs)
         if self._step_made_for is not self._relaxers:
-            budgeted = self.strategy == "auto"
-            method = _Method(roots, self.reverse, relaxer.address, budgeted, self._backoff, self.shares, self.threads)
-            self._step, self._spare_step = _repair(self.tree, self.touched, method, self.log, progress), None
+            sweeps = self.strategy == "auto" and self.tree.cutoff == UNREACHED and _is_road_map(graph, arcs)
+            share = _ROAD_REPAIR_SHARE if sweeps else _REPAIR_SHARE if self.strategy == "auto" else 0.0
+            stale = np.zeros(len(graph.degree) * sweeps, np.bool_)
+            method = _Method(
+                roots, self.reverse, relaxer.address, share, self._backoff, self.shares, self.threads, stale
+            )
+            self._step = _repair(self.tree, self.touched, method, self.log, progress)
+            self._spare_step = self._sweeper = None
             self._method, self._step_made_for = method, self._relaxers
         return self._step
 
@@ -163,6 +186,21 @@ class Solver:
         if _take_step(step.address, update) == DECLINED:
             return None
         return log.vertices[: log.ends[1]].copy(), log.old[: log.ends[1]].copy()
+
+    def sweep(self, update: Update, directed: bool) -> Moves | None:
+        """Follow a batch that was too much for the step, on a road map. None if starting over is better."""
+        method, size = self._method, len(update.changes.kinds)
+        if not len(method.stale) or size > _MOST_SWEPT_CHANGES * update.arcs or not self._sweep_backoff.allows(size):
+            return None
+        from stream_graph.analytics.sssp.itinerary import Map
+        from stream_graph.analytics.sssp.sweeping import Sweeper
+
+        if self._sweeper is None:
+            self._sweeper = Sweeper(self.tree, method.roots.ids, self.touched, self._heap, method.stale)
+        arcs = (update.incoming, update.outgoing) if self.reverse else (update.outgoing, update.incoming)
+        moves = self._sweeper.sweep(Map(*arcs, directed, update.arcs))
+        self._sweep_backoff.record(size, moves is not None)
+        return moves
 
     def relax(self, graph: Adjacency, arcs: int, seeds: np.ndarray) -> None:
         """Settle all that distinct, TOUCHED `seeds` improve."""
