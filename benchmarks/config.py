@@ -57,6 +57,7 @@ class Config:
 
     stream_graphs: list[str]
     road_graphs: list[str]
+    pair_graphs: list[str]
     stream_repetitions: int
     stage_batch_sizes: list[int]
     stage_batches: list[int]
@@ -64,6 +65,7 @@ class Config:
     command_batch_sizes: list[int]
     command_updates: int
     road_batches: int
+    question_pairs: int
     lone_lines: int
 
 
