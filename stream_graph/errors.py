@@ -7,6 +7,10 @@ class ArgumentError(StreamGraphError, ValueError, TypeError):
     """A call was refused for its arguments, and changed nothing."""
 
 
+class MissingKeysError(ArgumentError):
+    """Updates have keys, and the graph's edges have none for them to pick among."""
+
+
 class NotFoundError(StreamGraphError, KeyError):
     """A vertex, edge or package that was asked about does not exist."""
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from stream_graph.errors import ArgumentError, NotFoundError
 from stream_graph.graph.columns import name_column
+from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.store.adjacency import VERTEX
@@ -186,12 +187,7 @@ class VertexIndex:
 
 
 def _ids_of(topology: Topology, vertices: Any) -> np.ndarray:
-    names = name_column(vertices, "vertices")
-    ids = topology.find_all(names)
-    if ids.min(initial=0) < 0:
-        absent = names[int(ids.argmin())]
-        topology.id_of(absent.item() if isinstance(absent, np.integer) else absent.as_py())  # raises
-    return ids
+    return ids_of(topology, name_column(vertices, "vertices"))
 
 
 def _known_ids(graph: GraphView, names: Any) -> np.ndarray:

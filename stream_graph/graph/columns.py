@@ -50,7 +50,7 @@ def _contiguous(values: np.ndarray, dtype: Any) -> np.ndarray:
     return values if values.flags.aligned else values.copy()
 
 
-def _as_array(values: Any, what: str) -> Any:
+def as_array(values: Any, what: str) -> Any:
     """An Arrow array, a one-dimensional numpy array, or a list."""
     if getattr(values, "ndim", 1) != 1 and hasattr(values, "__len__"):
         raise ArgumentError(f"{what} must have one dimension, not the shape {tuple(values.shape)}")
@@ -81,7 +81,7 @@ def name_column(values: Any, what: str) -> Any:
     """Vertex names as a contiguous int64 array, or as an Arrow large_string array."""
     if type(values) is np.ndarray and values.dtype == np.int64 and values.ndim == 1:
         return _contiguous(values, np.int64)
-    values = _as_array(values, what)
+    values = as_array(values, what)
     if not len(values):
         return np.empty(0, np.int64)
     if isinstance(values, pa.Array):
@@ -122,7 +122,7 @@ def number_column(values: Any, what: str, gaps: bool = False) -> np.ndarray:
     """Finite numbers as a float64 array. With `gaps`, NaN and None are allowed too, and both become NaN."""
     if type(values) is not np.ndarray and isinstance(values, Mapping | set | frozenset):
         raise ArgumentError(f"{what} must be numbers in a row, such as a list, not a {type(values).__name__}")
-    values = _as_array(values, what)
+    values = as_array(values, what)
     if isinstance(values, pa.Array):
         if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
             values = values.to_pylist()

@@ -36,6 +36,7 @@ def compacted(old: Topology) -> Topology:
     new.load(arcs)
     if old.reverse is not None:
         _ = new.incoming
+    new.parts = old.parts  # they number their names for themselves
     new.census.version, new.numbering = old.census.version + 1, Numbering(old.numbering.generation + 1, new_ids)
     return new
 

@@ -1,12 +1,10 @@
-"""The public, changeable graph: it checks a call, takes the lock, updates the topology and tells the analytics."""
+"""The public, changeable graph: its constructors and updates, which check a call and hand it to `Updatable`."""
 
-import contextlib
 import math
 import os
 import warnings
 import weakref
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal, Self, TypedDict, Unpack
 
 import numpy as np
@@ -15,17 +13,14 @@ from ingest.batch import Batch, Op
 from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
 from stream_graph.graph import interop
+from stream_graph.graph.building import empty_topology, fill
 from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
-from stream_graph.graph.compacting import compacted, is_worth_compacting
-from stream_graph.graph.delta import Changes, Delta
-from stream_graph.graph.followers import Followers, note_step_times, steps_of
+from stream_graph.graph.combining import Combine, Key, checked_combine, checked_events, with_keys
+from stream_graph.graph.delta import Changes
 from stream_graph.graph.single_edge import DELETE, INSERT, commit_edge
-from stream_graph.graph.subscribers import Subscribers
-from stream_graph.graph.tidy_batches import commit_tidy_batch
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.updating import Amend, apply_batch
-from stream_graph.graph.view import GraphView, Name, Snapshot
-from stream_graph.runtime.jit import work_clock
+from stream_graph.graph.updatable import Updatable
+from stream_graph.graph.view import Name, Snapshot
 from stream_graph.store.layout import MAX_PARTITIONS_PER_DOMAIN, MODES, Layout
 
 
@@ -50,12 +45,14 @@ def _layout(options: StoreOptions) -> Layout:
     )
 
 
-class Graph(GraphView):
+class Graph(Updatable):
     """A graph that changes, in a packed memory array. Any number of threads may update and query it.
 
-    Vertices are all integers or all strings. Every constructor takes these options for the store:
+    Vertices are all integers or all strings. Every constructor takes these options, but `load` no `combine`:
 
     Args:
+        combine: Make an edge's weight the "last", "min", "max", "sum" or "count" of its parts. Each insertion is a
+            part, and a deletion removes them all. If the edges have keys, each key is a part, and "min" the default.
         threads: Worker threads; by default, and at most, the usable cores or `NUMBA_NUM_THREADS`.
         mode: "shared" (one array), "partitioned" (by source range) or "numa" (partitions placed on nodes).
         partitions_per_domain: Partitions per NUMA node; by default one for each of its threads.
@@ -68,15 +65,8 @@ class Graph(GraphView):
     (<Graph: undirected, weighted, 4 vertices, 3 edges>, [1, 3])
     """
 
-    def __init__(self, *, directed: bool = True, **store: Unpack[StoreOptions]) -> None:
-        self._begin(Topology(_layout(store), flag(directed, "directed")))
-
-    def _begin(self, topology: Topology) -> None:
-        super().__init__(topology)
-        self._followers = Followers()
-        self._subscribers = Subscribers()
-        self._snapshot: weakref.ref[Snapshot] | None = None
-        self._store_seconds = 0.0  # of the last batch
+    def __init__(self, *, directed: bool = True, combine: Combine | None = None, **store: Unpack[StoreOptions]) -> None:
+        self._begin(empty_topology(_layout(store), flag(directed, "directed"), checked_combine(combine)))
 
     @classmethod
     def _of(cls, topology: Topology) -> Self:
@@ -85,9 +75,9 @@ class Graph(GraphView):
         return graph
 
     @classmethod
-    def _built(cls, edges: Batch, vertices: Any, directed: bool, store: StoreOptions) -> Self:
+    def _built(cls, edges: Batch, vertices: Any, directed: bool, combine: Any, store: StoreOptions) -> Self:
         topology = Topology(_layout(store), flag(directed, "directed"))
-        topology.load(topology.number(edges, vertices))
+        fill(topology, edges, vertices, checked_combine(combine))
         return cls._of(topology)
 
     @classmethod
@@ -99,11 +89,22 @@ class Graph(GraphView):
         *,
         directed: bool = True,
         vertices: Any = None,
+        keys: Any = None,
+        combine: Combine | None = None,
         **store: Unpack[StoreOptions],
     ) -> Self:
-        """A graph from columns, with any further `vertices`. Of an edge that is listed again, the lightest is kept."""
+        """A graph from columns, with any further `vertices`. Of an edge that is listed again, the lightest counts.
+
+        >>> payments = Graph.from_edges(["ann"] * 3, ["bo"] * 3, [100, 50, 70], combine="sum")
+        >>> roads = Graph.from_edges([1, 1], [2, 2], [4, 9], keys=["tunnel", "pass"])
+        >>> _ = roads.remove_edge(1, 2, key="tunnel")
+        >>> payments.weight("ann", "bo"), roads.weight(1, 2)
+        (220.0, 9.0)
+        """
         vertices = None if vertices is None else name_column(vertices, "vertices")
-        return cls._built(checked_batch(sources, targets, None, weights), vertices, directed, store)
+        return cls._built(
+            with_keys(checked_batch(sources, targets, None, weights), keys), vertices, directed, combine, store
+        )
 
     @classmethod
     def read(
@@ -112,6 +113,7 @@ class Graph(GraphView):
         options: ReadOptions | None = None,
         *,
         directed: bool | None = None,
+        combine: Combine | None = None,
         **store: Unpack[StoreOptions],
     ) -> Self:
         """A graph from a file in any known format; directed unless `directed` or the format says otherwise."""
@@ -120,7 +122,7 @@ class Graph(GraphView):
         if not isinstance(path, str | os.PathLike) or not isinstance(options, ReadOptions | None):
             raise ArgumentError("Graph.read takes a path, and then optionally an ingest.ReadOptions")
         directed = None if directed is None else flag(directed, "directed")
-        file = load_file(path, options or ReadOptions(), directed, _layout(store))
+        file = load_file(path, options or ReadOptions(), directed, _layout(store), combine=checked_combine(combine))
         for note in file.summary.notes:
             warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
         return cls._of(file.topology)
@@ -141,37 +143,55 @@ class Graph(GraphView):
         weight: str | None = "weight",
         *,
         directed: bool = True,
+        key: str | None = None,
+        combine: Combine | None = None,
         **store: Unpack[StoreOptions],
     ) -> Self:
         """A graph from the named columns of an Arrow table, or of a pandas or Polars data frame."""
-        return cls._built(interop.table_edges(table, source, target, weight), None, directed, store)
+        return cls._built(interop.table_edges(table, source, target, weight, key), None, directed, combine, store)
 
     @classmethod
-    def from_networkx(cls, graph: Any, weight: str | None = "weight", **store: Unpack[StoreOptions]) -> Self:
-        """A copy of a networkx graph, with the edge attribute `weight` as weights."""
-        edges, vertices = interop.networkx_edges(graph, weight)
-        return cls._built(edges, vertices, graph.is_directed(), store)
+    def from_networkx(
+        cls,
+        graph: Any,
+        weight: str | Callable[[Any, Any, Any], float | None] | None = "weight",
+        *,
+        combine: Combine | None = None,
+        **store: Unpack[StoreOptions],
+    ) -> Self:
+        """A copy of a networkx graph. A multigraph keeps its keys, unless `weight` is a function.
+
+        As in networkx, `weight` is an edge attribute, or a function of `(u, v, attributes)` whose None hides the edge.
+        """
+        edges, vertices = interop.networkx_edges(graph, weight, keys=True)
+        return cls._built(edges, vertices, graph.is_directed(), combine, store)
 
     @classmethod
-    def from_scipy(cls, matrix: Any, *, directed: bool = True, **store: Unpack[StoreOptions]) -> Self:
+    def from_scipy(
+        cls, matrix: Any, *, directed: bool = True, combine: Combine | None = None, **store: Unpack[StoreOptions]
+    ) -> Self:
         """A graph on 0..n-1 with an edge for each stored entry of a sparse matrix; unweighted if that is boolean."""
-        return cls._built(*interop.scipy_edges(matrix), directed, store)
+        return cls._built(*interop.scipy_edges(matrix), directed, combine, store)
 
     def apply(self, batch: Batch) -> Changes:
         """Apply a batch, with the effect of its rows one by one. A weight of NaN or None means that none is given."""
         if not isinstance(batch, Batch):
             raise ArgumentError(f"apply takes a Batch, not {type(batch).__name__}")
+        if batch.keys is not None:
+            return self._apply(checked_events(batch))
         return self._apply_columns(batch.sources, batch.targets, batch.ops, batch.weights, True)
 
-    def add_edges(self, sources: Any, targets: Any, weights: Any = None) -> Changes:
+    def add_edges(self, sources: Any, targets: Any, weights: Any = None, *, keys: Any = None) -> Changes:
         """Insert edges, and their ends. A present edge takes the weight given, or keeps its own if none is."""
+        if keys is not None:
+            return self._apply(with_keys(checked_batch(sources, targets, None, weights), keys))
         return self._apply_columns(sources, targets, None, weights, False)
 
-    def remove_edges(self, sources: Any, targets: Any) -> Changes:
-        """Delete edges, ignoring absent ones. Their ends stay."""
-        if type(sources) is np.ndarray:
+    def remove_edges(self, sources: Any, targets: Any, *, keys: Any = None) -> Changes:
+        """Delete edges, or only their parts with these `keys`, ignoring absent ones. Their ends stay."""
+        if type(sources) is np.ndarray and keys is None:
             return self._apply_columns(sources, targets, np.zeros(sources.size, np.uint8), None, False)
-        return self._apply_all(checked_batch(sources, targets), Op.DELETE)
+        return self._apply_all(with_keys(checked_batch(sources, targets), keys), Op.DELETE)
 
     def add_vertices(self, vertices: Any) -> Changes:
         names = name_column(vertices, "vertices")
@@ -182,7 +202,9 @@ class Graph(GraphView):
         names = name_column(vertices, "vertices")
         return self._apply_all(Batch(names, names), Op.REMOVE_VERTEX)
 
-    def add_edge(self, source: Name, target: Name, weight: float | None = None) -> Changes:
+    def add_edge(self, source: Name, target: Name, weight: float | None = None, *, key: Key | None = None) -> Changes:
+        if key is not None:
+            return self.add_edges([source], [target], None if weight is None else [weight], keys=[key])
         if weight is not None and not (type(weight) is float and 0 < weight < math.inf):
             weight = finite_number(weight, "the weight") + 0.0  # so that -0.0 is stored as 0.0
             if weight < 0:  # an analytic may refuse it
@@ -190,7 +212,9 @@ class Graph(GraphView):
         changes = self._apply_quickly(commit_edge, source, target, INSERT, weight)
         return self.add_edges([source], [target], None if weight is None else [weight]) if changes is None else changes
 
-    def remove_edge(self, source: Name, target: Name) -> Changes:
+    def remove_edge(self, source: Name, target: Name, *, key: Key | None = None) -> Changes:
+        if key is not None:
+            return self.remove_edges([source], [target], keys=[key])
         changes = self._apply_quickly(commit_edge, source, target, DELETE, None)
         return self.remove_edges([source], [target]) if changes is None else changes
 
@@ -212,6 +236,7 @@ class Graph(GraphView):
             snapshot = None if self._snapshot is None else self._snapshot()
             if snapshot is None:
                 self._topology.census.ready = 0
+                self._topology.settled_parts()  # now, as the snapshot will not share this lock
                 snapshot = Snapshot(self._topology)
                 self._snapshot = weakref.ref(snapshot)
             return snapshot
@@ -230,74 +255,3 @@ class Graph(GraphView):
         """
         with self._lock:
             return self._subscribers.add(callback)
-
-    def _attach(self, analytic: Any) -> None:
-        self._followers.attach(analytic, self._topology)
-
-    def _detach(self, analytic: Any) -> None:
-        self._followers.detach(analytic, self._topology)
-
-    def _apply_all(self, batch: Batch, op: Op) -> Changes:
-        return self._apply(Batch(batch.sources, batch.targets, np.full(len(batch), op, np.uint8)))
-
-    def _apply_columns(self, *columns: Any) -> Changes:
-        """Takes the arguments of `checked_batch`."""
-        changes = self._apply_quickly(commit_tidy_batch, *columns)
-        return self._apply(checked_batch(*columns)) if changes is None else changes
-
-    def _apply_quickly(self, commit: Callable[..., Delta | None], *update: Any) -> Changes | None:
-        """Try a short way, which is open while `census.ready` is set. None if the update needs `_apply`."""
-        with self._lock:
-            topology = self._topology
-            if (delta := commit(topology, *update)) is None:
-                return None
-            if not topology.census.ready:
-                note_step_times(self._followers.living(), topology)
-                self._followers.follow(topology, delta)
-            return self._tell(Changes(delta, topology.names, topology.directed))
-
-    def _apply(self, batch: Batch, drop_isolated: bool = False) -> Changes:
-        """Apply a checked batch."""
-        with self._lock:
-            return self._tell(self._commit(batch, None, drop_isolated))
-
-    def _tell(self, changes: Changes) -> Changes:
-        if self._subscribers:
-            self._subscribers.tell(changes)
-        return changes
-
-    def _commit(self, batch: Batch, amend: Amend | None, drop_isolated: bool) -> Changes:
-        """The caller holds the lock, and tells the subscribers."""
-        began = work_clock()
-        topology, analytics = self._admit(batch)
-        if is_worth_compacting(topology, drop_isolated):
-            topology = self._compact(analytics)
-        delta = apply_batch(topology, batch, amend, partial(steps_of, analytics, topology), drop_isolated)
-        self._store_seconds = work_clock() - began - note_step_times(analytics, topology)
-        if not topology.census.ready:
-            self._followers.follow(topology, delta)
-        if len(delta.removed) and is_worth_compacting(topology, drop_isolated):
-            topology.census.ready = 0
-            if not analytics:  # they need the old ids for their `changed`, until the next update
-                self._compact(analytics)
-                self._store_seconds = work_clock() - began
-        return Changes(delta, topology.names, topology.directed)
-
-    def _compact(self, analytics: list[Any]) -> Topology:
-        """Move to new ids, if there is the memory for it. The analytics start afresh after the next batch."""
-        with contextlib.suppress(MemoryError):
-            self._topology = compacted(self._topology)
-        for analytic in analytics:
-            analytic._renumber()
-        self._topology.numbering.new_ids = None
-        return self._topology
-
-    def _admit(self, batch: Batch) -> tuple[Topology, list[Any]]:
-        """Refuse a batch, or get the topology that it is to change and the analytics that follow it."""
-        self._topology.check_names(batch.sources)
-        analytics = self._followers.admit(batch)
-        if self._snapshot is not None:
-            self._topology = self._topology if self._snapshot() is None else self._topology.copy()
-            self._snapshot = None
-        self._topology.accept_names(batch.sources)
-        return self._topology, analytics

@@ -32,10 +32,12 @@ from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
-FORMAT = 1
+FORMAT = 2  # it adds the parts of edges; a graph that has none is written in format 1
 MANIFEST = "manifest.json"
 LOCK = ".lock"
-_OUR_FILE = re.compile(r"(vertices|edges|window|packages|sources)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json")
+_OUR_FILE = re.compile(
+    r"(vertices|edges|parts|window|packages|sources)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json"
+)
 
 FolderPath = str | os.PathLike[str]
 
@@ -80,11 +82,15 @@ def write_state(path: FolderPath, topology: Topology, extra: dict[str, pa.Table]
     if (folder / MANIFEST).exists():
         _read_manifest(folder)  # do not replace another program's file, or a newer format
     tables = {**_graph_tables(topology), **extra}
+    head: dict[str, Any] = {"streamgraph_format": 1, "directed": topology.directed}
+    if (parts := topology.settled_parts()) is not None:
+        tables["parts"] = parts.to_table()
+        head |= {"streamgraph_format": FORMAT, "parts": parts.rules()}
     draft, names = folder / f"manifest-{tag}.json", {role: f"{role}-{tag}.arrow" for role in tables}
     try:
         try:
             files = {role: _write_table(folder / names[role], table) for role, table in tables.items()}
-            manifest = {"streamgraph_format": FORMAT, "directed": topology.directed, "files": files, "run": run}
+            manifest = head | {"files": files, "run": run}
             with _synced(draft) as file:
                 file.write(json.dumps(manifest | {"crc32": _checksum(manifest)}, indent=1).encode() + b"\n")
             sync_folder(folder)
@@ -200,7 +206,7 @@ class Saved:
         except InputError:
             raise
         except (LookupError, TypeError, ValueError, AttributeError, pa.ArrowException) as error:
-            raise damaged(self._folder, f"it does not follow format {FORMAT} ({error})") from None
+            raise damaged(self._folder, f"it does not follow its format ({error})") from None
 
     def table(self, role: str) -> pa.Table:
         return self.files[role]
@@ -220,6 +226,10 @@ class Saved:
             if "weight" in edges.column_names:
                 topology.add_weights()
                 weights = number_column(edges["weight"], "weights")
+            if "parts" in self._manifest:
+                from stream_graph.graph.parts.parts import Parts
+
+                topology.parts = Parts.restored(topology.directed, self._manifest["parts"], self.files.pop("parts"))
         del edges, ends, self.files["edges"]
         topology.load(Updates(sources, targets, ALL_INSERTIONS, weights))
         return topology

@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from stream_graph.store.listing import list_arcs
 from stream_graph.store.packed_array import PackedArray, with_spare_ids
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
+if TYPE_CHECKING:
+    from stream_graph.graph.parts.parts import Parts
+
 
 class Topology:
     """Ids below `names.count` have a name, and those with `alive` set are vertices. Arrays by id have `ids` items."""
@@ -32,6 +35,7 @@ class Topology:
         self.numbering = Numbering()
         self.store = PackedArray(layout, 0, mirrored=not directed, weighted=weighted)
         self.reverse: PackedArray | None = None
+        self.parts: Parts | None = None  # only with `combine` or keys
         self.vertices = vertices_for(self.store.ids, np.empty(0, np.bool_))
         self.census = Census()
         self.committer: Committer | None = None  # the last one, kept for as long as it serves
@@ -91,6 +95,12 @@ class Topology:
     def stores(self) -> list[PackedArray]:
         return [self.store] if self.reverse is None else [self.store, self.reverse]
 
+    def settled_parts(self) -> "Parts | None":
+        """The parts, in step with the store even if an exception has cut an update short."""
+        if self.parts is not None:
+            self.parts.settle(self.census.version)
+        return self.parts
+
     def copy(self) -> "Topology":
         with self._reversing:
             self.census.ready, self.committer = 0, None
@@ -98,7 +108,10 @@ class Topology:
         twin._reversing = threading.Lock()
         twin.names, twin.census, twin.store = self.names.copy(), self.census.copy(), self.store.copy()
         twin.vertices = self._vertices_for(self.ids)
-        twin.reverse = twin.reverse and twin.reverse.copy()
+        twin.reverse, twin.parts = (
+            twin.reverse and twin.reverse.copy(),
+            (parts := self.settled_parts()) and parts.copy(),
+        )
         return twin
 
     def find(self, name: Any) -> int:

@@ -168,6 +168,10 @@ class GraphView:
                 check_store(topology.reverse, topology.alive, topology.num_edges)
             if topology.reverse is not None or not topology.directed:
                 check_reverse(topology.outgoing, topology.incoming)
+            if (parts := topology.settled_parts()) is not None:
+                from stream_graph.graph.parts.checking import check_parts
+
+                check_parts(parts, topology.edge_table())
 
     def _attach(self, analytic: Any) -> None:
         """Have an analytic told of every update. A snapshot has none to tell of."""

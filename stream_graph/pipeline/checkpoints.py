@@ -36,7 +36,7 @@ class Checkpoints:
         self._settings, self._folder, self._engine = settings, folder, engine
         self._options = {name: _stored(name, getattr(settings, name)) for name in OPTIONS if OPTIONS[name].binding}
         self._inputs: dict[str, Any] = {}
-        self._digest = Digest(settings.uses_time)
+        self._digest = Digest(settings.uses_time, True)
         self._saved_at, self._saved = time.monotonic(), Position(batch=-1)
 
     @classmethod
@@ -65,7 +65,9 @@ class Checkpoints:
         with saved.expecting_sense():
             run = saved.run
             self._check_same(run["options"], run["inputs"])
-            self._saved, self._digest = Position(**run["position"]), Digest(settings.uses_time, run["updates_crc32"])
+            self._saved = Position(**run["position"])
+            self._engine.uses_keys = run.get("uses_keys", False)  # a run of release 0.1.0 goes on without them
+            self._digest = Digest(settings.uses_time, self._engine.uses_keys, run["updates_crc32"])
             self._check_position(self._saved.updates)
             sources = saved.table("sources")["vertex"].to_pylist() if "sources" in saved.files else None
             topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved), sources))
@@ -84,7 +86,7 @@ class Checkpoints:
         settings, applied = self._settings, self._saved.updates
         if settings.update_file is None:
             return
-        digest, count = Digest(settings.uses_time), settings.replay_from
+        digest, count = Digest(settings.uses_time, self._engine.uses_keys), settings.replay_from
         for batch in stream.replay(applied):
             digest.add(batch)
             count += len(batch)
@@ -108,6 +110,7 @@ class Checkpoints:
                 "source": state.source,
                 "position": asdict(position),
                 "updates_crc32": self._digest.sums,
+                "uses_keys": self._engine.uses_keys,
                 "inputs": self._inputs,
                 "core": {"text_names": core.text_names, "weighted": core.weighted},
                 "options": self._options,
@@ -177,12 +180,14 @@ class Digest:
     release, and by how far the reader has looked ahead.
     """
 
-    def __init__(self, uses_time: bool, sums: dict[str, int] | None = None) -> None:
-        self._uses_time = uses_time
+    def __init__(self, uses_time: bool, uses_keys: bool, sums: dict[str, int] | None = None) -> None:
+        self._uses_time, self._uses_keys = uses_time, uses_keys
         self.sums = {column: crc32 for column, crc32 in (sums or {}).items() if uses_time or column != "times"}
 
     def add(self, batch: Batch) -> None:
-        for end, names in ("sources", batch.sources), ("targets", batch.targets):
+        has_keys = self._uses_keys and batch.keys is not None and batch.keys.null_count < len(batch)
+        keys = [("keys", batch.keys.drop_null())] if has_keys else []
+        for end, names in ("sources", batch.sources), ("targets", batch.targets), *keys:
             if isinstance(names, np.ndarray):
                 self._add(end, names)
             else:

@@ -15,7 +15,7 @@ def core_of(file: LoadedFile, newest: int | None) -> Core:
     topology = file.topology
     if not topology.names.count:
         return Core(summary=file.summary, directed=topology.directed)
-    text_names, weighted = topology.names.is_text, topology.weighted if file.rows else None
+    text_names, weighted = topology.names.is_text, topology.weighted and file.gives_weights if file.rows else None
     return Core(text_names, weighted, newest, file.summary, topology.directed, file.repeats, file.self_loops)
 
 

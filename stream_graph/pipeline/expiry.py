@@ -25,12 +25,11 @@ from stream_graph.pipeline.edge_log import (
     home_slot,
     key_of,
     outlived_by_ends,
-    pop,
-    push,
     slot_of,
 )
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.time_heap import pop, push
 from stream_graph.store.adjacency import Adjacency, find_slot
 from stream_graph.store.sorting import Updates
 

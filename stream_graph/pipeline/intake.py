@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ingest.batch import Batch
-from stream_graph.graph.columns import checked_batch
+from stream_graph.graph.combining import checked_events
 from stream_graph.graph.delta import Changes
 from stream_graph.graph.graph import Graph
 
@@ -28,11 +28,11 @@ class Intake:
     @property
     def is_plain(self) -> bool:
         """Whether a batch goes to the store as it is."""
-        return self.window is None and not self._drop_isolated
+        return self.window is None and not self._drop_isolated and self._graph._topology.parts is None
 
     def apply(self, batch: Batch) -> Changes:
         """Under a window the batch must have times, as int64 milliseconds."""
-        checked = checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True)
+        checked = checked_events(batch)
         if self.window is None:
             return self._graph._apply(checked, self._drop_isolated)
         return self.window.apply(checked, batch.times, self._drop_isolated)

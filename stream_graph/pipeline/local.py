@@ -1,9 +1,13 @@
 """The engine of a run in one process: a `Graph`, its analytics and, with --window, the ages of its edges."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ingest.batch import Batch
+from ingest.errors import InputError
+from stream_graph.errors import ArgumentError, MissingKeysError
+from stream_graph.graph.building import empty_topology
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.loading import load_file
@@ -49,23 +53,23 @@ class LocalEngine:
         self._layout = layout_of(settings)
         self._window: Window | None = None
         self._restored: Choices | None = None
+        self.uses_keys = True
         self._core_rows = 0
         self._read_seconds = self._store_seconds = 0.0
 
     def load(self) -> Core:
         settings = self._settings
         if settings.core_graph is None:
-            self._adopt(Topology(self._layout, starts_directed(settings)))
+            self._adopt(empty_topology(self._layout, starts_directed(settings), settings.combine))
             return Core(directed=self._topology.directed)
-        options, timed_core = settings.core_options(), bool(settings.window)
-        file = load_file(
-            settings.core_graph, options, settings.directed, self._layout, timed_core, settings.drop_isolated
-        )
+        rules = settings.window, settings.drop_isolated, settings.combine
+        file = load_file(settings.core_graph, settings.core_options(), settings.directed, self._layout, *rules)
         topology, timed = file.topology, file.timed_edges
         self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
         self._adopt(topology)
         if self._window is not None:
             self._window.take_core(timed, settings.drop_isolated)
+            self._window.expired += file.expired
         return core_of(file, None if self._window is None else self._window.newest)
 
     def _adopt(self, topology: Topology) -> None:
@@ -83,18 +87,21 @@ class LocalEngine:
         choices = self._restored or given_choices(self._settings, graph, text_names)
         self._notes = [] if self._restored else stranded_notes(topology, choices.pairs)
         self._analytics = Attached(graph, self._settings, choices)
-        self._can_run = self._intake.is_plain and can_run(self._analytics)
+        self._can_run = can_run(self._analytics)
         row = self._row(self._core_rows, loading_effect(self._core_rows, topology.num_edges), self._store_seconds)
         return with_loading_times(row, self._read_seconds)
 
     def apply(self, batch: Batch) -> Row:
-        changes = self._intake.apply(batch)
+        try:
+            changes = self._intake.apply(batch if self.uses_keys else replace(batch, keys=None))
+        except ArgumentError as error:
+            raise _in_the_commands_words(error, self._settings) from None
         window_seconds = 0.0 if self._window is None else self._window.seconds
         effect = changes.inserted, changes.deleted, changes.reweighted, changes.ignored
         return self._row(len(batch), effect, self._graph._store_seconds - window_seconds)
 
     def apply_run(self, block: Batch, size: int, followed: Sequence[str]) -> tuple[Run, Row] | None:
-        if not self._can_run or block.keys is not None:
+        if not (self._can_run and self._intake.is_plain) or block.keys is not None:
             return None
         if not (ran := apply_run(self._graph, self._analytics, block, size, self._last_row, followed)):
             return None
@@ -160,6 +167,14 @@ class LocalEngine:
             self._window.restore(saved.table("window"), saved.run["position"]["newest"])
         self._read_seconds, self._store_seconds = saved.read_seconds, work_clock() - began
         return self._topology
+
+
+def _in_the_commands_words(error: ArgumentError, settings: Settings) -> ArgumentError:
+    cause, remedy = str(error), "the batch was not applied. Correct the updates, or choose other --analytics"
+    if isinstance(error, MissingKeysError):
+        cause = "the updates have keys, but the core graph's edges have none"
+        remedy = "name its column with --columns key=NAME, or leave theirs out with --update-columns skip=NAME"
+    return ArgumentError(str(InputError(cause, settings.update_file, remedy=remedy)))
 
 
 def layout_of(settings: Settings) -> Layout:

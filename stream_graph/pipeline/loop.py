@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ingest.batch import Batch
 from ingest.errors import InputError, StreamGraphError
-from stream_graph.errors import VerificationError
+from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.pipeline.advancing import Advancer
 from stream_graph.pipeline.engine import NO_TIME, Engine, Position
 from stream_graph.pipeline.events import Ending, Observer, Outcome, Start
@@ -92,8 +92,11 @@ class Loop:
     def _apply_all(self) -> Ending:
         errors_before = len(self._errors)
         with contextlib.closing(self._blocks()) as blocks:
-            for block in blocks:
-                self._apply_block(*block)
+            try:
+                for block in blocks:
+                    self._apply_block(*block)
+            except ArgumentError as error:  # a refused batch has changed nothing, like one with a bad line
+                self._errors.append(error)
         for observer in self._observers:
             observer.flush()
         if len(self._errors) > errors_before:

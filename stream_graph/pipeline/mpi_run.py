@@ -17,7 +17,7 @@ from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import MissingExtraError
 from stream_graph.pipeline.settings import OPTIONS, Settings, flag_of
 
-_ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "sources", "reverse", "cutoff")
+_ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "sources", "reverse", "cutoff", "combine")
 _MOST_RANKS = 1 << 16  # an owner is kept in 16 bits
 _FAILED, _INTERRUPTED = 2, 130
 _PATIENCE_SECONDS = 3  # for the first rank to report another's failure; it may be deep in a kernel

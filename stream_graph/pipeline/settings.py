@@ -184,6 +184,9 @@ class Analytics:
 @dataclass(frozen=True, kw_only=True)
 class Streams:
     window: int | None = binding(None, "Expire edges older than T, such as 3600, 15m or 7d.", DURATION)
+    combine: str | None = binding(
+        None, "Weigh an edge by all its insertions, or all its keys.", one_of("last", "min", "max", "sum", "count")
+    )
     drop_isolated: bool = binding(False, "Remove a vertex with its last edge.")
     batch_span: int | None = binding(None, "Cut a batch every T of event time.", DURATION, [_updates])
     sort_by_time: bool = binding(False, "Read all updates, and apply them in time order.", needs=[_updates])
@@ -259,7 +262,8 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
         common: dict[str, Any] = {name: getattr(self, name) for name in shared} | {"needs_times": self.uses_time}
         refusals = [ANALYTICS[name].refuses_negative for name in self.analytics]
         refused = any(getattr(self, each) if isinstance(each, str) else each for each in refusals)
-        common["refuse_negative"] = refused and not self.unweighted
+        can_be_outweighed = self.combine in ("max", "sum", "count")  # then only the edge's own weight is refused
+        common["refuse_negative"] = refused and not self.unweighted and not can_be_outweighed
         return ReadOptions(**common | particular)
 
     def core_options(self) -> "ReadOptions":

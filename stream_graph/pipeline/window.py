@@ -1,6 +1,7 @@
 """--window: an edge stays while its latest insertion is less than the span older than the newest event.
 
 Expiries are appended to a batch as deletions, so the store and the analytics meet one batch and know nothing of time.
+Where edges have parts, each part has a time of its own, and the window only keeps the clock.
 """
 
 from functools import partial
@@ -11,6 +12,7 @@ import pyarrow as pa
 from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch, Op
 from stream_graph.graph.columns import name_column
+from stream_graph.graph.combining import Clock
 from stream_graph.graph.delta import Changes
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.tables import table_of
@@ -58,7 +60,9 @@ class Window:
         """Note the times of the rows just loaded, if they have any, and delete the edges that are too old already."""
         began, topology = work_clock(), self._topology
         self._knows_core = True
-        if timed:
+        if timed and topology.parts is not None:  # they met the window as they were loaded
+            self._log.counters[NEWEST] = timed.times.max()
+        elif timed:
             ends = [topology.names.look_up(end, topology.threads)[0] for end in (timed.sources, timed.targets)]
             rows = Updates(ends[0], ends[1], ALL_INSERTIONS if timed.ops is None else timed.ops, NO_WEIGHTS)
             sources, targets = map(topology.names.take, self._too_old(rows, timed.times))
@@ -71,11 +75,21 @@ class Window:
     def apply(self, batch: Batch, times: np.ndarray, drop_isolated: bool = False) -> Changes:
         """Apply a checked batch to the graph, together with the expiries that its times bring."""
         with self._graph._lock:
+            batch = self._graph._fitted(batch)
+            if self._topology.parts is not None:
+                return self._graph._tell(self._apply_to_parts(batch, times, drop_isolated))
             if not self._knows_core:
                 self.take_core(None)
             changes = self._graph._commit(batch, partial(self._with_expiries, times), drop_isolated)
             changes.ignored += self.expired  # an expiry is a change that no update made
             return self._graph._tell(changes)
+
+    def _apply_to_parts(self, batch: Batch, times: np.ndarray, drop_isolated: bool) -> Changes:
+        clock = Clock(self._rules.span, int(self._log.counters[NEWEST]), times)
+        changes, folded = self._graph._commit_parts(batch, clock, drop_isolated)
+        self._log.counters[NEWEST] = times.max(initial=clock.newest)
+        self.expired, self.seconds = folded.expired, self._graph._fold_seconds
+        return changes
 
     def _with_expiries(self, times: np.ndarray, rows: Updates) -> Updates:
         """The rows of a batch that is about to be applied, followed by the deletions that its times bring."""
@@ -133,7 +147,7 @@ class Window:
 
     def _filter_untimed(self, timed_edges: int) -> None:
         self._rules = self._rules._replace(untimed=_NOTHING)
-        if (edges := self._topology.num_edges) > timed_edges:
+        if (edges := self._topology.num_edges) > timed_edges and self._topology.parts is None:
             self._rules = self._rules._replace(untimed=np.zeros(edges // _EDGES_PER_FILTER_WORD + 1, np.int64))
             fill_filter(self._rules, self._topology.outgoing, np.empty(_LEAST_SLOTS, np.int64))
 

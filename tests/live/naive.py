@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,42 @@ class WindowModel(Model):
         self.newest = max(self.newest, time) if time < math.inf else self.newest
         self.edges = {key: weight for key, weight in self.edges.items() if self.newest - self.times[key] < self.span}
         self.times = {key: self.times[key] for key in self.edges}
+
+
+FOLDS = {
+    "last": lambda weights: weights[-1],
+    "min": min,
+    "max": max,
+    "sum": lambda weights: float(sum(map(Fraction, weights))),
+    "count": len,
+}
+
+
+class PartsModel(Model):
+    """Each edge has a list of (key, weight, time), and weighs what they come to in exact arithmetic."""
+
+    def __init__(self, directed, combine, keyed, span=None):
+        super().__init__(directed)
+        self.fold, self.keyed, self.span, self.newest, self.parts = FOLDS[combine], keyed, span, -math.inf, {}
+
+    def event(self, op, source, target, weight, time, key=None):
+        self.apply(Batch([source], [target], [op], [weight]))
+        parts, key = self.parts.setdefault(self.key(source, target), []), None if key is None else str(key)
+        named = [part for part in parts if key in (None, part[0])]
+        if op == Op.INSERT and not self.keyed:
+            parts.append((None, 1.0 if math.isnan(weight) else weight, time))
+        elif op == Op.INSERT:
+            renewed = named or [(key or "0", 1.0, time)]
+            parts[:] = [part for part in parts if part not in named]
+            parts += [(name, old if math.isnan(weight) else weight, max(then, time)) for name, old, then in renewed]
+        elif op == Op.DELETE:
+            parts[:] = [part for part in parts if part not in named]
+        self.newest = max(self.newest, time) if time < math.inf else self.newest
+        for edge, parts in list(self.parts.items()):
+            parts[:] = [part for part in parts if not self.span or self.newest - part[2] < self.span]
+            if not parts or not self.vertices.issuperset(edge):
+                del self.parts[edge]
+        self.edges = {edge: self.fold([part[1] for part in parts]) for edge, parts in self.parts.items()}
 
 
 class DroppingModel:
@@ -76,14 +113,19 @@ def drifting_events(rng, count, name=int, adds=True):
     return [(op, name(u), name(v), w, t) for op, (u, v), w, t in zip(ops, ends, weights, times, strict=True)]
 
 
+def with_random_keys(rng, events):
+    return [(*event, key) for event, key in zip(events, rng.choice([0, 1, 2, None], len(events)), strict=True)]
+
+
 def as_batch(events):
     sources, targets, ops, weights, times, *keys = zip(*[(u, v, op, *rest) for op, u, v, *rest in events], strict=True)
     return Batch(list(sources), list(targets), list(ops), list(weights), np.array(times), *map(list, keys))
 
 
 def write_events(path, events):
-    lines = ["op,source,target,weight,time"]
-    for op, source, target, weight, time in events:
+    lines = ["op,source,target,weight,time" + ",key" * (len(events[0]) > 5)]
+    for op, source, target, weight, time, *keys in events:
         shown = "" if math.isnan(weight) or op != Op.INSERT else weight
         lines.append(f"{OP_WORDS[op]},{source},{target if op <= Op.INSERT else ''},{shown},{time}")
+        lines[-1] += "".join(f",{'' if key is None else key}" for key in keys)
     Path(path).write_text("\n".join(lines) + "\n")

@@ -2,6 +2,7 @@
 
 from ingest.batch import Batch, Op
 from stream_graph.errors import ArgumentError
+from stream_graph.graph.combining import Folded
 from stream_graph.graph.topology import Topology
 from stream_graph.store.listing import first_negative_arc
 
@@ -17,4 +18,5 @@ def refuse_negative_rows(batch: Batch, needs: str) -> None:
         negative &= True if batch.ops is None else batch.ops == Op.INSERT
         if negative.any():
             row = int(negative.argmax())
-            raise ArgumentError(f"{needs} weights of 0 or more; number {row} is {batch.weights[row]}")
+            which = f"{batch.describe(row)} would be" if isinstance(batch, Folded) else f"number {row} is"
+            raise ArgumentError(f"{needs} weights of 0 or more; {which} {batch.weights[row]}")
