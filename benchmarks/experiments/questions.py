@@ -32,7 +32,7 @@ def pairs(bench: Bench) -> None:
     for workload in (each.dense for each in bench.workloads(bench.config.pair_graphs, whole=True)):
         graph, theirs = workload.weighted_graph(threads=bench.threads), networkit_graph(workload, bench.threads, True)
         ends = np.random.default_rng(0).choice(graph.vertices(), (2, count))
-        search = networkit.distance.BidirectionalDijkstra(theirs, 0, 0, storePred=False)
+        search = networkit.distance.BidirectionalDijkstra(theirs, 0, 0)  # with storePred=False, 11.3 crashes
         sides = {OURS: partial(timed, graph.distances, *ends), _PEER: partial(timed, _by_networkit, search, *ends)}
         times, answers = bench.race(f"distances, {workload.name}, {count:,} random pairs", sides, slow=True)
         bench.results.compare(times[OURS], times[_PEER], faster(3), agreement(np.array_equal(*answers.values())))
