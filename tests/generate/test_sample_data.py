@@ -45,3 +45,18 @@ def test_the_updates_change_distances_core_numbers_and_routes():
     ):
         old, new = measure(before), measure(after)
         assert sum(old.get(vertex) != new.get(vertex) for vertex in before) > 50
+
+
+@pytest.mark.parametrize("name", ["updates.txt", "updates-01.txt", "updates-implicit.txt"])
+def test_every_vertex_reaches_every_other_after_each_update(name):
+    graph = nx.read_edgelist(DATA / "core-unweighted.txt", create_using=nx.DiGraph)
+    vertices = len(graph)
+    assert nx.is_strongly_connected(graph)
+    for words in map(str.split, (DATA / name).read_text().splitlines()):
+        u, v = words[1:3] if words[0].isalpha() else words[:2]
+        if words[0] == "d" or words[2:] == ["0"]:
+            graph.remove_edge(u, v)
+            assert nx.has_path(graph, u, v)
+        else:
+            graph.add_edge(u, v)
+    assert len(graph) == vertices

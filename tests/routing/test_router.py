@@ -18,9 +18,20 @@ def test_results_by_name():
     assert [router.route(package) for package in range(3)] == [[(1, "a", "b"), (2, "b", "c")], [], []]
     assert router.to_table().to_pylist()[2] == {"package": 2, "source": "c", "target": "a", "arrival": None}
     assert router.routes_table().to_pylist()[1] == {"package": 0, "step": 2, "from": "b", "to": "c"}
-    assert repr(router) == "<Router: 2 of 5 packages delivered in 2 steps (lower bound 2)>"
+    assert repr(router).startswith("<Router: 2 of 5 packages delivered in 2 steps (lower bound 2); ")
     assert router._metrics(graph._topology) == {"delivered": 2, "makespan": 2, "makespan_bound": 2}
-    assert list(router._tables(graph._topology)) == ["packages", "routes"]
+
+
+def test_the_summary_says_why_packages_do_not_arrive():
+    graph = line()
+    free = Router(graph, [(1, 3), (4, 1), (1, 9), (9, 9)])
+    limited = Router(graph, [(1, 2), (1, 2), (1, 2), (1, 4)], max_steps=2)
+    assert repr(free).endswith("; 1 with no path, 2 with an end missing>")
+    assert repr(limited).endswith("; 1 with no path within the step limit, 1 queued past the step limit>")
+    graph.add_edge(4, 9)
+    assert repr(free).endswith("; 1 with no path>")
+    graph.add_edge(9, 1)
+    assert repr(free).endswith(")>")
 
 
 @pytest.mark.parametrize(

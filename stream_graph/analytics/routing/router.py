@@ -215,4 +215,16 @@ class Router(Analytic):
     def _summary(self, topology: Topology) -> str:
         delivered, makespan, bound = self._metrics(topology).values()
         steps = f"{makespan:,} step{'' if makespan == 1 else 's'}"
-        return f"{delivered:,} of {len(self._pairs):,} packages delivered in {steps} (lower bound {bound:,})"
+        words = f"{delivered:,} of {len(self._pairs):,} packages delivered in {steps} (lower bound {bound:,})"
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in self._undelivered(topology).items() if count)
+        return f"{words}; {causes}" if causes else words
+
+    def _undelivered(self, topology: Topology) -> dict[str, int]:
+        """How many packages do not arrive, by cause. No search looks beyond the step limit for a path."""
+        arrivals, lacks_end = self._planner.plan.arrivals, (self._find_ends(topology) < 0).any(axis=0)
+        no_path = "with no path" if self._last_step == NO_LIMIT else "with no path within the step limit"
+        return {
+            no_path: int(np.count_nonzero((arrivals == UNDELIVERED) & ~lacks_end)),
+            "with an end missing": int(np.count_nonzero(lacks_end)),
+            "queued past the step limit": int(np.count_nonzero(arrivals > self._last_step)),
+        }
