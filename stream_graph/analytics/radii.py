@@ -5,7 +5,7 @@ Each search is one bit of a word, so a single pass over an edge carries them all
 Shun, "An evaluation of parallel eccentricity estimation algorithms on undirected real-world graphs", KDD 2015.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -87,7 +87,7 @@ class Radii(UnweightedAnalytic):
         super().__init__(graph, recompute)
 
     @property
-    def sources(self) -> list[Any]:
+    def sources(self) -> list[Name]:
         """Where the searches start, sorted. A source stays one until it is removed or a new vertex draws lower."""
         with self._current() as topology:
             return topology.names.to_list(topology.by_name(self._sources))

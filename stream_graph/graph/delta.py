@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of, to_arrow
 from ingest.wording import counted
+from stream_graph.graph.hints import Name
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.arc_changes import DELETED, INSERTED, NO_ARCS, REWEIGHTED, ArcChanges
@@ -48,11 +49,11 @@ class Changes:
         self.inserted, self.deleted, self.reweighted, self.ignored = delta[3:]
 
     @property
-    def added_vertices(self) -> list[Any]:
+    def added_vertices(self) -> list[Name]:
         return sorted(self._names.to_list(self._delta.added))
 
     @property
-    def removed_vertices(self) -> list[Any]:
+    def removed_vertices(self) -> list[Name]:
         return sorted(self._names.to_list(self._delta.removed))
 
     def to_table(self) -> pa.Table:

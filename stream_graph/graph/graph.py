@@ -4,24 +4,30 @@ import math
 import os
 import warnings
 import weakref
-from collections.abc import Callable
-from typing import Any, Literal, Self, TypedDict, Unpack
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 import numpy as np
 
 from ingest.batch import Batch, Op
 from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
-from stream_graph.graph import interop
+from stream_graph.graph import frames, interop
 from stream_graph.graph.building import empty_topology, fill
 from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
 from stream_graph.graph.combining import Combine, Key, checked_combine, checked_events, with_keys
 from stream_graph.graph.delta import Changes
+from stream_graph.graph.edge_rows import edge_columns
+from stream_graph.graph.hints import Edges, Frame, Names, Weights
 from stream_graph.graph.single_edge import DELETE, INSERT, commit_edge
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updatable import Updatable
-from stream_graph.graph.view import Name, Snapshot
+from stream_graph.graph.view import GraphView, Name, Snapshot
 from stream_graph.store.layout import MAX_PARTITIONS_PER_DOMAIN, MODES, Layout
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from scipy.sparse import sparray, spmatrix
 
 
 class StoreOptions(TypedDict, total=False):
@@ -83,17 +89,19 @@ class Graph(Updatable):
     @classmethod
     def from_edges(
         cls,
-        sources: Any,
-        targets: Any,
-        weights: Any = None,
+        sources: Names | Edges,
+        targets: Names | None = None,
+        weights: Weights | None = None,
         *,
         directed: bool = True,
-        vertices: Any = None,
-        keys: Any = None,
+        vertices: Names | None = None,
+        keys: Iterable[Key | None] | None = None,
         combine: Combine | None = None,
         **store: Unpack[StoreOptions],
     ) -> Self:
-        """A graph from columns, with any further `vertices`. Of an edge that is listed again, the lightest counts.
+        """A graph from columns, or from a list of pairs or triples, with any further `vertices`.
+
+        Of an edge that is listed again, the lightest counts.
 
         >>> payments = Graph.from_edges(["ann"] * 3, ["bo"] * 3, [100, 50, 70], combine="sum")
         >>> roads = Graph.from_edges([1, 1], [2, 2], [4, 9], keys=["tunnel", "pass"])
@@ -101,6 +109,8 @@ class Graph(Updatable):
         >>> payments.weight("ann", "bo"), roads.weight(1, 2)
         (220.0, 9.0)
         """
+        if targets is None:
+            sources, targets, weights = edge_columns(sources, weights, missing=1.0)
         vertices = None if vertices is None else name_column(vertices, "vertices")
         return cls._built(
             with_keys(checked_batch(sources, targets, None, weights), keys), vertices, directed, combine, store
@@ -137,7 +147,7 @@ class Graph(Updatable):
     @classmethod
     def from_table(
         cls,
-        table: Any,
+        table: Frame,
         source: str = "source",
         target: str = "target",
         weight: str | None = "weight",
@@ -153,7 +163,7 @@ class Graph(Updatable):
     @classmethod
     def from_networkx(
         cls,
-        graph: Any,
+        graph: "nx.Graph",
         weight: str | Callable[[Any, Any, Any], float | None] | None = "weight",
         *,
         combine: Combine | None = None,
@@ -168,36 +178,61 @@ class Graph(Updatable):
 
     @classmethod
     def from_scipy(
-        cls, matrix: Any, *, directed: bool = True, combine: Combine | None = None, **store: Unpack[StoreOptions]
+        cls,
+        matrix: "sparray | spmatrix",
+        *,
+        directed: bool = True,
+        combine: Combine | None = None,
+        **store: Unpack[StoreOptions],
     ) -> Self:
         """A graph on 0..n-1 with an edge for each stored entry of a sparse matrix; unweighted if that is boolean."""
         return cls._built(*interop.scipy_edges(matrix), directed, combine, store)
 
-    def apply(self, batch: Batch) -> Changes:
-        """Apply a batch, with the effect of its rows one by one. A weight of NaN or None means that none is given."""
+    def apply(self, batch: Batch | Frame) -> Changes:
+        """Apply a batch, with the effect of its rows one by one. A weight of NaN or None means that none is given.
+
+        The columns of a table or a data frame are told apart as those of an update file are.
+        """
         if not isinstance(batch, Batch):
-            raise ArgumentError(f"apply takes a Batch, not {type(batch).__name__}")
+            if not frames.is_frame(batch):
+                raise ArgumentError(f"apply takes a Batch, a table or a data frame, not {type(batch).__name__}")
+            batch = frames.updates_in(batch, self._topology)
         if batch.keys is not None:
             return self._apply(checked_events(batch))
         return self._apply_columns(batch.sources, batch.targets, batch.ops, batch.weights, True)
 
-    def add_edges(self, sources: Any, targets: Any, weights: Any = None, *, keys: Any = None) -> Changes:
+    def add_edges(
+        self,
+        sources: Names | Edges,
+        targets: Names | None = None,
+        weights: Weights | None = None,
+        *,
+        keys: Iterable[Key | None] | None = None,
+    ) -> Changes:
         """Insert edges, and their ends. A present edge takes the weight given, or keeps its own if none is."""
+        if targets is None:
+            sources, targets, given = edge_columns(sources, weights, missing=math.nan)
+            if weights is None:
+                return self.apply(with_keys(checked_batch(sources, targets, None, given, gaps=True), keys))
         if keys is not None:
             return self._apply(with_keys(checked_batch(sources, targets, None, weights), keys))
         return self._apply_columns(sources, targets, None, weights, False)
 
-    def remove_edges(self, sources: Any, targets: Any, *, keys: Any = None) -> Changes:
+    def remove_edges(
+        self, sources: Names | Edges, targets: Names | None = None, *, keys: Iterable[Key | None] | None = None
+    ) -> Changes:
         """Delete edges, or only their parts with these `keys`, ignoring absent ones. Their ends stay."""
+        if targets is None:
+            sources, targets, _ = edge_columns(sources, None, missing=math.nan)
         if type(sources) is np.ndarray and keys is None:
             return self._apply_columns(sources, targets, np.zeros(sources.size, np.uint8), None, False)
         return self._apply_all(with_keys(checked_batch(sources, targets), keys), Op.DELETE)
 
-    def add_vertices(self, vertices: Any) -> Changes:
+    def add_vertices(self, vertices: Names) -> Changes:
         names = name_column(vertices, "vertices")
         return self._apply_all(Batch(names, names), Op.ADD_VERTEX)
 
-    def remove_vertices(self, vertices: Any) -> Changes:
+    def remove_vertices(self, vertices: Names) -> Changes:
         """Remove vertices and their edges, ignoring absent ones."""
         names = name_column(vertices, "vertices")
         return self._apply_all(Batch(names, names), Op.REMOVE_VERTEX)
@@ -255,3 +290,6 @@ class Graph(Updatable):
         """
         with self._lock:
             return self._subscribers.add(callback)
+
+
+GraphView._changeable = Graph

@@ -19,7 +19,7 @@ from stream_graph.graph.topology import Topology
 from stream_graph.store.listing import list_arcs
 
 
-def _needed(module: str) -> Any:
+def needed(module: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
@@ -28,7 +28,7 @@ def _needed(module: str) -> Any:
 
 
 def to_networkx(topology: Topology) -> Any:
-    networkx = _needed("networkx")
+    networkx = needed("networkx")
     graph = networkx.DiGraph() if topology.directed else networkx.Graph()
     graph.add_nodes_from(topology.names.to_list(topology.vertex_ids()))
     rows = zip(*[column.to_pylist() for column in topology.edge_table().columns], strict=True)
@@ -37,7 +37,7 @@ def to_networkx(topology: Topology) -> Any:
 
 
 def to_scipy(topology: Topology) -> Any:
-    sparse = _needed("scipy.sparse")
+    sparse = needed("scipy.sparse")
     vertices = topology.vertex_ids()
     arcs = list_arcs(topology.outgoing, vertices)
     starts = np.concatenate([[0], np.cumsum(topology.outgoing.degree[vertices], dtype=np.int64)])
@@ -53,7 +53,7 @@ def networkx_edges(graph: Any, weight: Any, keys: bool = False) -> tuple[Batch, 
     `weight` is an edge attribute, and an edge without it weighs 1. Or it is a function of `(u, v, attributes)`, as in
     networkx: None hides the edge, and in a multigraph it is given all of a pair's edges, by key.
     """
-    if not isinstance(graph, _needed("networkx").Graph):
+    if not isinstance(graph, needed("networkx").Graph):
         raise ArgumentError(f"expected a networkx graph, not {type(graph).__name__}")
     if not isinstance(weight, Hashable):
         raise ArgumentError(f"weight must name an edge attribute or be a function, not be a {type(weight).__name__}")
@@ -82,7 +82,7 @@ def _real(value: Any) -> Any:
 
 def scipy_edges(matrix: Any) -> tuple[Batch, np.ndarray]:
     """The stored entries of a square matrix, explicit zeros included. Repeated entries add up, as in SciPy."""
-    sparse = _needed("scipy.sparse")
+    sparse = needed("scipy.sparse")
     if not sparse.issparse(matrix) or len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         found = f"the shape {matrix.shape}" if sparse.issparse(matrix) else type(matrix).__name__
         raise ArgumentError(f"expected a square SciPy sparse matrix, not {found}")

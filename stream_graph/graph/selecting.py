@@ -1,10 +1,17 @@
-"""Pick vertices by name."""
+"""Pick some of a graph: vertices by name, the edges among them, or its first edges."""
 
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from ingest.batch import Batch
+from stream_graph.graph.columns import name_column
+from stream_graph.graph.numbering import Numbering
+from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.store.listing import list_arcs
+from stream_graph.store.sorting import Updates
 
 
 def ids_of(topology: Topology, names: Any) -> np.ndarray:
@@ -14,3 +21,42 @@ def ids_of(topology: Topology, names: Any) -> np.ndarray:
         name = names[int(missing[0])]
         topology.id_of(name.item() if isinstance(names, np.ndarray) else name.as_py())  # raises
     return ids
+
+
+def independent_copy(topology: Topology) -> Topology:
+    twin = topology.copy()
+    twin.numbering = Numbering()  # whoever holds the original's ids does not hold the copy's
+    return twin
+
+
+def induced(topology: Topology, names: Any) -> Topology:
+    """A new topology of those in a checked column that are vertices, and of the edges among them."""
+    topology.check_names(names)
+    ids, chosen = topology.find_all(names), np.zeros(topology.ids, np.bool_)
+    ids = np.unique(ids[ids >= 0])
+    chosen[ids] = True
+    arcs = list_arcs(topology.outgoing, ids, upward_only=not topology.directed)
+    arcs = _rows(arcs, chosen[arcs.targets])
+    named, part = topology.names.take, Topology(topology.layout, topology.directed, topology.weighted)
+    edges = Batch(named(arcs.sources), named(arcs.targets), None, arcs.weights if topology.weighted else None)
+    part.load(part.number(edges, named(ids)))
+    if (parts := topology.settled_parts()) is not None:
+        table = parts.to_table()
+        ends = [part.find_all(name_column(table[end], end)) for end in ("source", "target")]
+        part.parts = parts.restored(topology.directed, parts.rules(), table.filter(np.minimum(*ends) >= 0))
+    return part
+
+
+def first_edges(topology: Topology, count: int) -> pa.Table:
+    """The first rows of the table of edges, without listing the rest."""
+    ids, ranks = topology.vertex_ids(), topology.name_ranks()
+    ids = ids[topology.outgoing.degree[ids] > 0][: 2 * count]  # an undirected edge may be all that both its ends have
+    arcs = list_arcs(topology.outgoing, ids)
+    arcs = _rows(arcs, (ranks[arcs.sources] <= ranks[arcs.targets]) | topology.directed)
+    arcs = _rows(arcs, np.lexsort((ranks[arcs.targets], ranks[arcs.sources]))[:count])
+    ends = {"source": topology.names.to_arrow(arcs.sources), "target": topology.names.to_arrow(arcs.targets)}
+    return table_of(**ends, **({"weight": arcs.weights} if topology.weighted else {}))
+
+
+def _rows(arcs: Updates, rows: np.ndarray) -> Updates:
+    return Updates(*[column[rows] if len(column) else column for column in arcs])

@@ -2,30 +2,47 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
 
 from ingest.wording import counted
 from stream_graph.errors import ArgumentError, NotFoundError
-from stream_graph.graph import interop
+from stream_graph.graph import frames, interop
+from stream_graph.graph.columns import name_column
+from stream_graph.graph.hints import Name as Name
+from stream_graph.graph.hints import Names
 from stream_graph.graph.integer_names import UNKNOWN
 from stream_graph.graph.pickling import reduced
+from stream_graph.graph.selecting import independent_copy, induced
 from stream_graph.graph.topology import Topology
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.checking import check_reverse, check_store
 
 if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+    from scipy.sparse import csr_array
+
+    from stream_graph.graph.graph import Graph
     from stream_graph.graph.paths.searcher import Searcher
 
-Name = int | str
+_TABLE_WRITERS = {
+    ".parquet": "pyarrow.parquet.write_table",
+    ".feather": "pyarrow.feather.write_feather",
+    ".arrow": "pyarrow.feather.write_feather",
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".gz"), "pyarrow.csv.write_csv"),
+}
 
 
 class GraphView:
     """The queries. Each holds the graph's lock, and so sees the state between two updates."""
+
+    _changeable: ClassVar["type[Graph]"]  # what a copy is; the module above this one fills it in
 
     def __init__(self, topology: Topology) -> None:
         if not isinstance(topology, Topology):
@@ -64,6 +81,16 @@ class GraphView:
 
     __contains__ = has_vertex
 
+    def __len__(self) -> int:
+        return self.num_vertices
+
+    def __bool__(self) -> bool:
+        """True even if empty, so that `if graph:` tells a graph from None."""
+        return True
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self.vertices())
+
     def has_edge(self, source: Name, target: Name) -> bool:
         with self._lock:
             topology = self._topology
@@ -84,17 +111,22 @@ class GraphView:
         with self._lock:
             return int(self._topology.outgoing.degree[self._topology.id_of(vertex)])
 
-    def neighbors(self, vertex: Name) -> list[Any]:
+    def in_degree(self, vertex: Name) -> int:
+        """How many `predecessors` a vertex has. A directed graph stores its in-edges from then on."""
+        with self._lock:
+            return int(self._topology.incoming.degree[self._topology.id_of(vertex)])
+
+    def neighbors(self, vertex: Name) -> list[Name]:
         """The vertices that `vertex` has an edge to, sorted."""
         with self._lock:
             return self._run_of(self._topology.id_of(vertex), self._topology.outgoing)
 
-    def predecessors(self, vertex: Name) -> list[Any]:
+    def predecessors(self, vertex: Name) -> list[Name]:
         """The vertices that have an edge to `vertex`, sorted. A directed graph stores its in-edges from then on."""
         with self._lock:
             return self._run_of(self._topology.id_of(vertex), self._topology.incoming)
 
-    def _run_of(self, vertex: int, runs: Adjacency) -> list[Any]:
+    def _run_of(self, vertex: int, runs: Adjacency) -> list[Name]:
         start = runs.start[vertex]
         return sorted(self._topology.names.to_list(runs.targets[start : start + runs.degree[vertex]]))
 
@@ -103,12 +135,12 @@ class GraphView:
         with self._lock:
             return self._searcher.distance(self._topology, source, target)
 
-    def shortest_path(self, source: Name, target: Name) -> list[Any] | None:
+    def shortest_path(self, source: Name, target: Name) -> list[Name] | None:
         """A shortest path, both ends included, or None. Among equals it is the one that `ShortestPaths` gives."""
         with self._lock:
             return self._searcher.path(self._topology, source, target)
 
-    def distances(self, sources: Any, targets: Any) -> np.ndarray:
+    def distances(self, sources: Names, targets: Names) -> np.ndarray:
         """The `distance` from each source to the target beside it, found on all threads."""
         with self._lock:
             return self._searcher.distances(self._topology, sources, targets)
@@ -119,7 +151,7 @@ class GraphView:
 
         return Searcher()
 
-    def vertices(self) -> list[Any]:
+    def vertices(self) -> list[Name]:
         """All vertices, sorted. Every result by vertex is in this order."""
         with self._lock:
             return self._topology.names.to_list(self._topology.vertex_ids())
@@ -142,20 +174,39 @@ class GraphView:
         with self._lock:
             return self._topology.edge_table()
 
-    def to_networkx(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
+        """`to_table` as a pandas data frame."""
+        return frames.to_pandas(self.to_table())
+
+    def to_networkx(self) -> "nx.Graph":
         """A networkx Graph or DiGraph, with a "weight" on each edge if this one is weighted."""
         with self._lock:
             return interop.to_networkx(self._topology)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> "csr_array":
         """The adjacency matrix as a SciPy csr_array, its rows and columns in the order of `vertices()`."""
         with self._lock:
             return interop.to_scipy(self._topology)
+
+    def copy(self) -> "Graph":
+        """A graph that can be changed on its own. No analytic or subscriber follows it."""
+        with self._lock:
+            return self._changeable._of(independent_copy(self._topology))
+
+    def subgraph(self, vertices: Names) -> "Graph":
+        """A `copy` of only these vertices and the edges among them. Names that are no vertices are ignored."""
+        names = name_column(vertices, "vertices")
+        with self._lock:
+            return self._changeable._of(induced(self._topology, names))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the graph to the folder `path`, whole or not at all, for `Graph.load`."""
         from stream_graph.graph.saving import save_graph
 
+        name = os.fspath(path) if isinstance(path, os.PathLike) else path
+        if isinstance(name, str) and (writer := _TABLE_WRITERS.get(os.path.splitext(name)[1].lower())):
+            call = f"{writer}(graph.to_table(), {name!r})"
+            warnings.warn(f"save makes a folder, for Graph.load; to write a table, call {call}", stacklevel=2)
         with self._lock:
             save_graph(self._topology, path)
 
@@ -189,6 +240,12 @@ class GraphView:
             vertices, edges = self.num_vertices, self.num_edges
         counts = f"{counted(vertices, 'vertex', 'vertices')}, {counted(edges, 'edge')}"
         return f"<{type(self).__name__}: {kind}, {counts}>"
+
+    def _repr_html_(self) -> str:
+        from stream_graph.graph.notebooks import graph_html
+
+        with self._lock:
+            return graph_html(repr(self), self._topology)
 
 
 class Snapshot(GraphView):

@@ -4,7 +4,7 @@ import contextlib
 import numbers
 import os
 import warnings
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, cast
@@ -20,6 +20,7 @@ from ingest.update_reader import UpdateReader
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import flag, whole_number
 from stream_graph.graph.delta import Changes
+from stream_graph.graph.frames import as_table, is_frame
 from stream_graph.graph.graph import Graph
 from stream_graph.pipeline.advancing import Advancer
 from stream_graph.pipeline.engine import Core, Engine, Position, Row
@@ -155,17 +156,8 @@ def _milliseconds(length: Length | None, what: str) -> int | None:
 
 
 def _tables(updates: Any) -> Iterable[pa.Table]:
-    if hasattr(updates, "columns") or isinstance(updates, Mapping):
-        return [_as_table(updates)]
+    if is_frame(updates):
+        return [as_table(updates)]
     if not isinstance(updates, Iterable):
         raise ArgumentError(f"updates must be a path, or tables or data frames, not {type(updates).__name__}")
-    return map(_as_table, updates)
-
-
-def _as_table(table: Any) -> pa.Table:
-    try:
-        if hasattr(table, "iloc"):  # pandas: only an index that has a name is a column
-            return pa.Table.from_pandas(table, preserve_index=any(table.index.names))
-        return pa.table(table)
-    except (pa.ArrowException, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise ArgumentError(f"expected an Arrow table or a data frame, not {type(table).__name__}: {error}") from None
+    return map(as_table, updates)

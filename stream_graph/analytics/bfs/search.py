@@ -133,7 +133,7 @@ class BreadthFirstSearch(UnweightedAnalytic):
             child = topology.id_of(vertex)
             return topology.names.name(self._parent_of(topology, child)) if self._values[child] > 0 else None
 
-    def path(self, vertex: Name) -> list[Any] | None:
+    def path(self, vertex: Name) -> list[Name] | None:
         """The vertices from the source to this one, by their parents; None if there is no path."""
         with self._current() as topology:
             path = [topology.id_of(vertex)]

@@ -22,6 +22,7 @@ from stream_graph.analytics.shared.base import Analytic
 from stream_graph.errors import NotFoundError, VerificationError
 from stream_graph.graph.columns import one_of, whole_number
 from stream_graph.graph.delta import Delta
+from stream_graph.graph.hints import Name
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView, checked_graph
@@ -113,7 +114,7 @@ class Router(Analytic):
             step = int(self._planner.plan.arrivals[self._number(package)])
             return step if 0 <= step <= self._last_step else None
 
-    def route(self, package: int) -> list[tuple[int, Any, Any]]:
+    def route(self, package: int) -> list[tuple[int, Name, Name]]:
         """A package's moves as (step, from, to), with steps from 1. An undelivered package has none."""
         with self._current() as topology:
             moves = self._planner.plan.moves(np.array([self._number(package)]))

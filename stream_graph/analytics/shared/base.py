@@ -5,7 +5,7 @@ An analytic shares its graph's lock. The graph holds it weakly, so one that is d
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,8 @@ from ingest.batch import Batch
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import flag
 from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.frames import to_pandas
+from stream_graph.graph.hints import Name
 from stream_graph.graph.steps import Progress
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
@@ -22,11 +24,15 @@ from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.jit import work_clock
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 class Analytic:
     """A result that follows a graph. A subclass checks and keeps its own arguments, then calls this constructor."""
 
     _name: ClassVar[str]  # in --analytics, report columns and file names
+    _value_column: ClassVar[int] = -1  # of its table
     _starts_afresh = False  # from when the graph is compacted until the next `_compute`
 
     def __init__(self, graph: GraphView, recompute: bool = False) -> None:
@@ -55,6 +61,15 @@ class Analytic:
         with self._current() as topology:
             return self._table(topology)
 
+    def to_pandas(self) -> "pd.DataFrame":
+        """`to_table` as a pandas data frame. A column of integers that has gaps is of the type Int64."""
+        return to_pandas(self.to_table())
+
+    def to_dict(self) -> dict[Name, Any]:
+        """The value of each vertex, or for a `Router` the arrival of each package; None where `to_table` has a gap."""
+        table = self.to_table()
+        return dict(zip(table.column(0).to_pylist(), table.column(self._value_column).to_pylist(), strict=True))
+
     def verify(self) -> None:
         """Check the result by an independent method. Raises VerificationError."""
         with self._current() as topology:
@@ -63,6 +78,13 @@ class Analytic:
     def __repr__(self) -> str:
         with self._current() as topology:
             return f"<{type(self).__name__}: {self._summary(topology)}>"
+
+    def _repr_html_(self) -> str:
+        from stream_graph.graph.notebooks import table_html
+
+        with self._current() as topology:
+            table = self._table(topology)
+            return table_html(repr(self), table, len(table))
 
     def __reduce__(self) -> Any:
         raise ArgumentError(f"{type(self).__name__} follows a graph and cannot be copied or pickled; use to_table()")
@@ -176,6 +198,7 @@ class VertexAnalytic(Analytic):
     must leave, or put back, the values of before the batch: the changes are then found by comparing.
     """
 
+    _value_column = 1
     _blank: ClassVar[Any] = 0  # the value of an id that is no vertex
     _values: np.ndarray
 
@@ -185,7 +208,7 @@ class VertexAnalytic(Analytic):
         self._moved = (NO_VERTICES, self._values[:0].copy())
 
     @property
-    def changed(self) -> list[Any]:
+    def changed(self) -> list[Name]:
         """The vertices whose value the last update changed, sorted; those that it added or removed included."""
         with self._current() as topology:
             return topology.names.to_list(topology.by_name(self._changed_ids()))

@@ -13,6 +13,7 @@ from stream_graph.errors import VerificationError
 from stream_graph.frontier.workspace import Workspace, workspace_for
 from stream_graph.graph.compacting import renumbered
 from stream_graph.graph.delta import NO_VERTICES, Delta
+from stream_graph.graph.hints import Name
 from stream_graph.graph.tables import table_of, with_nans, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.view import GraphView
@@ -131,7 +132,7 @@ class Labelling(UnweightedAnalytic):
                 self._count = int(np.count_nonzero(self._values == np.arange(len(self._values), dtype=np.int32)))
             return self._count
 
-    def groups(self) -> list[list[Any]]:
+    def groups(self) -> list[list[Name]]:
         """The vertices of each group, sorted; the groups in the order of their labels."""
         with self._current() as topology:
             vertices = topology.vertex_ids()

@@ -84,7 +84,7 @@ class ShortestPaths(SteppedAnalytic):
             return self._source.name if isinstance(self._source, Source) else None
 
     @property
-    def sources(self) -> list[Any]:
+    def sources(self) -> list[Name]:
         """All sources, sorted, those that the graph lacks at present included."""
         with self._current():
             if isinstance(self._source, Sources):
@@ -107,7 +107,7 @@ class ShortestPaths(SteppedAnalytic):
             ancestry = self._lineage(topology).ancestry(topology, topology.id_of(vertex), 2)
             return topology.names.name(ancestry[1]) if len(ancestry) > 1 else None
 
-    def path(self, vertex: Name) -> list[Any] | None:
+    def path(self, vertex: Name) -> list[Name] | None:
         """A shortest path from the `nearest` source to `vertex`, or with `reverse` from `vertex` to it; or None."""
         with self._current() as topology:
             ancestry = self._lineage(topology).ancestry(topology, topology.id_of(vertex), topology.num_vertices)
@@ -207,7 +207,7 @@ def _checked_cutoff(cutoff: Any) -> float:
 def describe_distances(
     distances: np.ndarray,
     vertices: int,
-    source: Name | list[Any] | None,
+    source: Name | list[Name] | None,
     reverse: bool = False,
     cutoff: float = math.inf,
 ) -> str:
