@@ -92,7 +92,7 @@ def _without_gaps(graph: Graph) -> Snapshot:
     topology = graph._topology.copy()
     arcs, degree = list_arcs(topology.outgoing), topology.outgoing.degree
     start = np.concatenate([[0], np.cumsum(degree, dtype=np.int64)])
-    topology.store._adopt(Adjacency(start, degree, arcs.targets, arcs.weights))
+    topology.store._adopt(Adjacency(start, degree, arcs.targets, arcs.weights), topology.store.regions)
     return Graph._of(topology).snapshot()
 
 

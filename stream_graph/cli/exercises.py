@@ -24,7 +24,8 @@ from stream_graph.store.merging import Regions
 def _graph(vertices: int, edges: int, weighted: bool = True, **options: Any) -> Graph:
     rng = np.random.default_rng(0)
     weights = rng.integers(1, 9, edges) if weighted else None
-    return Graph.from_edges(*rng.integers(vertices, size=(2, edges)), weights, **options)
+    sources, targets = rng.integers(vertices, size=(2, edges))
+    return Graph.from_edges(sources, targets, weights, **options)
 
 
 def _committer() -> None:

@@ -37,7 +37,7 @@ class Closure:
 
     __slots__ = ("_memory", "_state", "address")
 
-    def __init__(self, bind: Callable[..., int], state: tuple[Any, ...]) -> None:
+    def __init__(self, bind: Callable[..., None], state: tuple[Any, ...]) -> None:
         self._state = state
         self._memory = np.empty(512, np.int64)  # the function's address, then the state
         bind(state, self._memory)

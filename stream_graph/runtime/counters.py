@@ -22,7 +22,7 @@ Subclass = TypeVar("Subclass", bound=type[Counters])
 
 
 def counters(subclass: Subclass) -> Subclass:
-    kinds = {int: ctypes.c_int64, float: ctypes.c_double}
+    kinds: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
     fields = [(name, kinds[kind]) for name, kind in subclass.__annotations__.items()]
     subclass._fields_ = fields
     subclass._record_type = from_dtype(np.dtype(fields, align=True))

@@ -270,7 +270,7 @@ def add_growth(keys: np.ndarray, kinds: np.ndarray, room: np.ndarray) -> None:
     growth = 0
     for i, key in enumerate(keys):
         kind = kinds[i] & (PENDING - 1)
-        growth += np.int32(kind == INSERTED) - np.int32(kind == DELETED)
+        growth += int(kind == INSERTED) - int(kind == DELETED)
         if i + 1 == len(keys) or source_of(keys[i + 1]) != source_of(key):
             room[source_of(key)] += max(growth, 0)
             growth = 0

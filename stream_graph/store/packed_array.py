@@ -72,7 +72,7 @@ class PackedArray:
         merger, arcs, insertions = self.merger(len(updates.sources)), self.tally.arcs, len(updates.sources)
         room = min(self._limits.most - arcs, max(arcs, self.ids, _SPARE_SLOTS) // _REBUILD_SHARE) >> self.mirrored
         if insertions > room and len(updates.inserts):
-            insertions = np.count_nonzero(updates.inserts)
+            insertions = int(np.count_nonzero(updates.inserts))
         if insertions <= room and arcs >= self._limits.fewest:
             return merger, SPREAD
         fits_well = self._limits.fewest <= arcs <= _KEPT_DENSITY * (len(self.runs.targets) - _SPARE_SLOTS)

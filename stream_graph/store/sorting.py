@@ -5,7 +5,7 @@ in the cache; a worker then radix-sorts a bucket and folds it. Every step is sta
 the order given.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class _Plan(NamedTuple):
 
 
 @inline
-def _key_of(source: int, target: int, operation: int) -> int:
+def _key_of(source: Any, target: Any, operation: int) -> int:
     """Ids have at most 30 bits, so a key is never negative."""
     return (source << 32) | (target << 2) | operation
 
