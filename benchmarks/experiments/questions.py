@@ -12,13 +12,18 @@ from benchmarks.workloads import batches_of
 from stream_graph import ShortestPaths
 
 _SOURCES, _BATCH = 20, 100
+_PAIRS_PER_SEARCH = 100  # in NetworKit 11.3, every 128th run of one object finds no path
 _PEER = "NetworKit BidirectionalDijkstra"
 
 
-def _by_networkit(search: Any, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """One search object serves all pairs, so that it allocates once. It has one thread."""
+def _by_networkit(graph: Any, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """On one thread. A search object serves many pairs, so that it seldom allocates."""
+    import networkit
+
     distances = np.empty(len(sources))
     for pair, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
+        if pair % _PAIRS_PER_SEARCH == 0:
+            search = networkit.distance.BidirectionalDijkstra(graph, source, target)  # storePred=False crashes 11.3
         search.setSource(source)
         search.setTarget(target)
         distances[pair] = search.run().getDistance()
@@ -26,14 +31,11 @@ def _by_networkit(search: Any, sources: np.ndarray, targets: np.ndarray) -> np.n
 
 
 def pairs(bench: Bench) -> None:
-    import networkit
-
     count = bench.config.question_pairs
     for workload in (each.dense for each in bench.workloads(bench.config.pair_graphs, whole=True)):
         graph, theirs = workload.weighted_graph(threads=bench.threads), networkit_graph(workload, bench.threads, True)
         ends = np.random.default_rng(0).choice(graph.vertices(), (2, count))
-        search = networkit.distance.BidirectionalDijkstra(theirs, 0, 0)  # with storePred=False, 11.3 crashes
-        sides = {OURS: partial(timed, graph.distances, *ends), _PEER: partial(timed, _by_networkit, search, *ends)}
+        sides = {OURS: partial(timed, graph.distances, *ends), _PEER: partial(timed, _by_networkit, theirs, *ends)}
         times, answers = bench.race(f"distances, {workload.name}, {count:,} random pairs", sides, slow=True)
         bench.results.compare(times[OURS], times[_PEER], faster(3), agreement(np.array_equal(*answers.values())))
 
