@@ -97,4 +97,4 @@ def igraph_graph(workload: Workload) -> Any:
 
 def same_by_vertex(graph: Graph, ours: Any, theirs: Any) -> bool:
     """Whether a peer's values by id are those of our analytic on every vertex."""
-    return np.array_equal(ours.to_numpy(), np.asarray(theirs)[graph.vertices()])
+    return np.array_equal(ours.to_numpy(), np.asarray(theirs)[np.array(graph.vertices())])

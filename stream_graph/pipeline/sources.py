@@ -1,7 +1,6 @@
 """Read the file of --sources: a name a line."""
 
 import contextlib
-from collections.abc import Container
 from decimal import Decimal
 from typing import Any
 
@@ -11,10 +10,11 @@ from ingest.errors import InputError, quoted
 from ingest.formula_names import unescape_names
 from ingest.source import Chunks, Source
 from ingest.values import is_integer_name
+from stream_graph.graph.graph import Graph
 from stream_graph.pipeline.settings import Settings
 
 
-def read_sources(settings: Settings, vertices: Container[Any] | None, text_names: bool) -> list[Any]:
+def read_sources(settings: Settings, vertices: Graph | None, text_names: bool) -> list[Any]:
     """The names, which must be among the core graph's `vertices` if it has any.
 
     A line that spells a vertex is that vertex, even if it looks like a comment or is in quotes.

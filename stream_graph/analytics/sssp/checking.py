@@ -13,7 +13,7 @@ def _first_fault(graph: Adjacency, tree: Tree, sources: np.ndarray, seen: np.nda
     distance, parent, count, done = tree.distance, tree.parent, 0, 0
     for source in sources:
         if distance[source] != 0:
-            return np.int64(source)
+            return non_negative(source)
         if parent[source] < 0:  # else another source is no farther from it than it is itself
             seen[source], queue[count], count = True, source, count + 1
     while done < count:

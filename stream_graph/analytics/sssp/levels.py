@@ -10,6 +10,7 @@ from stream_graph.frontier.traversal import Edges, add_vertex, edge_map
 from stream_graph.frontier.workspace import Workspace, edges_of, workspace_for
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.jit import inline, kernel
+from stream_graph.runtime.machine import non_negative
 
 
 class Reach(NamedTuple):
@@ -32,7 +33,7 @@ def _spread(space: Workspace, edges: Edges, sources: np.ndarray, tree: Tree) -> 
     crew, frontier, reached = space
     clear(frontier)
     for source in sources:
-        add_vertex(edges, frontier, np.int64(source))
+        add_vertex(edges, frontier, non_negative(source))
         tree.distance[source] = 0.0
     level = 0.0
     while frontier.tally[SIZE] and level + 1.0 <= tree.cutoff:

@@ -55,6 +55,7 @@ class ShortestPaths(SteppedAnalytic):
 
     _name = "sssp"
     _blank = UNREACHED
+    _last_lineage: Lineage | None
 
     def __init__(
         self,
@@ -132,7 +133,7 @@ class ShortestPaths(SteppedAnalytic):
 
     def _compute(self, topology: Topology) -> None:
         self._roots = self._find_roots(topology)
-        self._last_lineage: Lineage | None = None
+        self._last_lineage = None
         if self._repairs:
             _ = topology.incoming  # now, so that no batch has to wait for it
         solver, arcs, roots = self._solver, topology.store.arcs, self._roots.ids
