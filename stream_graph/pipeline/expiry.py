@@ -77,10 +77,11 @@ def fill_filter(rules: Rules, graph: Adjacency, digests: np.ndarray) -> None:
 
 
 @helper
-def _record(log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency, doomed: int) -> None:
+def _record(
+    log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency, doomed: int, first: int
+) -> None:
     """Late entries wait in the heap, unless their time is `doomed` or less: those do not outlast the batch."""
     used, waiting, newest = log.counters[USED], log.counters[WAITING], log.counters[NEWEST]
-    first = used
     for row in range(len(times)):
         ahead = non_negative(min(row + AHEAD, len(times) - 1))
         digest = mix(key_of(rows.sources[ahead], rows.targets[ahead], rules.directed))
@@ -126,18 +127,19 @@ def _record(log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adj
 
 @kernel
 def advance(
-    log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency, expired: np.ndarray
+    log: Log, rows: Updates, times: np.ndarray, rules: Rules, graph: Adjacency, first: int, expired: np.ndarray
 ) -> tuple[int, int]:
     """Record rows that `graph` does not hold yet, and list the edges that are too old after them as two rows of ends.
 
     Returns how many those are, and how many of them the graph has. The log needs room for an entry a row.
+    `first` is the first entry of the batch that these rows are part of.
     """
-    first, newest = log.counters[USED], log.counters[NEWEST]
+    fresh, newest = log.counters[USED], log.counters[NEWEST]
     for time in times:
         newest = max(newest, time)
     horizon = newest - rules.span
-    _record(log, rows, times, rules, graph, horizon)
-    used, swept, waiting, fresh = log.counters[USED], log.counters[SWEPT], log.counters[WAITING], first
+    _record(log, rows, times, rules, graph, horizon, first)
+    used, swept, waiting = log.counters[USED], log.counters[SWEPT], log.counters[WAITING]
     count = stored = 0
     while True:
         if swept < used and log.times[swept] <= horizon:

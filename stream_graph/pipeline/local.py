@@ -28,7 +28,7 @@ from stream_graph.pipeline.intake import Intake
 from stream_graph.pipeline.runs import apply_run, can_run
 from stream_graph.pipeline.scene import Scene, scene_of
 from stream_graph.pipeline.settings import Settings
-from stream_graph.pipeline.updates import starts_directed
+from stream_graph.pipeline.updates import refuse_sum_of_ones, starts_directed
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 
@@ -64,6 +64,7 @@ class LocalEngine:
             return Core(directed=self._topology.directed)
         rules = settings.window, settings.drop_isolated, settings.combine
         file = load_file(settings.core_graph, settings.core_options(), settings.directed, self._layout, *rules)
+        refuse_sum_of_ones(settings, file.summary, settings.core_graph, "--columns")
         topology, timed = file.topology, file.timed_edges
         self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
         self._adopt(topology)

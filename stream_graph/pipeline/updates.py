@@ -32,6 +32,14 @@ def starts_directed(settings: Settings) -> bool:
     return settings.directed is not False
 
 
+def refuse_sum_of_ones(settings: Settings, summary: ReadSummary, path: str | None, flag: str) -> None:
+    """--combine sum of a file without weights counts its rows, which is hardly meant if a column was left out."""
+    is_left_out = "skip" in summary.columns and "weight" not in summary.columns
+    if settings.combine == "sum" and is_left_out and not settings.unweighted:
+        cause = "no column was taken for the weight, so --combine sum would take each row for 1"
+        raise InputError(cause, path, remedy=f"pass {flag} weight=NAME, or --combine count")
+
+
 class UpdateStream:
     """Opens its file on first use, so that a fault in the first lines comes up where one in later lines would."""
 
@@ -140,6 +148,8 @@ class UpdateStream:
                 "it declares undirected edges, but the graph is directed, so each line goes one way; "
                 "--undirected takes the graph as undirected"
             )
+        if batch is not None and self._settings.combine and (batch.ops is None or Op.INSERT in batch.ops):
+            refuse_sum_of_ones(self._settings, self._reader.summary, self._settings.update_file, "--update-columns")
         if batch is not None and batch.times is None and self._settings.uses_time:
             cause = "there is no time column, which --window, --batch-span and --sort-by-time go by"
             remedy = "if one holds times, name it, as in --update-columns source,target,time"

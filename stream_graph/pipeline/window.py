@@ -5,6 +5,7 @@ Where edges have parts, each part has a time of its own, and the window only kee
 """
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +25,7 @@ from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
-_INSERT, _REMOVE_VERTEX = int(Op.INSERT), int(Op.REMOVE_VERTEX)
+_, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)
 _LEAST_SLOTS = 1 << 12
 _EDGES_PER_FILTER_WORD = 6
 _NOTHING = np.empty(0, np.int64)
@@ -65,7 +66,7 @@ class Window:
         elif timed:
             ends = [topology.names.look_up(end, topology.threads)[0] for end in (timed.sources, timed.targets)]
             rows = Updates(ends[0], ends[1], ALL_INSERTIONS if timed.ops is None else timed.ops, NO_WEIGHTS)
-            sources, targets = map(topology.names.take, self._too_old(rows, timed.times))
+            sources, targets = map(topology.names.take, self._too_old(rows, timed.times, self._make_room(rows)))
             expiries = Batch(sources, targets, np.zeros(len(sources), np.uint8))
             self.expired = self._graph._apply(expiries, drop_isolated).deleted
         else:
@@ -80,7 +81,7 @@ class Window:
                 return self._graph._tell(self._apply_to_parts(batch, times, drop_isolated))
             if not self._knows_core:
                 self.take_core(None)
-            changes = self._graph._commit(batch, partial(self._with_expiries, times), drop_isolated)
+            changes = self._graph._commit(batch, partial(self._with_expiries, times, drop_isolated), drop_isolated)
             changes.ignored += self.expired  # an expiry is a change that no update made
             return self._graph._tell(changes)
 
@@ -91,7 +92,7 @@ class Window:
         self.expired, self.seconds = folded.expired, self._graph._fold_seconds
         return changes
 
-    def _with_expiries(self, times: np.ndarray, rows: Updates) -> Updates:
+    def _with_expiries(self, times: np.ndarray, drop_isolated: bool, rows: Updates) -> Updates:
         """The rows of a batch that is about to be applied, followed by the deletions that its times bring."""
         began, count = work_clock(), len(times)
         self._follow_ids()
@@ -99,15 +100,27 @@ class Window:
             rows = rows._replace(weights=rows.weights.copy() if len(rows.weights) else np.full(count, np.nan))
         else:
             rows = rows._replace(weights=NO_WEIGHTS)
-        sources, targets = self._too_old(rows, times)
-        if len(sources):
-            ops = np.zeros(count + len(sources), np.uint8)
-            ops[:count] = rows.inserts if len(rows.inserts) else _INSERT
-            weights = grown(rows.weights, len(ops), np.nan) if len(rows.weights) else NO_WEIGHTS
-            rows = Updates(
-                np.concatenate([rows.sources, sources]), np.concatenate([rows.targets, targets]), ops, weights
-            )
+        if drop_isolated and _ADD_VERTEX in rows.inserts:
+            rows = self._with_expiries_in_place(rows, times)
+        else:
+            rows = _followed_by(rows, self._too_old(rows, times, self._make_room(rows)))
         self.seconds = work_clock() - began
+        return rows
+
+    def _with_expiries_in_place(self, rows: Updates, times: np.ndarray) -> Updates:
+        """Put each expiry before the next row that adds a vertex, as their order says whether it is dropped."""
+        first, cuts = self._make_room(rows), np.flatnonzero(rows.inserts[1:] == _ADD_VERTEX) + 1
+        pieces, are_expiries = [], []
+        for start, end in pairwise([0, *cuts.tolist(), len(times)]):
+            piece = Updates(*[column[start:end] for column in rows])
+            pieces.append(_followed_by(piece, self._too_old(piece, times[start:end], first)))
+            are_expiries.append(np.arange(len(pieces[-1].sources)) >= end - start)
+        rows = Updates(*map(np.concatenate, zip(*pieces, strict=True)))
+        on_edges = rows.inserts <= _INSERT
+        ends = np.column_stack(rows[:2])[on_edges]
+        edges = map(tuple, (ends if self._rules.directed else np.sort(ends)).tolist())
+        ends_in_expiry = dict(zip(edges, np.concatenate(are_expiries)[on_edges].tolist(), strict=True))
+        self.expired = sum(self._topology.store.seek(*edge)[1] for edge, does in ends_in_expiry.items() if does)
         return rows
 
     def to_table(self) -> pa.Table:
@@ -151,15 +164,21 @@ class Window:
             self._rules = self._rules._replace(untimed=np.zeros(edges // _EDGES_PER_FILTER_WORD + 1, np.int64))
             fill_filter(self._rules, self._topology.outgoing, np.empty(_LEAST_SLOTS, np.int64))
 
-    def _too_old(self, rows: Updates, times: np.ndarray) -> np.ndarray:
+    def _make_room(self, rows: Updates) -> int:
+        """Returns the first entry that these rows will take."""
         topology, log = self._topology, self._log
-        if log.counters[USED] + len(times) > len(log.keys):
+        if log.counters[USED] + len(rows.sources) > len(log.keys):
             count = gather(log, log.keys, log.times)
-            self._begin_log(log.keys[:count], log.times[:count], len(times))
+            self._begin_log(log.keys[:count], log.times[:count], len(rows.sources))
         if len(self._log.removed) or (len(rows.inserts) and _REMOVE_VERTEX in rows.inserts):
             self._log = self._log._replace(removed=grown(self._log.removed, topology.ids))
+        return int(self._log.counters[USED])
+
+    def _too_old(self, rows: Updates, times: np.ndarray, first: int) -> np.ndarray:
         times = times if times.flags.carray else times.copy()
-        count, self.expired = advance(self._log, rows, times, self._rules, topology.outgoing, self._expiries)
+        count, self.expired = advance(
+            self._log, rows, times, self._rules, self._topology.outgoing, first, self._expiries
+        )
         return self._expiries[:, :count]
 
     def _begin_log(self, keys: np.ndarray, times: np.ndarray, coming: int) -> None:
@@ -176,3 +195,14 @@ class Window:
         log.counters[USED], log.counters[SWEPT] = len(keys), 0
         self._log = log._replace(removed=_NOTHING)
         build_index(self._log)
+
+
+def _followed_by(rows: Updates, expiries: np.ndarray) -> Updates:
+    """`rows`, and then the deletions of two rows of ends."""
+    sources, targets = expiries
+    if not len(sources):
+        return rows
+    ops = np.zeros(len(rows.sources) + len(sources), np.uint8)
+    ops[: len(rows.sources)] = rows.inserts if len(rows.inserts) else _INSERT
+    weights = grown(rows.weights, len(ops), np.nan) if len(rows.weights) else NO_WEIGHTS
+    return Updates(np.concatenate([rows.sources, sources]), np.concatenate([rows.targets, targets]), ops, weights)

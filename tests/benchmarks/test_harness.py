@@ -13,11 +13,11 @@ for library in ("matplotlib", "networkit", "igraph"):
 from benchmarks import __main__ as harness  # noqa: E402
 from benchmarks import workloads  # noqa: E402
 from benchmarks.config import HOME, load_config  # noqa: E402
-from benchmarks.experiments import cluster, hub, live  # noqa: E402
+from benchmarks.experiments import cluster, endless, hub, live  # noqa: E402
 from benchmarks.results import DIFFERENT, SAME, Ratio, faster, within  # noqa: E402
 from tests.benchmarks.running import TINY, notes, rows, run, stand_in  # noqa: E402
 
-COMMANDS = "store", "startup", "growth", "cluster", "live"
+COMMANDS = "store", "startup", "growth", "cluster", "live", "endless"
 STREAMS = "distances", "cores", "command", "dhb", "latency"
 IN_PROCESS = [name for name in harness.EXPERIMENTS if name not in COMMANDS + STREAMS]
 
@@ -37,7 +37,8 @@ def test_commands_are_measured(no_plots, monkeypatch):
     monkeypatch.setattr(live, "STEPS", [live.save_and_restore, live.change_feed])
     monkeypatch.setattr(cluster, "STEPS", [cluster.rank_memory])
     monkeypatch.setattr(cluster, "_MEMORY_RANKS", 2)
-    status, folder = run("--only", "growth,live,cluster")
+    monkeypatch.setattr(endless, "STEPS", [endless.integer_names])
+    status, folder = run("--only", "growth,live,cluster,endless")
     assert status == 0, notes(folder)
     assert [row["answers"] for row in rows(folder, "ratios") if row["experiment"] == "live"] == [SAME] * 4
 

@@ -37,8 +37,7 @@ def chain(count=40, name=int):
 @pytest.mark.parametrize("size", [1, 7, 90])
 @pytest.mark.parametrize("span", [None, 25])
 def test_dropping_matches_a_replay_line_by_line(name, directed, size, span):
-    # Under a window, a vertex that is added in the batch in which its last edge expires goes with that edge.
-    events = drifting_events(np.random.default_rng(size), 400, name, adds=span is None or size == 1)
+    events = drifting_events(np.random.default_rng(size), 400, name)
     graph = Graph.from_edges([name(0)], [name(1)], directed=directed, vertices=[name(2)])
     model, intake = DroppingModel(WindowModel(directed, span or 10**9)), Intake(graph, span, drop_isolated=True)
     model.event(Op.INSERT, name(0), name(1), np.nan, np.inf)
@@ -52,6 +51,7 @@ def test_dropping_matches_a_replay_line_by_line(name, directed, size, span):
         assert changes.added_vertices == sorted(model.vertices - before)
         assert changes.removed_vertices == sorted(before - model.vertices)
         assert 0 <= changes.ignored <= size
+        assert span is None or intake.window.expired <= changes.deleted
         assert held is None or held.vertices() == sorted(before)
     assert span is None or (generation(graph) > 1 and graph._topology.names.count < 60)
 
@@ -80,6 +80,17 @@ def test_analytics_and_their_changes_hold_across_compactions(directed, name):
         assert router.changed == [p for p, old in enumerate(routes) if old != (router.arrival(p), router.route(p))]
     assert generation(graph) > 2
     assert all((each.to_table(), each.removed_vertices) == (table, gone) for each, table, gone in earlier)
+
+
+@pytest.mark.parametrize("size", [1, 4])
+@pytest.mark.parametrize(("added_at", "stays"), [(1, False), (2, True)])
+def test_a_vertex_that_is_added_after_its_last_edge_has_expired_stays(size, added_at, stays):
+    events, graph = [(Op.INSERT, 1, 2, 1, 0), (Op.INSERT, 3, 4, 1, 50), (Op.DELETE, 1, 2, 1, 50)], Graph()
+    events.insert(added_at, (Op.ADD_VERTEX, 1, 1, 1, 0))
+    intake = Intake(graph, 10, drop_isolated=True)
+    for first in range(0, 4, size):
+        intake.apply(as_batch(events[first : first + size]))
+    assert graph.vertices() == [1] * stays + [3, 4]
 
 
 def test_removing_vertices_frees_their_memory_and_that_of_the_analytics():

@@ -104,9 +104,9 @@ def random_events(rng, count, vertices, name=int):
     return [(op, name(u), name(v), w, t) for op, (u, v), w, t in zip(ops, ends, weights, times, strict=True)]
 
 
-def drifting_events(rng, count, name=int, adds=True):
+def drifting_events(rng, count, name=int):
     """`random_events` among a few vertices at a time, which ever-new ones replace."""
-    ops = rng.choice(list(OP_WORDS), count, p=[0.6, 0.3, 0.07, 0.03] if adds else [0.65, 0.32, 0, 0.03]).tolist()
+    ops = rng.choice(list(OP_WORDS), count, p=[0.6, 0.3, 0.07, 0.03]).tolist()
     ends = (rng.integers(5, size=(count, 2)) + np.arange(count)[:, None] // 4).tolist()
     weights = rng.choice([math.nan, 0.1, 2.0, 7.3], count).tolist()
     times = (1000 + np.arange(count) - (rng.random(count) < 0.2) * rng.integers(40, size=count)).tolist()

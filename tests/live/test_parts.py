@@ -62,6 +62,15 @@ def test_payments_add_up_and_expire_one_by_one():
     assert counts == [[1, 0, 0, 1, 0], [0, 1, 1, 1, 0], [0, 0, 0, 0, 1], [0, 0, 0, 0, 1]]
 
 
+@pytest.mark.parametrize(("role", "flag"), [("-core_graph", "--columns"), ("-update_file", "--update-columns")])
+def test_a_sum_that_would_leave_the_amounts_out_is_refused(role, flag):
+    write("pay.csv", PAYMENTS.replace("weight", "euros"))
+    run = f"{role}=pay.csv --combine sum --analytics none --save-graph g.csv"
+    assert f"pass {flag} weight=NAME" in refusal(run)
+    apply(f"{run} {flag} weight=euros")
+    assert saved_edges("g.csv") == {(1, 2): 220}
+
+
 def test_closing_one_of_three_roads_leaves_the_others():
     write("roads.csv", ROADS)
     write("closed.csv", "op,u,v,key\ndelete,1,2,0\ndelete,1,2,\n")
