@@ -3,14 +3,21 @@
 The exercise named after an analytic needs what a first run on a small graph does, and no more.
 """
 
+import contextlib
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import stream_graph as sg
 from ingest.batch import Batch
+from ingest.errors import StreamGraphError
 from stream_graph.analytics.registry import ANALYTICS
+from stream_graph.cli import main
 from stream_graph.cli.exits import run_process
 from stream_graph.graph.census import Census, vertices_for
 from stream_graph.graph.committing import Committer
@@ -43,9 +50,92 @@ def _small_graph(analytic: str) -> None:
     del follower
 
 
+def _grid(side: int, weighted: bool) -> Graph:
+    cells = np.arange(side * side).reshape(side, side)
+    sources = np.concatenate([cells[:-1].ravel(), cells[:, :-1].ravel()])
+    targets = np.concatenate([cells[1:].ravel(), cells[:, 1:].ravel()])
+    weights = np.random.default_rng(0).integers(0, 200, len(sources)) if weighted else None
+    return Graph.from_edges(sources, targets, weights, directed=False)
+
+
+def _churn(graph: Graph, *analytics: Any) -> None:
+    """Delete edges and put them back, in batches of several sizes, and ask for everything."""
+    rng, edges = np.random.default_rng(1), graph.to_table()
+    for size in 1, 1, 30, 400, 400:
+        sources, targets, *weights = (column.to_numpy() for column in edges.take(rng.integers(len(edges), size=size)))
+        graph.remove_edges(sources, targets)
+        graph.add_edges(sources, targets, *weights)
+        graph.add_edge(*(np.asarray(ends).tolist()[0] for ends in (sources, targets)))
+    graph.remove_vertex(np.asarray(sources).tolist()[0])
+    for checked in (graph, *analytics):
+        repr(checked)
+        checked.to_table()
+        checked.verify()
+
+
+def _large_graphs(analytic: str) -> None:
+    texts = [f"v{number}" for number in range(60)]
+    for graph in (
+        _graph(9000, 40_000),
+        _graph(9000, 40_000, weighted=False, directed=False),
+        _grid(200, weighted=True),
+        Graph.from_edges(texts[1:], texts[:-1], vertices=[f"w{number}" for number in range(5000)]),
+    ):
+        _churn(graph, ANALYTICS[analytic].load()(graph))
+
+
+def _questions() -> None:
+    graph = _grid(200, weighted=True)
+    graph.distances([0], [999])
+    graph.shortest_path(0, 999)
+    several, one = sg.ShortestPaths(graph, sources=[0, 777]), sg.ShortestPaths(graph, 0)
+    several.nearest(999)
+    one.path(999)
+    sg.CoreNumbers(graph).k_core(2)
+    _churn(graph, several, one, sg.PageRank(graph, weighted=True, iterations=2))
+    subset = sg.VertexSubset(graph, [0])
+    len(subset | sg.VertexSubset(graph))
+
+
+def _routing_schemes() -> None:
+    chain = Graph.from_edges(np.arange(2999), np.arange(1, 3000), directed=False)
+    for graph, packages in (chain, 3000), (_grid(200, weighted=False), 100), (_graph(20, 40), 50):
+        for scheme in "central", "edge", "partition":
+            sg.Router(graph, packages=packages, scheme=scheme)
+
+
+def _command(*runs: str) -> None:
+    rows = "".join(f"{row % 50},{row % 37},{row % 7 + 1},{1_700_000_000 + row}\n" for row in range(400))
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("core.csv").write_text("source,target,weight\n" + "".join(f"{row},{row + 1},1\n" for row in range(50)))
+        Path("updates.csv").write_text("source,target,weight,time\n" + rows)
+        for options in runs:
+            files = "-core_graph=core.csv -update_file=updates.csv --report r.csv --changes c.csv --out out"
+            if main.run(f"apply {files} --quiet {options}".split()):
+                raise StreamGraphError(f"apply {options} failed.")
+
+
+def _streams() -> None:
+    window = "--batch-size 50 --window 100 --analytics sssp --drop-isolated"
+    _command("--batch-size 1", f"{window} --checkpoint state", f"{window} --combine sum")
+    Graph.from_edges(np.arange(70_000) % 99, np.arange(70_000) % 97)
+
+
+def _cluster() -> None:
+    """On one rank, if MPI is there at all."""
+    with contextlib.suppress(ImportError, RuntimeError):
+        import_module("mpi4py.MPI")
+        _command("--mpi --partitioner hash --analytics sssp,kcore,route --batch-size 50 --verify")
+
+
 EXERCISES: dict[str, Callable[[], None]] = {
     "store": _committer,
     **{name: partial(_small_graph, name) for name in ANALYTICS},
+    **{f"{name} on large graphs": partial(_large_graphs, name) for name in ANALYTICS},
+    "questions": _questions,
+    "routing schemes": _routing_schemes,
+    "streams": _streams,
+    "cluster": _cluster,
 }
 
 
