@@ -40,6 +40,7 @@ _OUR_FILE = re.compile(
 )
 
 FolderPath = str | os.PathLike[str]
+Tables = pa.Table | Iterator[pa.Table]  # one table, whole or in at least one block
 
 
 def save_graph(topology: Topology, path: FolderPath) -> None:
@@ -76,8 +77,8 @@ def locked_folder(path: FolderPath) -> Iterator[None]:
         yield
 
 
-def write_state(path: FolderPath, topology: Topology, extra: dict[str, pa.Table], run: dict[str, Any] | None) -> None:
-    """Replace what a locked folder holds. `extra` tables and `run` are the command's."""
+def write_state(path: FolderPath, topology: Topology, extra: dict[str, Tables], run: dict[str, Any] | None) -> None:
+    """Replace what a locked folder holds. `extra` tables and `run` are the command's, and may replace the graph's."""
     folder, tag = Path(path), secrets.token_hex(6)
     if (folder / MANIFEST).exists():
         _read_manifest(folder)  # do not replace another program's file, or a newer format
@@ -130,11 +131,15 @@ class _Summing:
         return self._file.write(data)
 
 
-def _write_table(path: Path, table: pa.Table) -> dict[str, Any]:
+def _write_table(path: Path, tables: Tables) -> dict[str, Any]:
+    blocks = iter([tables]) if isinstance(tables, pa.Table) else tables
+    table = next(blocks)
     with _synced(path) as file:
         summing = _Summing(file)
         with pa.ipc.new_file(summing, table.schema) as writer:
             writer.write_table(table)
+            for block in blocks:
+                writer.write_table(block)
         return {"name": path.name, "bytes": file.tell(), "crc32": summing.crc32}
 
 
@@ -220,7 +225,7 @@ class Saved:
             if topology.num_vertices != len(names):
                 raise ValueError("a vertex is listed twice")
             in_place = bool((ids[1:] > ids[:-1]).all())
-            ends = [_row_numbers(edges[end], len(ids)) for end in ("source", "target")]
+            ends = [row_numbers(edges[end], len(ids)) for end in ("source", "target")]
             sources, targets = (rows.copy() if in_place else ids[rows] for rows in ends)
             weights = NO_WEIGHTS
             if "weight" in edges.column_names:
@@ -237,15 +242,20 @@ class Saved:
     def _read(self, name: str, bytes: int, crc32: int) -> pa.Table:
         if not _OUR_FILE.fullmatch(name):
             raise ValueError(f"no table is called {name!r}")
-        content = np.fromfile(self._folder / name, np.uint8)
-        if len(content) != bytes or zlib.crc32(content.data) != crc32:
+        content, checksum = self._content(name)
+        if len(content) != bytes or checksum != crc32:
             raise damaged(self._folder, f"{name} does not match its checksum")
         table = pa.ipc.open_file(pa.py_buffer(content)).read_all()
         table.validate(full=True)
         return table
 
+    def _content(self, name: str) -> tuple[Any, int]:
+        """A file's bytes, and their checksum."""
+        content = np.fromfile(self._folder / name, np.uint8)
+        return content, zlib.crc32(content.data)
 
-def _row_numbers(column: Any, vertices: int) -> np.ndarray:
+
+def row_numbers(column: Any, vertices: int) -> np.ndarray:
     rows = to_numpy(column.chunk(0) if column.num_chunks == 1 else column.combine_chunks(), VERTEX)
     if column.type != pa.uint32() or column.null_count or (len(rows) and rows.max() >= vertices):
         raise ValueError("an edge ends at no vertex")

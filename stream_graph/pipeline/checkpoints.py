@@ -16,14 +16,13 @@ import numpy as np
 
 from ingest.arrow_buffers import string_buffers
 from ingest.batch import Batch, Op
-from ingest.errors import InputError, StreamGraphError
+from ingest.errors import InputError
 from ingest.parts import part_files
 from ingest.wording import counted
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.saving import MANIFEST, Saved, locked_folder, write_state
 from stream_graph.pipeline.catalogue import Choices
-from stream_graph.pipeline.engine import Core, Engine, Position
-from stream_graph.pipeline.local import LocalEngine
+from stream_graph.pipeline.engine import Core, Position, SavingEngine
 from stream_graph.pipeline.settings import OPTIONS, Settings, flag_of
 from stream_graph.pipeline.updates import UpdateStream
 
@@ -32,7 +31,7 @@ _AFRESH = "or remove the folder to start afresh"
 
 
 class Checkpoints:
-    def __init__(self, settings: Settings, folder: str, engine: LocalEngine) -> None:
+    def __init__(self, settings: Settings, folder: str, engine: SavingEngine) -> None:
         self._settings, self._folder, self._engine = settings, folder, engine
         self._options = {name: _stored(name, getattr(settings, name)) for name in OPTIONS if OPTIONS[name].binding}
         self._inputs: dict[str, Any] = {}
@@ -41,10 +40,8 @@ class Checkpoints:
 
     @classmethod
     @contextlib.contextmanager
-    def open(cls, settings: Settings, engine: Engine) -> Iterator[Self]:
+    def open(cls, settings: Settings, engine: SavingEngine) -> Iterator[Self]:
         """Hold the folder of --checkpoint for a whole run."""
-        if not isinstance(engine, LocalEngine):
-            raise StreamGraphError("--checkpoint works in one process only: leave it out, or leave out --mpi.")
         folder = settings.checkpoint or ""
         with locked_folder(folder):
             yield cls(settings, folder, engine)
@@ -59,7 +56,7 @@ class Checkpoints:
         if not exists:
             self._check_position(0)
             return None
-        saved = Saved(folder)
+        saved = self._engine.open_saved(folder)
         if saved.run is None:
             raise InputError("this holds a saved graph, not a run to resume", folder, remedy="choose another folder")
         with saved.expecting_sense():

@@ -1,10 +1,15 @@
-"""What both engines say in the same way: of the core graph, of batch 0, and of the graph and its layout."""
+"""What both engines say in the same way: of the core graph, of batch 0, of the graph and of its layout."""
+
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ingest.batch import Batch
 from ingest.wording import counted
+from stream_graph.graph.columns import name_column
 from stream_graph.graph.loading import LoadedFile
+from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.engine import Core, Row
 from stream_graph.pipeline.settings import MODE_FLAGS, Settings
@@ -38,6 +43,17 @@ def stranded_notes(topology: Topology, pairs: Batch | None) -> list[str]:
     stranded = int(np.count_nonzero(np.minimum(*map(topology.find_all, (pairs.sources, pairs.targets))) < 0))
     fault = "an end that is not in the core graph, and so with no route yet"
     return [f"--pairs has {counted(stranded, 'package')} with {fault}"] if stranded else []
+
+
+def window_notes(settings: Settings, newest: int | None) -> list[str]:
+    idle = settings.window and newest is None and settings.update_file is None
+    return ["--window has no effect: the core graph has no times, and there is no -update_file"] if idle else []
+
+
+def chosen_tables(sources: list[Any] | None, packages: pa.Table | None) -> dict[str, pa.Table]:
+    """What a checkpoint keeps of --sources and of the router's table."""
+    tables = {} if sources is None else {"sources": table_of(vertex=name_column(sources, "sources"))}
+    return tables | ({"packages": packages.select(["source", "target"])} if packages else {})
 
 
 def describe_graph(topology: Topology) -> str:

@@ -3,13 +3,18 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import repeat
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from ingest.batch import Batch
 from ingest.options import ReadSummary
 from stream_graph.pipeline.scene import Scene
+
+if TYPE_CHECKING:
+    from stream_graph.graph.saving import Saved
+    from stream_graph.graph.topology import Topology
+    from stream_graph.pipeline.catalogue import Choices
 
 Row = dict[str, Any]  # a report row, with the same columns in the same order for every batch of a run
 Blocks = Iterable[Any]  # Arrow tables of one schema, at least one
@@ -64,6 +69,14 @@ class Run(NamedTuple):
         return [dict(zip(self.columns, values, strict=True)) for values in zip(*cells, strict=False)]
 
 
+class State(NamedTuple):
+    """What a checkpoint keeps."""
+
+    topology: "Topology"
+    tables: dict[str, Any]  # by their role there
+    source: int | str | None
+
+
 class Engine(Protocol):
     """Its methods are called from one thread, `load` and `start` first."""
 
@@ -93,6 +106,19 @@ class Engine(Protocol):
 
     def account(self) -> Account:
         """How things stand."""
+
+
+class SavingEngine(Engine, Protocol):
+    """An engine that can also be saved between two batches, and restored."""
+
+    uses_keys: bool
+
+    def state(self) -> State: ...
+
+    def open_saved(self, folder: str) -> "Saved": ...
+
+    def restore(self, saved: Any, choices: "Choices") -> "Topology":
+        """Take the place of `load`, given what `open_saved` returned."""
 
 
 @runtime_checkable

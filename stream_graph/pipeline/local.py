@@ -2,28 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 from ingest.batch import Batch
 from ingest.errors import InputError
 from stream_graph.errors import ArgumentError, MissingKeysError
 from stream_graph.graph.building import empty_topology
-from stream_graph.graph.columns import name_column
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.loading import load_file
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.catalogue import Attached, Choices, given_choices
 from stream_graph.pipeline.describing import (
+    chosen_tables,
     core_of,
     describe_graph,
     describe_layout,
     layout_notes,
     loading_effect,
     stranded_notes,
+    window_notes,
     with_loading_times,
 )
-from stream_graph.pipeline.engine import Account, Blocks, Core, Row, Run, new_row
+from stream_graph.pipeline.engine import Account, Blocks, Core, Row, Run, State, new_row
 from stream_graph.pipeline.intake import Intake
 from stream_graph.pipeline.runs import apply_run, can_run
 from stream_graph.pipeline.scene import Scene, scene_of
@@ -39,14 +40,8 @@ if TYPE_CHECKING:
 EDGES_AT_ONCE = 1 << 20
 
 
-class State(NamedTuple):
-    topology: Topology
-    tables: dict[str, Any]  # by their role in a checkpoint
-    source: int | str | None
-
-
 class LocalEngine:
-    """An `Engine` that can also be saved and restored."""
+    """A `SavingEngine` and a `RunningEngine`."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -144,8 +139,7 @@ class LocalEngine:
         topology = self._topology
         results = {name: analytic._summary(topology) for name, analytic in self._analytics.items()}
         notes = layout_notes(self._settings, self._layout)
-        if self._window is not None and self._window.newest is None and self._settings.update_file is None:
-            notes.append("--window has no effect: the core graph has no times, and there is no -update_file")
+        notes += window_notes(self._settings, None if self._window is None else self._window.newest)
         return Account(
             describe_layout(self._layout), {"graph": describe_graph(topology), **results}, notes + self._notes
         )
@@ -154,11 +148,14 @@ class LocalEngine:
         """What a checkpoint keeps."""
         tables = {} if self._window is None else {"window": self._window.to_table()}
         search, router = self._analytics.taking("sources"), self._analytics.taking("pairs")
-        if search is not None and self._settings.sources is not None:
-            tables["sources"] = table_of(vertex=name_column(search.sources, "sources"))
-        if router is not None and len(packages := router.to_table()):
-            tables["packages"] = packages.select(["source", "target"])
+        sources = None if search is None or self._settings.sources is None else search.sources
+        tables |= chosen_tables(sources, None if router is None else router.to_table())
         return State(self._topology, tables, self._analytics.source())
+
+    def open_saved(self, folder: str) -> "Saved":
+        from stream_graph.graph.saving import Saved
+
+        return Saved(folder)
 
     def restore(self, saved: "Saved", choices: Choices) -> Topology:
         """Take the place of `load`."""

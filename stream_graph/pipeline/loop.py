@@ -9,7 +9,7 @@ from ingest.batch import Batch
 from ingest.errors import InputError, StreamGraphError
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.pipeline.advancing import Advancer
-from stream_graph.pipeline.engine import NO_TIME, Engine, Position
+from stream_graph.pipeline.engine import NO_TIME, Position, SavingEngine
 from stream_graph.pipeline.events import Ending, Observer, Outcome, Start
 from stream_graph.pipeline.read_ahead import Timed
 from stream_graph.pipeline.scene import Scene, is_drawable
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class Loop:
     """One run. It raises only where there is no state worth writing: before batch 0 ends, or if --verify fails."""
 
-    def __init__(self, settings: Settings, engine: Engine, observers: Sequence[Observer], stop: Stop) -> None:
+    def __init__(self, settings: Settings, engine: SavingEngine, observers: Sequence[Observer], stop: Stop) -> None:
         self._settings, self._engine, self._observers, self._stop = settings, engine, observers, stop
         self._position = Position()
         self._checkpoints: Checkpoints | None = None

@@ -96,9 +96,13 @@ def rewrite(graph: Map, plan: Itinerary, vertices: np.ndarray) -> None:
                 _put(plan, row, vertex, plan.source, _NO_WAY_IN, _NO_WAY_OUT)
 
 
-def new_itinerary(graph: Map, distance: np.ndarray, sources: np.ndarray) -> Itinerary:
-    """In the order of `distance`. There must be a source."""
+def new_itinerary(
+    graph: Map, distance: np.ndarray, sources: np.ndarray, left_out: np.ndarray | None = None
+) -> Itinerary:
+    """In the order of `distance`. There must be a source. No row names an id that the mask `left_out` has."""
     order, places = _nearly_sorted(distance), np.zeros(len(distance), np.int32)
+    if left_out is not None:
+        places[left_out] = len(distance)
     places[sources] = -1
     order = order[places[order] == 0]
     places[order] = np.arange(len(order), dtype=np.int32)

@@ -111,7 +111,7 @@ def _take_step(address: int, update: Update) -> int:
     return call_step(address, update)
 
 
-def _is_road_map(graph: Adjacency, arcs: int) -> bool:
+def is_road_map(graph: Adjacency, arcs: int) -> bool:
     """Whether a graph is large and weighted, and by a sample has few of its arcs at hubs."""
     if arcs <= SMALL_GRAPH or not len(graph.weights):
         return False
@@ -140,7 +140,7 @@ class Solver:
         if ids > len(self.tree.distance):
             distance, parent = grown(self.tree.distance, ids, UNREACHED), grown(self.tree.parent, ids, NO_PARENT)
             self.touched, self.shares = new_worklist(ids, self.threads), new_arc_shares(ids)
-            self._heap, self._piles = new_heap(ids), new_piles(ids, self.threads)
+            self.heap, self._piles = new_heap(ids), new_piles(ids, self.threads)
             self.log, self._relaxers = new_move_log(ids), []
             # Last, so that a call that is interrupted is made again.
             self.tree = Tree(distance, parent, filled(ids, 0, np.uint8), aligned(ids, np.float64), self.tree.cutoff)
@@ -166,7 +166,7 @@ class Solver:
         self.reserve(len(graph.degree))
         relaxer = self._relaxer(graph, arcs)
         if self._step_made_for is not self._relaxers:
-            sweeps = self.strategy == "auto" and self.tree.cutoff == UNREACHED and _is_road_map(graph, arcs)
+            sweeps = self.strategy == "auto" and self.tree.cutoff == UNREACHED and is_road_map(graph, arcs)
             share = _ROAD_REPAIR_SHARE if sweeps else _REPAIR_SHARE if self.strategy == "auto" else 0.0
             stale = np.zeros(len(graph.degree) * sweeps, np.bool_)
             method = _Method(
@@ -196,7 +196,7 @@ class Solver:
         from stream_graph.analytics.sssp.sweeping import Sweeper
 
         if self._sweeper is None:
-            self._sweeper = Sweeper(self.tree, method.roots.ids, self.touched, self._heap, method.stale)
+            self._sweeper = Sweeper(self.tree, method.roots.ids, self.touched, self.heap, method.stale)
         arcs = (update.incoming, update.outgoing) if self.reverse else (update.outgoing, update.incoming)
         moves = self._sweeper.sweep(Map(*arcs, directed, update.arcs))
         self._sweep_backoff.record(size, moves is not None)
@@ -214,9 +214,9 @@ class Solver:
         is_auto, state = self.strategy == "auto", (self.tree, self.touched)
         serial = self.strategy == "serial" or (is_auto and arcs <= SMALL_GRAPH)
         if serial and not self._relaxers:
-            self._relaxers = [by_heap(*state, self._heap, NO_LIMIT)]
+            self._relaxers = [by_heap(*state, self.heap, NO_LIMIT)]
         elif not serial and len(self._relaxers) < 2:
             buckets = Buckets(self._piles, self.shares, first_width(graph), self.strategy != "parallel", self.threads)
-            heap_first = by_heap(*state, self._heap, HEAP_ARCS)
-            self._relaxers = [by_buckets(*state, buckets, heap_first.address * is_auto, self._heap), heap_first]
+            heap_first = by_heap(*state, self.heap, HEAP_ARCS)
+            self._relaxers = [by_buckets(*state, buckets, heap_first.address * is_auto, self.heap), heap_first]
         return self._relaxers[0]

@@ -17,9 +17,9 @@ from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, weight_at
 
-_NOT_PASSED = np.nan  # as a distance it improves nothing, and nothing improves it
+NOT_PASSED = np.nan  # as a distance it improves nothing, and nothing improves it
 _CARRY = np.array([0.0, np.nan])  # added to a running least or greatest, it keeps it, or makes the next value win
-_ITINERARY_COST = 1.5  # for each vertex, in arcs that corrections scan
+ITINERARY_COST = 1.5  # for each vertex, in arcs that corrections scan
 _MOST_CORRECTED = 0.3  # of the arcs: past this, starting over is cheaper
 
 
@@ -54,7 +54,7 @@ def _sweep_until_doubt(plan: Itinerary, tree: Tree, row: int) -> int:
 
 
 @kernel
-def _sweep(graph: Map, plan: Itinerary, tree: Tree, touched: Worklist, heap: Heap, budget: int) -> int:
+def follow_itinerary(graph: Map, plan: Itinerary, tree: Tree, touched: Worklist, heap: Heap, budget: int) -> int:
     """Returns what the corrections have left of `budget`, or less than 0 if it did not last."""
     row = 0
     while budget >= 0:
@@ -92,10 +92,10 @@ class Sweeper:
         vertices, old = np.empty(len(tree.distance), VERTEX), np.empty(len(tree.distance))
         tree.old_distance[:], left = tree.distance, -1
         try:
-            tree.distance.fill(_NOT_PASSED)
+            tree.distance.fill(NOT_PASSED)
             tree.marks.fill(TOUCHED)  # so that nothing is recorded
             tree.distance[self._sources], self._touched.size[0] = 0.0, 0
-            left = _sweep(graph, plan, tree, self._touched, self._heap, budget)
+            left = follow_itinerary(graph, plan, tree, self._touched, self._heap, budget)
         finally:
             tree.marks.fill(0)
             if left < 0:
@@ -107,7 +107,7 @@ class Sweeper:
         return vertices[:count], old[:count]
 
     def _current_plan(self, graph: Map) -> Itinerary:
-        if self._plan is None or self._corrected > _ITINERARY_COST * len(self._stale):
+        if self._plan is None or self._corrected > ITINERARY_COST * len(self._stale):
             self._plan = None  # first, to give its memory back
             self._plan, self._corrected = new_itinerary(graph, self._tree.distance, self._sources), 0
         else:
