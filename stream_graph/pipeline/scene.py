@@ -23,6 +23,7 @@ class Scene(NamedTuple):
         group_label: What those numbers are, such as "core number" or "partition".
         sources: The roots, if the tree may have several.
         reverse: Whether the tree's edges lead to the parents.
+        distances: Each vertex's distance in that tree, infinite or None where it is not reached; or None.
     """
 
     names: Sequence[Any] | np.ndarray
@@ -35,6 +36,7 @@ class Scene(NamedTuple):
     group_label: str = "core number"
     sources: Sequence[int] = ()
     reverse: bool = False
+    distances: Sequence[float | None] | None = None
 
 
 def is_drawable(vertices: int, edges: int) -> bool:
@@ -67,10 +69,11 @@ def scene_by_rank(directory: Any, edges: Any) -> Scene:
 
 
 def with_tree(scene: Scene, table: Any, source: Any) -> Scene:
-    """`table` has a row for each vertex, with its `parent`."""
+    """`table` has a row for each vertex, with its `parent`, and its `distance` or `level`."""
     place_of = {name: place for place, name in enumerate(scene.names)}
     parents = [place_of.get(parent) for parent in table["parent"].to_pylist()]
-    return scene._replace(parent=parents, source=place_of.get(source))
+    distances = table["distance" if "distance" in table.column_names else "level"].to_pylist()
+    return scene._replace(parent=parents, source=place_of.get(source), distances=distances)
 
 
 def with_roots(scene: Scene, sources: Sequence[Any], reverse: bool) -> Scene:

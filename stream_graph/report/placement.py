@@ -4,6 +4,8 @@ Stress majorization (Gansner, Koren and North, 2004), started from classical sca
 pass pushes apart the vertices that would still cover each other.
 """
 
+import itertools
+
 import numpy as np
 
 _ROUNDS = 200
@@ -21,6 +23,26 @@ def place_vertices(count: int, sources: np.ndarray, targets: np.ndarray) -> np.n
         directions, _ = _directions(points)
         points = solve @ ((pull * hops)[..., None] * directions).sum(axis=1)
     return _spread(points)
+
+
+def make_room(points: np.ndarray, halves: np.ndarray, lane: float) -> np.ndarray:
+    """Scale a placement up, so that boxes of these half widths and heights have `lane` between any two."""
+    if len(points) < 2:
+        return points
+    needed = halves[:, None] + halves + lane
+    usual = needed.mean(axis=(0, 1))
+    points = points * np.sqrt((3 * len(points) + 6) * usual * usual.min())  # wide names stretch it sideways
+    for attempt in itertools.count():
+        directions, _ = _directions(points)
+        lacking = (needed - np.abs(points[:, None] - points)).min(axis=2)
+        np.fill_diagonal(lacking, 0)
+        if lacking.max() <= 0:
+            break
+        directions[(directions == 0).all(axis=2) & np.tri(len(points), k=-1, dtype=bool)] = 1  # two on one spot
+        points = points + (np.where(lacking > 0, lacking / 3 + 0.5, 0)[..., None] * directions).sum(axis=1)
+        if attempt > _ROUNDS:
+            points *= 1.01  # a jam
+    return points
 
 
 def _hops(count: int, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:

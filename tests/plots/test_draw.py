@@ -4,7 +4,9 @@ import pytest
 from ingest.errors import StreamGraphError
 from stream_graph.generate.graphs import grid_graph
 from stream_graph.report.draw import MAX_EDGES, MAX_VERTICES, Scene, check_drawable, draw
-from stream_graph.report.placement import place_vertices
+from stream_graph.report.edge_lines import LANE, Boxes, lead_edges, trimmed
+from stream_graph.report.placement import make_room, place_vertices
+from tests.command.running import apply, write
 from tests.plots.test_plots import texts
 
 
@@ -59,3 +61,41 @@ def test_twins_and_lone_vertices_do_not_cover_each_other():
     points = place_vertices(60, np.zeros(49, int), np.arange(1, 50))
     assert distances(points).min() > 0.06
     assert 0 <= points.min() <= points.max() <= 1
+
+
+@pytest.mark.parametrize(("analytic", "expected"), [("sssp", ["0", "2.5", "42.5"]), ("bfs", ["0", "1", "2"])])
+def test_distances_stand_under_the_names(tmp_path, monkeypatch, analytic, expected):
+    monkeypatch.chdir(tmp_path)
+    write("core.csv", "source,target,weight\na,b,2.5\nb,c,40\nd,a,7\n")
+    apply(f"-core_graph=core.csv --analytics {analytic} --source a --draw a.svg")
+    shown = texts(tmp_path / "a.svg")
+    assert [shown[shown.index(name) + 1] for name in "abcd"] == [*expected, "∞"]
+
+
+def test_text_stays_inside_its_vertex(tmp_path, monkeypatch):
+    from matplotlib.figure import Figure
+
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    scene = Scene([7, 2**62, "W" * 30, "jy"], [], source=0, distances=[0, 1e-300, None, 1234567.5])
+    draw(scene, scene, tmp_path / "a.png")
+    axes = figures[0].axes[0]
+    assert len(axes.texts) == 8
+    for number, text in enumerate(axes.texts):
+        corners = axes.transData.inverted().transform(text.get_window_extent().padded(-1).corners())
+        assert axes.patches[number // 2].get_path().contains_points(corners).all(), text
+
+
+@pytest.mark.parametrize(("count", "edges", "widest"), [(2, 9, 14), (9, 200, 14), (12, 40, 70), (50, 120, 40)])
+def test_no_edge_touches_a_vertex_but_at_its_ends(count, edges, widest):
+    rng = np.random.default_rng(count)
+    ends = np.unique(rng.integers(count, size=(edges, 2)), axis=0)
+    halves = np.column_stack([rng.uniform(14, widest, count), np.full(count, 14)])
+    boxes = Boxes(make_room(place_vertices(count, *ends.T), halves, LANE), halves)
+    gaps = (np.abs(boxes.centres[:, None] - boxes.centres) - halves[:, None] - halves).max(axis=2)
+    assert gaps[~np.eye(count, dtype=bool)].min() >= LANE - 1e-9
+    for pair, line in zip(ends, lead_edges(boxes, [*map(tuple, ends)]), strict=True):
+        points = trimmed(line, boxes.take(pair), np.zeros(2))
+        outside = (np.abs(points[:, None] - boxes.centres) - halves).max(axis=2)
+        assert outside.min() > 0 and outside[[0, -1], pair].max() < 2.5
+        assert len(points) > 20 and np.linalg.norm(np.diff(points, axis=0), axis=1).max() < 1.01
