@@ -19,7 +19,7 @@ from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED
 EXPERIMENTS = (  # the headline figures first, in case the run is cut short
     *("distances", "cores", "command", "dhb", "calls", "roads", "questions", "latency", "threads"),
     *("store", "sssp", "kcore", "traversal", "routing", "rerouting", "startup", "growth", "sweep", "analytics"),
-    *("library", "reading", "hub", "scaling", "partitions", "cluster", "live", "endless"),
+    *("library", "reading", "hub", "scaling", "partitions", "cluster", "live", "endless", "serving"),
 )
 FAILED = 1
 _LIBRARIES = ("networkit", "scipy", "igraph", "networkx")

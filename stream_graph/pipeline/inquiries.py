@@ -65,6 +65,10 @@ class SharedEngine(LocalEngine):
         self._batch = batch
         self._turns.give()
 
+    def is_busy(self) -> bool:
+        """Whether the stream is at work, and not waiting for input."""
+        return self._turns.is_busy()
+
     def close(self) -> None:
         self._turns.close()
 

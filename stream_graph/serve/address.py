@@ -39,7 +39,7 @@ def with_port(host: str, port: int) -> str:
 
 
 def listen(host: str, port: int) -> tuple[socket.socket, Access]:
-    for package in "starlette", "uvicorn", "prometheus_client":
+    for package in "starlette", "uvicorn", "httptools", "prometheus_client":
         if find_spec(package) is None:
             raise MissingExtraError(f'--serve needs {package}: run pip install ".[serve]" from the checkout.')
     option = f"--serve {with_port(host, port)}"

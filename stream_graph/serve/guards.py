@@ -11,13 +11,14 @@ from typing import Any
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
-from uvicorn.protocols.http.h11_impl import H11Protocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from stream_graph.serve.address import TOKEN_VARIABLE, Access, is_loopback
 from stream_graph.serve.replies import refusal
 
 LONGEST_URL = 8 << 10
 LONGEST_HEADERS = 16 << 10
+_LONGEST_HEAD = 64 << 10  # a request is read this far, so that its refusal can name the cause
 MOST_CLIENTS = 128
 REQUEST_SECONDS = 10.0  # for a client to send a whole request
 READING_SECONDS = 60.0  # for a client to read on, once its connection is full
@@ -79,13 +80,14 @@ def _same(offered: bytes, token: str) -> bool:
     return hmac.compare_digest(hashlib.sha256(offered).digest(), hashlib.sha256(token.encode()).digest())
 
 
-class LimitedConnection(H11Protocol):
+class LimitedConnection(HttpToolsProtocol):
     """Refuses the clients that are too many, and hangs up on one that neither asks nor reads."""
 
     _silence: asyncio.TimerHandle | None = None
     _stall: asyncio.TimerHandle | None = None
+    _head_bytes: int | None = 0  # received of a request whose headers have not ended
 
-    def connection_made(self, transport: Any) -> None:  # type: ignore[override]
+    def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
         # Without this an answer's body waits 40 ms for the client to acknowledge its headers.
         transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -94,6 +96,21 @@ class LimitedConnection(H11Protocol):
             transport.abort()
         elif len(self.connections) > MOST_CLIENTS:
             self.app = refusal(503, f"{MOST_CLIENTS} clients are connected already", {"Connection": "close"})
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        if self._head_bytes is not None and not self.transport.is_closing():
+            self._head_bytes += len(data)
+            if self._head_bytes > _LONGEST_HEAD:
+                self.send_400_response("The request is too long.")
+
+    def on_message_begin(self) -> None:
+        super().on_message_begin()
+        self._head_bytes = 0
+
+    def on_headers_complete(self) -> None:
+        self._head_bytes = None
+        super().on_headers_complete()
 
     def on_response_complete(self) -> None:
         self._await_request()

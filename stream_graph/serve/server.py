@@ -11,7 +11,8 @@ from stream_graph.pipeline.inquiries import SharedEngine
 from stream_graph.pipeline.settings import Settings
 from stream_graph.serve.address import Access, with_port
 from stream_graph.serve.feed import Feed
-from stream_graph.serve.guards import LONGEST_HEADERS, LONGEST_URL, MOST_CLIENTS, SAFE_HEADERS, Guard, LimitedConnection
+from stream_graph.serve.guards import MOST_CLIENTS, SAFE_HEADERS, Guard, LimitedConnection
+from stream_graph.serve.pacing import Pacer
 from stream_graph.serve.routes import Routes
 from stream_graph.serve.tally import Tally
 
@@ -26,11 +27,12 @@ class Server(Observer):
         self._feed = Feed(bool(settings.watch))
         self.engine = SharedEngine(settings, self._feed.wants_changes)
         self._routes = Routes(settings, self.engine, self._feed)
+        guarded = Guard(self._routes.application(), access)
         config = uvicorn.Config(
-            Guard(self._routes.application(), access),
+            Pacer(guarded, self.engine.is_busy, self._clients),
             interface="asgi3",
             http=LimitedConnection,
-            loop="asyncio",
+            loop="auto",  # uvloop, if it is there
             ws="none",
             lifespan="off",
             workers=1,
@@ -41,10 +43,12 @@ class Server(Observer):
             server_header=False,
             headers=SAFE_HEADERS,
             backlog=MOST_CLIENTS,
-            h11_max_incomplete_event_size=LONGEST_URL + LONGEST_HEADERS,
         )
         self._uvicorn = uvicorn.Server(config)
         self._thread = threading.Thread(target=self._uvicorn.run, args=([listener],), name="serve", daemon=True)
+
+    def _clients(self) -> int:
+        return len(self._uvicorn.server_state.connections)
 
     def __enter__(self) -> "Server":
         self._thread.start()

@@ -84,6 +84,13 @@ def test_half_a_request_loses_its_connection(served, monkeypatch):
         assert silent.recv(1) == b""
 
 
+def test_headers_that_never_end_are_cut_off(served, monkeypatch):
+    monkeypatch.setattr(guards, "REQUEST_SECONDS", 600)
+    with served.connect() as client:
+        client.sendall(b"GET / HTTP/1.1\r\nPadding: ".ljust(64 * 1024 + 1, b"x"))
+        assert client.recv(12) == b"HTTP/1.1 400"
+
+
 def test_a_token_guards_every_route_and_is_never_shown():
     write("core.txt", "1 2\n")
     with serving("-core_graph=core.txt --analytics none", env=os.environ | {address.TOKEN_VARIABLE: TOKEN}) as served:

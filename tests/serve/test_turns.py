@@ -1,3 +1,4 @@
+import asyncio
 import threading
 
 import pytest
@@ -34,31 +35,42 @@ def test_a_question_never_sees_half_a_batch_and_neither_side_starves(shared):
     assert all(first == second for first, second in seen)
 
 
-def test_questions_that_have_had_their_share_wait_until_it_is_earned_again(monkeypatch):
-    """On a clock that only the test moves."""
-    clock, begun = [0.0], threading.Event()
+def test_a_busy_stream_gives_questions_their_share_and_no_more(monkeypatch):
+    """On a clock that only the test moves: a batch takes 10 ms, and a question 30."""
+    clock = [0.0]
     monkeypatch.setattr(turns, "monotonic", lambda: clock[0])
     shared = Turns()
 
-    def slow():
-        begun.set()
-        while not shared._taken:
-            begun.wait(0.001)
-        clock[0] += 0.1
+    def spend(seconds):
+        clock[0] += seconds
 
-    shared.give()
-    shared.ask(slow)
-    begun.wait()
-    shared.take()
-    waiting = shared.ask(lambda: clock[0])
-    while not waiting.done() and clock[0] < 9:
-        clock[0] += 0.01
+    answers = [shared.ask(lambda: spend(0.03)) for _ in range(100)]
+    for _ in range(900):
+        spend(0.01)
         shared.give()
         shared.take()
-        threading.Event().wait(0.0005)
+    assert 0.03 * sum(answer.done() for answer in answers) == pytest.approx(turns.SHARE * clock[0], abs=0.05)
     shared.give()
-    assert waiting.result(60) >= 0.1 / turns.SHARE
+    spend(0.01)  # the input is idle, so the rest need no share
+    answers[-1].result(60)
     shared.close()
+
+
+@pytest.mark.parametrize(("busy", "clients", "rests"), [(True, 32, [0.015]), (True, 1, []), (False, 32, [])])
+def test_the_server_rests_between_bursts_only_for_a_busy_stream(busy, clients, rests, monkeypatch):
+    pacing, clock, slept = pytest.importorskip("stream_graph.serve.pacing"), [0.0], []
+    monkeypatch.setattr(pacing, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(pacing, "sleep", slept.append)
+    pacer = pacing.Pacer(lambda *_: asyncio.sleep(0), lambda: busy, lambda: clients)
+    for clock[0] in (1, 1.001, 1.005, 2):
+        asyncio.run(pacer({}, None, None))
+    assert slept == pytest.approx(rests)
+
+
+def test_a_failing_question_is_the_askers_alone(shared):
+    answer = shared.ask(lambda: 1 / 0)
+    shared.give()
+    assert isinstance(answer.exception(60), ZeroDivisionError)
 
 
 def test_waiting_questions_are_limited_and_released_at_the_end(shared):
