@@ -120,3 +120,16 @@ def test_what_lies_beyond_the_cutoff_is_not_touched():
 def test_bad_options_are_refused(options, error, words):
     with pytest.raises(error, match=words):
         ShortestPaths(Graph.from_edges([0], [1]), **options)
+
+
+def test_depots_and_pairs_on_the_roads_of_rome_match_networkx(shared_data):
+    graph, rng = Graph.read(shared_data / "road/rome99.gr"), np.random.default_rng(0)
+    depots, places = rng.choice(graph.vertices(), (2, 20)).tolist()
+    paths = ShortestPaths(graph, sources=depots, reverse=True, cutoff=9000)
+    for seed in range(3):
+        jammed = graph.to_pandas().sample(200, random_state=seed)
+        graph.apply(jammed.assign(weight=3 * jammed["weight"]))
+        roads, reached = graph.to_networkx(), {v: d for v, d in paths.to_dict().items() if d < math.inf}
+        assert reached == nx.multi_source_dijkstra_path_length(roads.reverse(), depots, 9000)
+    expected = [nx.dijkstra_path_length(roads, *pair) for pair in zip(places, depots, strict=True)]
+    assert graph.distances(places, depots).tolist() == expected
