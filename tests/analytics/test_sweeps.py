@@ -21,8 +21,9 @@ def streets(directed):
 def test_a_road_map_is_swept_and_matches_scipy(directed, reverse, sources, weights):
     rng, ends = np.random.default_rng(1), streets(directed)
     graph = Graph.from_edges(*ends, rng.choice(WEIGHTS[weights], ends.shape[1]), directed=directed, threads=2)
+    graph.add_edges([(-1, -2), (-2, -3), (-3, -1), (-4, 77), (78, -5)])  # an island, and two one-way ends
     paths, swept = ShortestPaths(graph, sources=sources, reverse=reverse), 0
-    before = dict(zip(graph.vertices(), paths.to_numpy().tolist(), strict=True))
+    before = paths.to_dict()
     for size in [200, 1, 3, 200, 1, 200] * 5:  # the small batches change arcs between two sweeps
         tails, heads = ends[:, rng.integers(ends.shape[1], size=size)]
         heads = heads + 2 * (rng.random(size) < 0.1)  # new roads, and a few new vertices
@@ -34,7 +35,7 @@ def test_a_road_map_is_swept_and_matches_scipy(directed, reverse, sources, weigh
         assert np.array_equal(
             paths.to_numpy(), dijkstra(matrix.T if reverse else matrix, indices=places, min_only=True)
         )
-        now = dict(zip(graph.vertices(), paths.to_numpy().tolist(), strict=True))
+        now = paths.to_dict()
         assert paths.changed == sorted(v for v in now.keys() | before.keys() if now.get(v) != before.get(v))
         before = now
         paths.verify()

@@ -1,7 +1,7 @@
 """A copy of a weighted graph's arcs in the order of a sweep, so that the sweep reads memory front to back.
 
 Each vertex has a run of rows, one for each arc between it and a vertex that comes earlier. Sources come before all
-others, and have no rows. A run that has become too short for its vertex is left blank, and the sweep then looks that
+others, and have no rows. A run that has become too short for its vertex is marked, and the sweep then looks that
 vertex up in the store.
 """
 
@@ -18,6 +18,7 @@ from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_
 LOOKAHEAD = 16
 _NO_WAY_IN = np.inf
 _NO_WAY_OUT = np.finfo(np.float64).max  # finite, because it is subtracted from distances that may be infinite
+_LOOK_IT_UP = -np.inf  # as both weights of a row, it makes the sweep doubt the vertex
 
 
 class Map(NamedTuple):
@@ -36,7 +37,7 @@ class Itinerary(NamedTuple):
     outward: np.ndarray  # and that back to it; the same array if the graph is undirected
     places: np.ndarray  # int32, by id: the place in the order, or -1 for a source
     first_rows: np.ndarray  # int64, by place
-    source: int  # any one; a blank row names it as the other end
+    source: int  # any one; a row without an arc names it as the other end
 
 
 @inline
@@ -92,8 +93,10 @@ def rewrite(graph: Map, plan: Itinerary, vertices: np.ndarray) -> None:
         if place >= 0:
             first, end = plan.first_rows[place], plan.first_rows[place + 1]
             written = _write_run(graph, plan, vertex, first, end)
-            for row in range(written if written <= end else first, end):
+            for row in range(written, end):
                 _put(plan, row, vertex, plan.source, _NO_WAY_IN, _NO_WAY_OUT)
+            if written > end:
+                _put(plan, first, vertex, plan.source, _LOOK_IT_UP, _LOOK_IT_UP)
 
 
 def new_itinerary(

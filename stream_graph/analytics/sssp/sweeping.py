@@ -34,7 +34,7 @@ def _take_best_way_in(incoming: Adjacency, tree: Tree, vertex: int) -> None:
 
 @inline
 def _sweep_until_doubt(plan: Itinerary, tree: Tree, row: int) -> int:
-    """Returns the last row of the first vertex that is unreached or may improve an earlier one; or the rows' end."""
+    """Returns the last row of the first vertex that may improve an earlier one; or the rows' end."""
     end, best, enough, parent = plan.first_rows[-1], np.nan, np.nan, NO_PARENT
     while row < end:
         row = non_negative(row)
@@ -45,9 +45,10 @@ def _sweep_until_doubt(plan: Itinerary, tree: Tree, row: int) -> int:
         parent = earlier + (parent - earlier) * (best < way_in)
         best = best if best < way_in else way_in
         enough = enough if enough > way_out else way_out  # the vertex improves no earlier one if it lies beyond this
-        tree.distance[vertex], tree.parent[vertex] = best, parent
+        is_reached = best < UNREACHED
+        tree.distance[vertex], tree.parent[vertex] = best, NO_PARENT + (parent - NO_PARENT) * is_reached
         is_last = np.int64(plan.vertices[row + 1] != vertex)
-        if is_last & ((best <= enough) | (best == UNREACHED)):
+        if is_last & is_reached & (best <= enough):
             break
         best, enough, row = best + _CARRY[is_last], enough + _CARRY[is_last], row + 1
     return row
