@@ -156,7 +156,7 @@ def _laps_by_side(bench: Bench, size: int) -> dict[str, list[Laps]]:
             command = plain if side == _BASELINE else served
             return asyncio.run(_under_load(command, port, _LOADS[side], lines, vertices))
 
-        for side in (_BASELINE, "200 /path a second", "200 /vertex a second", "a client of /changes"):  # to warm up
+        for side in _LOADS:  # to warm up; the sides without clients come first, and wait for the graph to load
             run(side, lap)
         return bench.in_turns({side: partial(run, side, lap * _LAPS) for side in _LOADS})
 
