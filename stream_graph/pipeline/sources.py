@@ -19,7 +19,8 @@ def read_sources(settings: Settings, vertices: Graph | None, text_names: bool) -
 
     A line that spells a vertex is that vertex, even if it looks like a comment or is in quotes.
     """
-    path, names = settings.sources or "", []
+    path = settings.sources or ""
+    names: list[Any] = []
     for number, line in enumerate(_lines(path), start=1):
         text = line.strip()
         if text_names and vertices is not None and (spelled := [each for each in (line, text) if each in vertices]):
