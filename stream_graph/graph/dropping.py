@@ -87,7 +87,8 @@ def _added_after_their_edges(topology: Topology, updates: Updates, bare: np.ndar
     for tails, heads in outward[:2], (inward.targets, inward.sources):
         for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
             note(tail, head, True)
-    rows, staying = _is_among(sources, suspects) | _is_among(targets, suspects) | (ops == _REMOVE_VERTEX), set()
+    staying: set[int] = set()
+    rows = _is_among(sources, suspects) | _is_among(targets, suspects) | (ops == _REMOVE_VERTEX)
     for source, target, op in zip(sources[rows].tolist(), targets[rows].tolist(), ops[rows].tolist(), strict=True):
         if op <= _INSERT:
             note(source, target, op == _INSERT)

@@ -17,6 +17,7 @@ from stream_graph.graph.parts.log import (
     split_ends,
     strike,
     strike_all,
+    widened,
 )
 from stream_graph.graph.parts.trees import COUNT, NONE, combined, oldest
 from stream_graph.runtime.jit import helper, inline, kernel
@@ -68,7 +69,7 @@ def _set_part(log: Log, pair: int, key: int, weight: float, time: int) -> None:
 
 @inline
 def _insert(log: Log, pair: int, events: Events, row: int) -> None:
-    key, count = np.int64(events.keys[row]), log.pairs[pair].count
+    key, count = widened(events.keys[row]), log.pairs[pair].count
     for _ in range(max(count, 1) if key == NO_KEY and log.tally.keyed else 1):
         if events.keys[row] == NO_KEY and log.tally.keyed:  # each in turn moves from the front to the back
             key = log.parts[oldest(log.parts, log.pairs[pair].root)].key if count else events.first_key
@@ -112,7 +113,7 @@ def _expire(log: Log, horizon: int, rows: np.ndarray, count: int) -> int:
     while log.tally.waiting and log.heap[0, 0] <= horizon:
         log.tally.waiting -= 1
         entry = pop(log.heap, log.tally.waiting)
-        pair = np.int64(log.parts[entry].pair)
+        pair = widened(log.parts[entry].pair)
         _meet(log, pair, rows, count)
         if not log.parts[entry].struck:
             strike(log, entry)
@@ -176,4 +177,4 @@ def fill(log: Log, parts: Events, rests: np.ndarray, serials: np.ndarray) -> Non
     """Put parts into an empty log just as they are."""
     for row in range(len(rests)):
         pair = find_pair(log, ends_of(log, parts.sources[row], parts.targets[row]), True)
-        add_part(log, pair, np.int64(parts.keys[row]), parts.weights[row], rests[row], parts.times[row], serials[row])
+        add_part(log, pair, widened(parts.keys[row]), parts.weights[row], rests[row], parts.times[row], serials[row])

@@ -3,7 +3,7 @@
 A part is never rewritten, only struck out, so a batch can be undone. A full log is replaced by one of its live parts.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,8 +62,14 @@ def empty_log(room: int, ids: int, tally: Tally, method: int, directed: bool) ->
 
 
 @inline
+def widened(number: Any) -> Any:
+    """As int64, so that it can be shifted, and so that a helper is compiled for one type."""
+    return np.int64(number)
+
+
+@inline
 def ends_of(log: Log, source: int, target: int) -> int:
-    tail, head = np.int64(source), np.int64(target)
+    tail, head = widened(source), widened(target)
     return (tail << 32) | head if log.directed or tail < head else (head << 32) | tail
 
 
@@ -89,7 +95,7 @@ def find_pair(log: Log, ends: int, create: bool) -> int:
 @inline
 def _key_slot(log: Log, pair: int, key: int) -> int:
     last = len(log.by_key) - 1
-    slot = mix((np.int64(pair) << 32) + key) & last
+    slot = mix((widened(pair) << 32) + key) & last
     while log.by_key[slot]:
         part = log.parts[log.by_key[slot] - 1]
         if part.pair == pair and part.key == key:
@@ -111,7 +117,7 @@ def add_part(log: Log, pair: int, key: int, weight: float, rest: float, time: in
     part = log.parts[entry]
     part.pair, part.key, part.struck = pair, key, 0
     part.weight, part.rest, part.time, part.serial = weight, rest, time, serial
-    owner.root, owner.count = append(log.parts, np.int64(owner.root), entry, log.method), owner.count + 1
+    owner.root, owner.count = append(log.parts, widened(owner.root), entry, log.method), owner.count + 1
     if key != NO_KEY or time == FOREVER:
         log.by_key[_key_slot(log, pair, key)] = entry + 1
     if time != FOREVER:
@@ -131,7 +137,7 @@ def strike(log: Log, entry: int) -> None:
 @inline
 def strike_all(log: Log, pair: int) -> None:
     while log.pairs[pair].root != NONE:
-        strike(log, np.int64(log.pairs[pair].root))
+        strike(log, widened(log.pairs[pair].root))
 
 
 @inline

@@ -56,6 +56,11 @@ class Parts:
         lands_as: The graph's version once it holds the batch in hand, when that is known.
     """
 
+    _log: Log
+    _names: IntegerNames | TextNames
+    _keys: TextNames
+    _before: _Before | None  # while a batch is in hand
+
     def __init__(self, directed: bool, combine: str, keyed: bool = False) -> None:
         self.directed, self.combine, self.lands_as = directed, combine, FOREVER
         self._adopt(_NO_PARTS, Tally(keyed=keyed, weighted=COMBINES.index(combine) >= SUM), 0, is_text=False)
@@ -71,7 +76,7 @@ class Parts:
             events = self._numbered(batch, clock, room)
             log, removals = self._log, events.sources[events.ops == _REMOVE_VERTEX]
             rows, log.tally.struck = np.empty(2 * len(batch) + self._most_expiries(clock), ROW), 0
-            self._before: _Before | None = _Before(log.tally.copy(), removals, log.removed[removals])
+            self._before = _Before(log.tally.copy(), removals, log.removed[removals])
             log.tally.keyed |= batch.keys is not None
             if not log.tally.weighted and batch.weights is not None:
                 log.tally.weighted = bool((~np.isnan(batch.weights) & (events.ops == _INSERT)).any())
@@ -179,7 +184,8 @@ class Parts:
         """Start over with just these parts and their names, and enough room to pay for doing so."""
         if len(table) + coming > _MOST_ROOM:
             raise MemoryError(f"a graph holds at most {_MOST_ROOM:,} parts")
-        names, keys = TextNames() if is_text else IntegerNames(), TextNames()
+        names: IntegerNames | TextNames = TextNames() if is_text else IntegerNames()
+        keys = TextNames()
         _ids_of(keys, _FIRST_KEY)
         columns = {name: table[name].combine_chunks() for name in table.column_names}
         sources, targets = _ids_of(names, *[name_column(columns[end], end) for end in ("source", "target")])
@@ -187,7 +193,7 @@ class Parts:
         times = np.where(_is_given(columns["time"]), to_numpy(columns["time"], np.int64), FOREVER)
         room = min(max(2 * len(table) + coming + min(coming, len(table)), LEAST_ROOM), _MOST_ROOM)
         tally = Tally(keyed=old.keyed, weighted=old.weighted, serial=old.serial)
-        log: Log = empty_log(room, names.count, tally, COMBINES.index(self.combine), self.directed)
+        log = empty_log(room, names.count, tally, COMBINES.index(self.combine), self.directed)
         parts = Events(sources, targets, np.empty(0, np.uint8), weights, _key_ids(keys, columns["key"]), times, 0)
         if len(table):
             fill(log, parts, rests, to_numpy(columns["serial"], np.int64).copy())
