@@ -38,6 +38,7 @@ def test_commands_are_measured(no_plots, monkeypatch):
     monkeypatch.setattr(cluster, "STEPS", [cluster.rank_memory])
     monkeypatch.setattr(cluster, "_MEMORY_RANKS", 2)
     monkeypatch.setattr(endless, "STEPS", [endless.integer_names])
+    monkeypatch.setattr(endless, "_WINDOWS", 2)
     status, folder = run("--only", "growth,live,cluster,endless")
     assert status == 0, notes(folder)
     assert [row["answers"] for row in rows(folder, "ratios") if row["experiment"] == "live"] == [SAME] * 4
