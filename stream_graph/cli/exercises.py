@@ -4,6 +4,7 @@ The exercise named after an analytic needs what a first run on a small graph doe
 """
 
 import contextlib
+import copy
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -93,13 +94,16 @@ def _questions() -> None:
     one.path(999)
     sg.CoreNumbers(graph).k_core(2)
     _churn(graph, several, one, sg.PageRank(graph, weighted=True, iterations=2))
-    subset = sg.VertexSubset(graph, [0])
-    len(subset | sg.VertexSubset(graph))
+    graph.remove_vertex(777)
+    graph.add_edge(0, -1)  # a new vertex while a source is away
+    for subset in sg.VertexSubset(graph, [0]), sg.VertexSubset(graph, graph.vertices()):
+        sg.edge_map(graph, subset, None, lambda source, target, weight: True)
 
 
 def _routing_schemes() -> None:
-    chain = Graph.from_edges(np.arange(2999), np.arange(1, 3000), directed=False)
-    for graph, packages in (chain, 3000), (_grid(200, weighted=False), 100), (_graph(20, 40), 50):
+    order = np.random.default_rng(0).permutation(6000)
+    chain = Graph.from_edges(order[1:], order[:-1], directed=False)
+    for graph, packages in (chain, 2000), (_grid(200, weighted=False), 100), (_graph(20, 40), 50):
         for scheme in "central", "edge", "partition":
             sg.Router(graph, packages=packages, scheme=scheme)
 
@@ -118,6 +122,7 @@ def _command(*runs: str) -> None:
 def _streams() -> None:
     window = "--batch-size 50 --window 100 --analytics sssp --drop-isolated"
     _command("--batch-size 1", f"{window} --checkpoint state", f"{window} --combine sum")
+    copy.copy(_graph(20, 40, combine="sum"))
     Graph.from_edges(np.arange(70_000) % 99, np.arange(70_000) % 97)
 
 

@@ -92,63 +92,66 @@ def _resolve(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int
 
 
 @inline
-def _write(runs: Adjacency, slot: int, arcs: Arcs, i: int) -> None:
-    runs.targets[non_negative(slot)] = target_of(arcs.keys[i])
-    if len(runs.weights):
-        runs.weights[non_negative(slot)] = arcs.weights[i]
+def _growth_by(kind: int) -> int:
+    return 1 if kind == INSERTED else -1 if kind == DELETED else 0
 
 
 @inline
-def _merge(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int) -> None:
-    """Close up the deletions from the left, then open the insertions from the right."""
+def _best_offset(runs: Adjacency, source: int, outcome: Outcome, first: int, end: int) -> int:
+    """How far to move a run's start so that its longest unchanged stretch stays put, as far as the gaps allow."""
+    base, degree = runs.start[source], runs.degree[source]
+    offset = longest = shift = stretch = 0
+    for i in range(non_negative(first), end):
+        growth = _growth_by(outcome.kinds[i])
+        if growth:
+            if outcome.places[i] - stretch > longest:
+                offset, longest = -shift, outcome.places[i] - stretch
+            shift, stretch = shift + growth, outcome.places[i] + (growth < 0)
+    if degree - stretch > longest:
+        offset = -shift
+    lowest, highest = (
+        runs.start[source - 1] + runs.degree[source - 1] - base,
+        runs.start[source + 1] - base - degree - shift,
+    )
+    return min(max(offset, lowest), highest) if lowest <= highest else 0
+
+
+@inline
+def _merge(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int, offset: int) -> None:
+    """Move each stretch between two changes once: those that go left in ascending order, then the rest descending."""
     source = source_of(arcs.keys[first])
     base, degree = runs.start[source], non_negative(runs.degree[source])
-    deleted = inserted = settled = 0
+    shift, stretch = offset, 0
     for i in range(non_negative(first), end):
-        kind, place = outcome.kinds[i], non_negative(outcome.places[i])
-        if kind == INSERTED:
-            outcome.places[i] = place - deleted
-            inserted += 1
-        elif kind == DELETED:
-            if deleted:
-                move_slots(runs, base + settled - deleted, runs, base + settled, place - settled)
-            deleted, settled = deleted + 1, place + 1
-        elif kind == REWEIGHTED:
+        growth, place = _growth_by(outcome.kinds[i]), non_negative(outcome.places[i])
+        if outcome.kinds[i] == REWEIGHTED:
             runs.weights[base + place] = arcs.weights[i]
-    if deleted:
-        move_slots(runs, base + settled - deleted, runs, base + settled, degree - settled)
-    unmoved = degree - deleted
-    runs.degree[source] = unmoved + inserted
-    i = end
-    while inserted:
-        i = non_negative(i - 1)
+        elif growth:
+            if shift < 0:
+                move_slots(runs, base + stretch + shift, runs, base + stretch, place - stretch)
+            shift, stretch = shift + growth, place + (growth < 0)
+    if shift < 0:
+        move_slots(runs, base + stretch + shift, runs, base + stretch, degree - stretch)
+    runs.degree[source], stretch_end = degree + shift - offset, degree
+    for i in range(end - 1, first - 1, -1):
+        growth = _growth_by(outcome.kinds[non_negative(i)])
+        if growth:
+            place = non_negative(outcome.places[non_negative(i)])
+            stretch = place + (growth < 0)
+            if shift > 0:
+                move_slots(runs, base + stretch + shift, runs, base + stretch, stretch_end - stretch)
+            shift, stretch_end = shift - growth, place
+    if offset > 0:
+        move_slots(runs, base + offset, runs, base, stretch_end)
+    if offset:  # a neighbouring worker may be reading it otherwise
+        runs.start[source] = base + offset
+    for i in range(non_negative(first), end):
         if outcome.kinds[i] == INSERTED:
-            place = non_negative(outcome.places[i])
-            move_slots(runs, base + place + inserted, runs, base + place, unmoved - place)
-            inserted, unmoved = inserted - 1, place
-            _write(runs, base + place + inserted, arcs, i)
-
-
-@inline
-def _merge_at_front(runs: Adjacency, arcs: Arcs, outcome: Outcome, i: int) -> bool:
-    """Make a lone change in the first half of a run by moving that half, through the gap before the run."""
-    source, kind, place = source_of(arcs.keys[i]), outcome.kinds[i], non_negative(outcome.places[i])
-    base, degree = runs.start[source], runs.degree[source]
-    if degree < LONG_RUN or kind == UNCHANGED or kind == REWEIGHTED:
-        return False
-    if kind == DELETED:
-        if 2 * place >= degree:
-            return False
-        move_slots(runs, base + 1, runs, base, place)
-        runs.start[source], runs.degree[source] = base + 1, degree - 1
-        return True
-    has_gap_before = runs.start[source - 1] + runs.degree[source - 1] < base
-    if not has_gap_before or (2 * place >= degree and base + degree < runs.start[source + 1]):
-        return False
-    move_slots(runs, base - 1, runs, base, place)
-    runs.start[source], runs.degree[source] = base - 1, degree + 1
-    _write(runs, base - 1 + place, arcs, i)
-    return True
+            slot = non_negative(base + outcome.places[i] + shift)
+            runs.targets[slot] = target_of(arcs.keys[i])
+            if len(runs.weights):
+                runs.weights[slot] = arcs.weights[i]
+        shift += _growth_by(outcome.kinds[i])
 
 
 @inline
@@ -208,15 +211,14 @@ def _merge_range(
             end += 1
         if mode == BORROW and outcome.kinds[first] < PENDING:
             continue
-        held, fits = (source >> SEGMENT_BITS, (source >> SEGMENT_BITS) + 1), True
+        held, fits, offset = (source >> SEGMENT_BITS, (source >> SEGMENT_BITS) + 1), True, 0
         if mode != FINISH:
             growth = _lock_and_resolve(runs, regions, arcs, outcome, first, end)
             # The gap before a run belongs to the vertex before it, which must be this worker's to touch.
             owns_gap = source > window[0] and (source & _SEGMENT_MASK or not len(regions.versions))
-            if mode != RESOLVE and end - first == 1 and owns_gap and _merge_at_front(runs, arcs, outcome, first):
-                unlock(regions.versions, held[0], held[1])
-                continue
-            fits = runs.degree[source] + growth <= runs.start[source + 1] - runs.start[source]
+            if mode != RESOLVE and owns_gap and runs.degree[source] >= LONG_RUN:
+                offset = _best_offset(runs, source, outcome, first, end)
+            fits = offset + runs.degree[source] + growth <= runs.start[source + 1] - runs.start[source]
             if not fits and mode != RESOLVE and not atomic_load(regions.overflowed, 0):
                 fits, held = make_room(runs, regions.versions, window, source, growth)
         if not fits:
@@ -225,7 +227,7 @@ def _merge_range(
                 atomic_store(regions.overflowed, 0, 1)
         elif mode != RESOLVE:
             outcome.kinds[first] &= PENDING - 1
-            _merge(runs, arcs, outcome, first, end)
+            _merge(runs, arcs, outcome, first, end, offset)
         unlock(regions.versions, held[0], held[1])
 
 
@@ -269,8 +271,7 @@ def add_growth(keys: np.ndarray, kinds: np.ndarray, room: np.ndarray) -> None:
     """Add to each vertex's room what its resolved group will add to its run, if anything."""
     growth = 0
     for i, key in enumerate(keys):
-        kind = kinds[i] & (PENDING - 1)
-        growth += int(kind == INSERTED) - int(kind == DELETED)
+        growth += _growth_by(kinds[i] & (PENDING - 1))
         if i + 1 == len(keys) or source_of(keys[i + 1]) != source_of(key):
             room[source_of(key)] += max(growth, 0)
             growth = 0
