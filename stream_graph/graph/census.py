@@ -18,7 +18,9 @@ class Census(Counters):
     added_start: int  # the last batch added `Vertices.added[added_start:added_end]`
     added_end: int
     removed: int  # and removed so many
-    ready: int  # whether the last committer can take another batch as it is, all analytics being current
+    # Whether the last committer can take another batch as it is. Whatever replaces an array that it has bound, adds an
+    # analytic, leaves one behind the graph or hands the topology to a snapshot must clear this.
+    ready: int
 
 
 class Vertices(NamedTuple):

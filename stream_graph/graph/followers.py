@@ -14,9 +14,8 @@ class Followers:
         self._held: list[weakref.ref[Any]] = []
 
     def attach(self, analytic: Any, topology: Topology) -> None:
-        census = topology.census
-        census.ready = 0
-        self._held.append(weakref.ref(analytic, lambda _: setattr(census, "ready", 0)))
+        topology.census.ready = 0
+        self._held.append(weakref.ref(analytic))
 
     def detach(self, analytic: Any, topology: Topology) -> None:
         topology.census.ready = 0

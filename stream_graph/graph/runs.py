@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ingest.batch import Batch, Op
+from stream_graph.graph.compacting import is_worth_compacting
 from stream_graph.graph.delta import Changes
 from stream_graph.graph.followers import note_step_times, steps_of
 from stream_graph.graph.graph import Graph
@@ -26,7 +27,7 @@ def commit_run(graph: Graph, block: Batch, size: int) -> int:
     """Apply the first batches of a checked block, of `size` each. Returns how many: 0 if the first needs Python."""
     topology, analytics = graph._admit(block)
     block = block[: _plain_rows(topology, block) // size * size]
-    if not block or None in steps_of(analytics, topology, size):
+    if not block or is_worth_compacting(topology, False) or None in steps_of(analytics, topology, size):
         return 0
     updates = _numbered(topology, block, size)
     if not len(updates.sources):

@@ -93,8 +93,9 @@ def commit_tidy_batch(
     columns = sources, targets, ALL_INSERTIONS if ops is None else ops, NO_WEIGHTS if weights is None else weights, gaps
     room = ids, own_ops, _ = np.empty(2 * rows, VERTEX), np.empty(rows, _OP), np.empty(rows)
     while (verdict := _strict_kernel()(committer.address, *names.index, names.count, *columns, *room)) == _NEW_NAMES:
-        for place in (ids == UNKNOWN).nonzero()[0].tolist():
-            name = sources.item(place) if place < rows else targets.item(place - rows)
-            if own_ops[place % rows] and names.find(name) == UNKNOWN == names.add_quickly(name, topology.ids):
+        places = [place for place in (ids == UNKNOWN).nonzero()[0].tolist() if own_ops[place % rows]]
+        new_names = {sources.item(place) if place < rows else targets.item(place - rows) for place in places}
+        for name in sorted(new_names):  # as the general way numbers them
+            if names.add_quickly(name, topology.ids) == UNKNOWN:
                 return None
     return last_delta(topology, rows) if verdict == _COMMITTED else None

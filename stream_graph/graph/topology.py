@@ -176,10 +176,14 @@ class Topology:
         ends = {"source": self.names.to_arrow(edges.sources), "target": self.names.to_arrow(edges.targets)}
         return table_of(**ends, **({"weight": edges.weights} if self.weighted else {}))
 
+    @property
+    def has_kind_of_names(self) -> bool:
+        """Whether names have settled if they are integers or text, though they may all have been given back since."""
+        return bool(self.names.count or self.numbering.generation)
+
     def check_names(self, names: Any) -> None:
         """Refuse a column of the wrong kind of names."""
-        is_settled = self.names.count or self.numbering.generation
-        if is_settled and len(names) and isinstance(names, np.ndarray) == self.names.is_text:
+        if self.has_kind_of_names and len(names) and isinstance(names, np.ndarray) == self.names.is_text:
             have, given = ("strings", "integers") if self.names.is_text else ("integers", "strings")
             raise ArgumentError(f"this graph's vertices are {have}, and these are {given}")
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -48,32 +48,49 @@ class Updatable(GraphView):
         return self._apply(checked_batch(*columns)) if changes is None else changes
 
     def _apply_quickly(self, commit: Callable[..., Delta | None], *update: Any) -> Changes | None:
-        """Try a short way, which is open while `census.ready` is set. None if the update needs `_apply`."""
+        """Try a short way, which is open while `census.ready` is set. None if the update needs `_apply`.
+
+        The analytics are not asked to admit the update, so a short way must leave a negative weight to `_apply`.
+        """
         with self._lock:
-            topology = self._topology
+            topology, analytics = self._topology, self._followers.living()  # held, since their steps are about to run
+            if topology.committer is None or len(topology.committer.steps) != len(analytics):  # one has been dropped
+                return None
             if topology.parts is not None or (delta := commit(topology, *update)) is None:
                 return None
             if not topology.census.ready:
-                note_step_times(self._followers.living(), topology)
+                note_step_times(analytics, topology)
                 self._followers.follow(topology, delta)
             return self._tell(Changes(delta, topology.names, topology.directed))
 
     def _apply(self, batch: Batch, drop_isolated: bool = False) -> Changes:
         """Apply a checked batch."""
+        if batch.keys is not None:
+            with self._lock, self._fitted(batch) as batch:
+                return self._apply_fitted(batch, drop_isolated)
+        return self._apply_fitted(batch, drop_isolated)
+
+    def _apply_fitted(self, batch: Batch, drop_isolated: bool) -> Changes:
         with self._lock:
-            batch = self._fitted(batch)
             if self._topology.parts is None:
                 return self._tell(self._commit(batch, None, drop_isolated))
             return self._tell(self._commit_parts(batch, None, drop_isolated)[0])
 
-    def _fitted(self, batch: Batch) -> Batch:
-        """Settle what becomes of a batch's keys. After this, `parts` says which way the batch goes."""
+    @contextlib.contextmanager
+    def _fitted(self, batch: Batch) -> Iterator[Batch]:
+        """Settle what becomes of a batch's keys. Inside, `parts` says which way the batch goes."""
         if batch.keys is None:
-            return batch
+            yield batch
+            return
         from stream_graph.graph.parts.entering import fitted
 
         self._leave_snapshot()
-        return fitted(self._topology, batch)
+        parts, version = self._topology.parts, self._topology.census.version
+        try:
+            yield fitted(self._topology, batch)
+        finally:
+            if self._topology.census.version == version:  # a refused batch gives the graph no parts
+                self._topology.parts = parts
 
     def _tell(self, changes: Changes) -> Changes:
         if self._subscribers:

@@ -127,8 +127,9 @@ def _batches(graph: Graph, settings: Settings, stream: UpdateStream) -> Generato
 
 def _core_of(graph: Graph) -> Core:
     with graph._lock:
-        names = graph._topology.names
-        return Core(names.is_text if names.count else None, graph.weighted if graph.num_edges else None)
+        topology = graph._topology
+        text_names = topology.names.is_text if topology.has_kind_of_names else None
+        return Core(text_names, graph.weighted if graph.num_edges else None)
 
 
 def _merged(given: ReadOptions, settled: ReadOptions) -> ReadOptions:

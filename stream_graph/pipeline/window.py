@@ -75,8 +75,7 @@ class Window:
 
     def apply(self, batch: Batch, times: np.ndarray, drop_isolated: bool = False) -> Changes:
         """Apply a checked batch to the graph, together with the expiries that its times bring."""
-        with self._graph._lock:
-            batch = self._graph._fitted(batch)
+        with self._graph._lock, self._graph._fitted(batch) as batch:
             if self._topology.parts is not None:
                 return self._graph._tell(self._apply_to_parts(batch, times, drop_isolated))
             if not self._knows_core:
