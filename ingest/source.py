@@ -4,10 +4,8 @@ A pipe with nothing to give yields an empty chunk, a *tick*, several times a sec
 on, so whoever consumes the stream can watch the clock without a second thread.
 """
 
-import contextlib
 import io
 import os
-import select
 import stat
 import sys
 import time
@@ -17,6 +15,7 @@ from typing import Any
 from ingest.errors import InputError
 from ingest.limits import BLOCK_BYTES
 from ingest.parts import part_files
+from ingest.pipes import OPEN_FLAGS, is_readable, widen
 
 IDLE_SECONDS = 1.0
 PATIENCE_SECONDS = 2.0
@@ -61,9 +60,9 @@ class Source:
         else:
             self.is_pipe = not stat.S_ISREG(status.st_mode)
             self.size = None if self.is_pipe else status.st_size
-            self._can_wait = self.is_pipe and os.name == "posix"
+            self._can_wait = self.is_pipe
             if stat.S_ISFIFO(status.st_mode):
-                _widen(self.file)
+                widen(self.file)
         self.consumed = 0
         self.first_arrival = self.last_arrival = time.monotonic()
 
@@ -120,28 +119,11 @@ class Source:
     def _wait(self) -> Iterator[bytes]:
         timeout = 0.0
         while not self.interrupted:
-            if _readable(self.file, timeout):
+            if is_readable(self.file, timeout):
                 return
             yield b""
             timeout = _TICK_SECONDS
         raise Interrupted
-
-
-def _widen(pipe: Any) -> None:
-    """Let the writer run a whole block ahead: it then stalls less, and blocks are fewer and larger."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with contextlib.suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, max(BLOCK_BYTES, fcntl.fcntl(pipe, fcntl.F_GETPIPE_SZ)))
-
-
-def _readable(file: Any, timeout: float) -> bool:
-    if sys.platform != "linux":
-        return bool(select.select([file], [], [], timeout)[0])
-    poll = select.poll()  # select() cannot take high descriptors
-    poll.register(file, select.POLLIN)
-    return bool(poll.poll(timeout * 1000))
 
 
 def _open(path: str) -> Any:
@@ -152,10 +134,8 @@ def _open(path: str) -> Any:
             return open(sys.stdin.fileno(), "rb", buffering=0, closefd=False)
         except io.UnsupportedOperation:
             return sys.stdin.buffer
-    # Without O_NONBLOCK, opening a named pipe would wait for its writer, beyond the reach of an interruption.
-    extra = os.O_NONBLOCK if sys.platform == "linux" else 0
     try:
-        return open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | extra))
+        return open(path, "rb", buffering=0, opener=lambda name, flags: os.open(name, flags | OPEN_FLAGS))
     except FileNotFoundError:
         raise InputError("no such file", path, remedy="check the path") from None
     except IsADirectoryError:

@@ -7,19 +7,21 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 cp -R "$checkout/data" .
 "${PYTHON:-python3}" -m venv venv
+bin=venv/bin
+[ -d $bin ] || bin=venv/Scripts # Windows
 
 main_job() {
-  venv/bin/streamgraph apply -core_graph=data/core.txt -update_file=data/updates.txt -threads=16 -pppcsrnuma --out "$1"
-  venv/bin/streamgraph-ppcsr --help >/dev/null
+  $bin/streamgraph apply -core_graph=data/core.txt -update_file=data/updates.txt -threads=16 -pppcsrnuma --out "$1"
+  $bin/streamgraph-ppcsr --help >/dev/null
 }
 
-venv/bin/pip wheel --quiet --no-deps --wheel-dir wheels "$checkout"
-venv/bin/pip install --quiet wheels/*.whl
+$bin/pip wheel --quiet --no-deps --wheel-dir wheels "$checkout"
+$bin/pip install --quiet wheels/*.whl
 main_job from-wheel
 # Without its extra --serve says what to install, and the wheel holds the page.
-venv/bin/streamgraph apply -core_graph=data/core.txt --serve 0 2>&1 | grep -q 'pip install ".\[serve\]"'
-diff -r "$checkout/stream_graph/serve/page" venv/lib/python*/site-packages/stream_graph/serve/page
-venv/bin/pip install --quiet --force-reinstall --no-deps "git+file://$checkout"
+$bin/streamgraph apply -core_graph=data/core.txt --serve 0 2>&1 | grep -q 'pip install ".\[serve\]"'
+diff -r "$checkout/stream_graph/serve/page" "$(find venv -type d -path '*/stream_graph/serve/page')"
+$bin/pip install --quiet --force-reinstall --no-deps "git+$($bin/python -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri(), end="")' "$checkout")"
 main_job from-git
 diff -r from-wheel from-git
 echo "The main job runs from a wheel and from git."

@@ -13,7 +13,7 @@ from ingest.errors import InputError, StreamGraphError, printable
 from ingest.wording import counted
 from stream_graph.cli.declared import Quiet
 from stream_graph.report.atomic import atomic_path, is_stream
-from stream_graph.report.printing import say
+from stream_graph.report.printing import reader_has_gone, say
 
 if TYPE_CHECKING:
     from stream_graph.generate.sampling import Edges
@@ -247,9 +247,9 @@ def _created(names: list[str], source: str | None = None) -> Iterator[list[Binar
         with ExitStack() as stack:
             paths = [None if name == "-" else stack.enter_context(atomic_path(name)) for name in names]
             yield [sys.stdout.buffer if path is None else stack.enter_context(path.open("ab")) for path in paths]
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if any(reader_has_gone(error, name) for name in names):
+            raise BrokenPipeError from None
         name = error.filename if error.filename in names else " and ".join(names)
         raise InputError(f"cannot be written: {error.strerror or error}", name, remedy="choose another place") from None
     except MemoryError:

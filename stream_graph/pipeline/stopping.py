@@ -6,7 +6,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-_PATIENT = (signal.SIGUSR1,) if hasattr(signal, "SIGUSR1") else ()
+# Windows has no SIGUSR1, and sends SIGBREAK for Ctrl-Break.
+_PATIENT = [getattr(signal, name) for name in ("SIGUSR1", "SIGBREAK") if hasattr(signal, name)]
 
 
 class Stop:

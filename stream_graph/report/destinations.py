@@ -57,7 +57,7 @@ def check_destinations(settings: Settings) -> None:
     for flag, path in files:
         if is_standard_output(path) or (is_stream(path) and not os.path.exists(path)):
             continue
-        if (owner := taken.get(_identity(path))) and os.path.realpath(path) != os.devnull:
+        if (owner := taken.get(_identity(path))) and os.path.realpath(path) != os.path.realpath(os.devnull):
             raise InputError(f"{flag} would overwrite {owner}", path, remedy="give it another name")
         if reader := next((other for other, parts in inputs if _is_among(path, parts)), None):
             raise InputError(f"{flag} would be read as a part of {reader}", path, remedy="put it elsewhere")
@@ -89,16 +89,16 @@ def _redirected_output() -> object:
         status = os.fstat(sys.stdout.fileno())
     except (OSError, ValueError, AttributeError):
         return None
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) and status.st_ino else None
 
 
 def _identity(path: str) -> object:
     """Equal for two names of one file, links included."""
-    try:
+    with contextlib.suppress(OSError, ValueError, AttributeError):
         status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
-    except (OSError, ValueError, AttributeError):
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
+        if status.st_ino:  # Windows numbers no pipes, devices or files of some network drives
+            return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))
 
 
 def _nearest_existing(path: str) -> str:
@@ -125,7 +125,7 @@ def _try_file(path: str, folders_to_come: list[str], in_place: bool) -> None:
         return any(Path(coming).is_relative_to(folder) for coming in folders_to_come)
 
     _check_length(path)
-    if os.path.isdir(path) or path.endswith(os.sep) or is_coming(os.path.realpath(path)):
+    if os.path.isdir(path) or path.endswith((os.sep, "/")) or is_coming(os.path.realpath(path)):
         raise InputError("this is a folder", path, remedy="give the name of a file")
     if os.path.exists(path):
         if not os.access(path, os.W_OK):

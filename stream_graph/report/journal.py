@@ -14,7 +14,7 @@ import numpy as np
 from ingest.errors import InputError
 from stream_graph.pipeline.engine import Row, Run
 from stream_graph.report.lines import Cells, Kind, csv_lines, word
-from stream_graph.report.printing import for_terminal, is_standard_output, write_error, writing
+from stream_graph.report.printing import for_terminal, is_standard_output, reader_has_gone, write_error, writing
 from stream_graph.runtime.disk import sync_file
 
 _TAIL_BYTES = 4096
@@ -44,9 +44,9 @@ class Journal:
             done = self._file.write(lines) or 0
             while done < len(lines):
                 done += self._file.write(memoryview(lines)[done:]) or 0
-        except BrokenPipeError:
-            raise
         except OSError as error:
+            if reader_has_gone(error, self._path):
+                raise BrokenPipeError from None
             if self.is_file:
                 self._file.truncate(self._size)  # leave no half line
             raise write_error(self._path, error) from None

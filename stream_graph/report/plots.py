@@ -98,8 +98,10 @@ def _numbers(
 def _labels(reports: Sequence[str | os.PathLike[str]]) -> list[str]:
     """Each report's path, less the folder that they all share."""
     paths = [os.path.abspath(report) for report in reports]
-    shared = os.path.commonpath([os.path.dirname(path) for path in paths])
-    return [shortened(os.path.relpath(path, shared), 36) for path in paths]
+    if len({os.path.splitdrive(path)[0].lower() for path in paths}) == 1:  # two drives share no folder
+        shared = os.path.commonpath([os.path.dirname(path) for path in paths])
+        paths = [os.path.relpath(path, shared) for path in paths]
+    return [shortened(path, 36) for path in paths]
 
 
 def _colour(index: int, palette: str = "tab10") -> Any:

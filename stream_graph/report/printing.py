@@ -22,8 +22,14 @@ def say(text: str, stream: TextIO | None) -> OSError | None:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
     except OSError as error:
         silence(stream)
-        return None if isinstance(error, BrokenPipeError) else error
+        return None if reader_has_gone(error) else error
     return None
+
+
+def reader_has_gone(error: OSError, path: str = "-") -> bool:
+    """Windows reports a closed pipe as an invalid argument."""
+    is_disguised = sys.platform == "win32" and error.errno == errno.EINVAL and is_standard_output(path)
+    return is_disguised or isinstance(error, BrokenPipeError)
 
 
 def show(text: str) -> None:
@@ -52,9 +58,9 @@ def writing(path: str) -> Iterator[None]:
     """Turn a failure to write into a message. A closed pipe is left to end the run."""
     try:
         yield
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if reader_has_gone(error, path):
+            raise BrokenPipeError from None
         raise write_error(path, error) from None
 
 

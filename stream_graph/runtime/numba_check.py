@@ -19,6 +19,8 @@ _INTERNALS = (
     "numba.core.base:BaseContext.call_internal_no_propagate",
     "numba.core.base:BaseContext.insert_user_function",
     "numba.core.cgutils:get_item_pointer",
+    "numba.core.callconv:RETCODE_USEREXC",
+    "numba.core.imputils:impl_ret_borrowed",
     "numba.core.registry:CPUDispatcher.get_call_template",
     "numba.core.registry:CPUDispatcher.add_overload",
     "numba.core.serialize:dumps",
@@ -33,7 +35,7 @@ def check_numba() -> None:
         try:
             resolve_name(name)
         except (ImportError, AttributeError):
-            cause = f"streamgraph cannot work with numba {numba.__version__}, which lacks {name.partition(':')[2]}"
+            cause = f"streamgraph cannot work with numba {numba.__version__}, which lacks {name.replace(':', '.')}"
             raise MissingExtraError(f'{cause}: run pip install "{TESTED}".') from None
 
 
