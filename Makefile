@@ -1,6 +1,14 @@
 # Every target sets up what it needs in .venv, from nothing but Python 3.11 or newer.
+# On Windows, run make from Git Bash. MPICH has no wheel there, so the tests of --mpi skip.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+MPI :=
+else
 PYTHON ?= python3
 BIN := .venv/bin
+MPI := ,mpi,mpich
+endif
 # The tests that drive kernels hardest, run once more with every array access checked.
 CHECKED ?= tests/graph/test_store.py tests/analytics tests/routing tests/frontier/test_streams.py \
 	tests/ingest/test_properties.py tests/cluster tests/live
@@ -33,17 +41,17 @@ clean:
 	rm -rf .venv results .mypy_cache .pytest_cache .ruff_cache .hypothesis
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
-$(BIN)/pip:
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/.product: pyproject.toml | $(BIN)/pip
+.venv/.product: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev,bench,plot,serve,mpi,mpich]'
+.venv/.dev: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --editable '.[dev,bench,plot,serve$(MPI)]'
 	touch $@
 
-.venv/.bench: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[bench,serve,mpi,mpich]'
+.venv/.bench: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --editable '.[bench,serve$(MPI)]'
 	touch $@
