@@ -1,4 +1,4 @@
-"""Shortest paths on one thread, on threads, on MPI ranks and on both; and the memory of a rank. All on this machine."""
+"""The analytics on threads and on MPI ranks, and the memory of a rank. All on this machine."""
 
 import filecmp
 import os
@@ -27,7 +27,7 @@ def _mpiexec(bench: Bench) -> str | None:
 
 
 def _run(bench: Bench, options: list[object], threads: int, mpiexec: str | None = None, ranks: int = 0) -> Finished:
-    options = [*options, "--analytics", "sssp", f"-threads={threads}"]
+    options = [*options, *([] if "--analytics" in options else ["--analytics", "sssp"]), f"-threads={threads}"]
     if mpiexec is None:
         return bench.apply(*options)
     return bench.apply(*options, "--mpi", launcher=[mpiexec, "-n", str(ranks)])
@@ -67,6 +67,24 @@ def _compare_ways(bench: Bench, workload: Workload, partitioner: str, speed_up: 
             results.compare(series[side], baseline, target, answers, f"{work}, {side}")
 
 
+def ranks_against_threads(bench: Bench) -> None:
+    """Two ranks of one thread against two threads on road: whole batches, and core numbers from scratch."""
+    if not (mpiexec := _mpiexec(bench)):
+        return
+    road, config, results = bench.road, bench.config, bench.results
+    batches = [*road.apply_options(MIXED_BATCH, config.batches), "--analytics", "sssp,kcore"]
+    peelings = [*road.apply_options(MIXED_BATCH, config.batches), "--analytics", "kcore", "--recompute"]
+    for work, options, column, most in (
+        (f"SSSP and core numbers, {road.name}, 1,000 mixed", batches, "total_ms", 2),
+        (f"core numbers from scratch, {road.name}", peelings, "kcore_ms", 4),
+    ):
+        series, counts = [], []
+        for side, finished in ("2 ranks", _run(bench, options, 1, mpiexec, 2)), ("2 threads", _run(bench, options, 2)):
+            series.append(results.record(work, side, finished.column(column)[1:]))
+            counts.append(finished.column("kcore_changed"))
+        results.compare(series[0], series[1], within(most), agreement(counts[0] == counts[1]), f"{work}, 2 ranks")
+
+
 def rank_memory(bench: Bench) -> None:
     """Peaks, each less that of the same command on a graph of a few edges."""
     if not (mpiexec := _mpiexec(bench)):
@@ -83,4 +101,4 @@ def rank_memory(bench: Bench) -> None:
     results.compare(peaks[0], peaks[1], within(0.45), agreement(edges[0] == edges[1]), f"{work}, {peaks[0].side}")
 
 
-STEPS = [serial_threads_ranks_hybrid, rank_memory]
+STEPS = [serial_threads_ranks_hybrid, ranks_against_threads, rank_memory]

@@ -5,7 +5,6 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ingest.errors import StreamGraphError
 from stream_graph.cli.compiling import announcing_compiles, share_compiled
 from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED, complain, guarded
 from stream_graph.pipeline.settings import Settings
@@ -14,20 +13,18 @@ from stream_graph.report.destinations import check_destinations, single_files
 from stream_graph.report.printing import is_standard_output, say
 
 if TYPE_CHECKING:
-    from stream_graph.pipeline.engine import Engine
+    from stream_graph.pipeline.engine import SavingEngine
 
 
 def run(settings: Settings) -> int:
     """Under --mpi every rank calls `mpi_run.run(settings, drive)`, and the first calls `drive` with its engine."""
     if settings.mpi:
-        if settings.serve is not None:
-            raise StreamGraphError("--serve does not run across ranks: leave it out, or run without --mpi.")
         mpi_run = import_module("stream_graph.pipeline.mpi_run")
         return mpi_run.run(settings, lambda engine: guarded(lambda: drive(settings, engine)))
     return drive(settings, None)
 
 
-def drive(settings: Settings, engine: "Engine | None") -> int:
+def drive(settings: Settings, engine: "SavingEngine | None") -> int:
     stop = Stop()
     with stop.listening(), contextlib.ExitStack() as serving:
         _check_paths(settings)

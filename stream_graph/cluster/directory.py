@@ -4,12 +4,16 @@ Names stay here, on the first rank. The ranks exchange only numbers, so text nam
 partitioner is just a table.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ingest.batch import Batch
 from stream_graph.cluster.rows import RANK
+from stream_graph.graph.integer_names import UNKNOWN
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.updating import known_rows, numbered
+from stream_graph.graph.updating import numbered
+from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.sorting import Updates
 
 
@@ -23,9 +27,15 @@ class Directory(Topology):
         return len(self.alive)
 
     def enter(self, batch: Batch) -> Updates:
-        """A checked batch on numbers, less the rows that remove what has never existed."""
+        """A checked batch on numbers. A name that has never existed, and is only deleted at or removed, is UNKNOWN."""
         self.accept_names(batch.sources)
-        return known_rows(numbered(self, batch))
+        return numbered(self, batch)
+
+    def numbers_of(self, names: Any) -> np.ndarray:
+        """The numbers of a checked column of names, vertices or not; UNKNOWN for a name that has none."""
+        if not self.names.count:
+            return np.full(len(names), UNKNOWN, VERTEX)
+        return self.names.look_up(names)[0]
 
     def mark(self, added: np.ndarray, removed: np.ndarray) -> None:
         """Note the vertices that a rank says came and went."""

@@ -97,7 +97,7 @@ class DistributedValues(DistributedAnalytic):
         touched = None if delta is None or self._always_recompute else self._repair(delta)
         if touched is None:
             self._compute()
-            ids = np.flatnonzero((self._current(slice(None)) != self._values) & shard.mine)
+            ids = self._all_changed()
         else:
             ids = np.concatenate([NO_VERTICES, *touched])
             ids = ids[self._current(ids) != self._values[ids]]
@@ -150,6 +150,9 @@ class DistributedValues(DistributedAnalytic):
     @abstractmethod
     def _first_unproved(self) -> int:
         """The local id of a vertex at which an independent proof of the result fails, or -1."""
+
+    def _all_changed(self) -> np.ndarray:
+        return np.flatnonzero((self._current(slice(None)) != self._values) & self._shard.mine)
 
     def _first_fault(self) -> int:
         vertex = self._first_unproved()

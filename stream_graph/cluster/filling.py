@@ -8,24 +8,26 @@ import contextlib
 import ctypes
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ingest.batch import Op
-from stream_graph.cluster.rows import deal_rows, pack_rows, row_type
+from stream_graph.cluster.network import Network
+from stream_graph.cluster.rows import deal_rows, pack_rows
 from stream_graph.cluster.shard import Shard
+from stream_graph.cluster.shard_intake import ShardIntake
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 _PIECES = 16
 
 
-def fill(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> None:
-    """From blocks of plain edges. Every vertex of `owners` exists, and of parallel edges the lightest is kept."""
+def fill(shard: Shard, blocks: Iterable[np.ndarray], owners: np.ndarray) -> None:
+    """From this rank's plain edges. Every vertex of `owners` exists, and of parallel edges the lightest is kept."""
     topology = shard.topology
     known, held = owners == shard.network.rank, list[Updates]()
-    for rows in _arrivals(shard, blocks, owners):
+    for rows in blocks:
         known[rows["source"]] = known[rows["target"]] = True
         weights = rows["weight"].copy() if topology.weighted else NO_WEIGHTS
         held.append(Updates(rows["source"].copy(), rows["target"].copy(), ALL_INSERTIONS, weights))
@@ -59,21 +61,20 @@ def _piece(held: list[Updates], first: int, end: int) -> Updates:
     return Updates(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def replay(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray, declared: np.ndarray) -> None:
-    """From a file that deletes too, so that its rows count in order. The `declared` vertices exist from the start."""
-    rank, own = shard.network.rank, declared[owners[declared] == shard.network.rank]
+def declare(intake: ShardIntake, owners: np.ndarray, declared: np.ndarray) -> None:
+    """Add the own vertices among those that a file declares."""
+    rank = intake.shard.network.rank
+    own = declared[owners[declared] == rank]
     additions = pack_rows(Updates(own, own, np.full(len(own), Op.ADD_VERTEX), NO_WEIGHTS), weighted=False)
     additions["source_owner"] = additions["target_owner"] = rank
-    shard.apply(additions)
-    for rows in _arrivals(shard, blocks, owners):
-        shard.apply(rows)
+    intake.apply(additions)
 
 
-def _arrivals(shard: Shard, blocks: deque[np.ndarray], owners: np.ndarray) -> Iterator[np.ndarray]:
+def pass_on(network: Network, blocks: deque[np.ndarray], blank: np.ndarray, owners: np.ndarray) -> Iterator[np.ndarray]:
     """This rank's rows of the file, in its order. Every rank must hold each block of its turn, even an empty one."""
-    network, left = shard.network, 1
+    left = 1
     while left:
-        block = blocks.popleft() if blocks else np.empty(0, row_type(shard.topology.weighted))
+        block = blocks.popleft() if blocks else blank
         arrivals = network.collect(network.post(deal_rows(block, owners, network.size), blocks=len(blocks)))
         left = arrivals.totals.blocks
         yield arrivals.records

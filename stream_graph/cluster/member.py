@@ -5,16 +5,20 @@ write, or stop at a bad line.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_graph.cluster.filling import fill, release_heap, replay
+from stream_graph.cluster.filling import declare, fill, pass_on, release_heap
 from stream_graph.cluster.network import LEADER, Network
-from stream_graph.cluster.shard import Effect, Shard
+from stream_graph.cluster.rows import pack_rows
+from stream_graph.cluster.shard import Shard
+from stream_graph.cluster.shard_intake import Effect, Refusal, Rules, ShardIntake
+from stream_graph.cluster.shard_state import list_rows, restore_rows
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
+from stream_graph.store.sorting import NO_UPDATES
 
 
 class Order(NamedTuple):
@@ -28,6 +32,11 @@ class Order(NamedTuple):
     @classmethod
     def of(cls, method: Any, arguments: dict[str, Any]) -> "Order":
         return cls(type(method.__self__), method.__name__, arguments)
+
+
+class Loaded(NamedTuple):
+    vertices: np.ndarray  # the numbers of the rank's own
+    ended: int = 0  # the edges with parts that came and went
 
 
 class Traffic(NamedTuple):
@@ -50,7 +59,7 @@ class Member:
     def __init__(self, network: Network, layout: Layout) -> None:
         self.network, self.layout = network, layout
         self.analytics: dict[str, Any] = {}  # each a DistributedAnalytic
-        self.begin(directed=True, weighted=False)
+        self.begin(directed=True, weighted=False, rules=Rules())
 
     def serve(self) -> None:
         """Obey until dismissed."""
@@ -64,27 +73,66 @@ class Member:
         if order is None:
             return None
         target = next(own for own in (self, self.shard, *self.analytics.values()) if type(own) is order.target)
-        reply = getattr(target, order.method)(*order.part, **order.arguments)
+        try:
+            reply = getattr(target, order.method)(*order.part, **order.arguments)
+        except Refusal as refusal:
+            reply = refusal
         return network.trade([reply if rank == LEADER else None for rank in range(network.size)])
 
-    def begin(self, directed: bool, weighted: bool) -> None:
+    def begin(self, directed: bool, weighted: bool, rules: Rules) -> None:
         self.shard = Shard(self.network, self.layout, directed, weighted)
+        self._intake = ShardIntake(self.shard, rules)
         self._blocks: deque[np.ndarray] = deque()
+        self._blank = pack_rows(NO_UPDATES, weighted)  # a block without rows
+        self._timed: list[np.ndarray] = []  # the core's rows, until the window has seen them
 
-    def hold(self, block: np.ndarray | None) -> None:
-        """Keep a block of the core file until the owners are known. An empty one too takes its turn."""
-        if block is not None:
+    def hold(self, block: np.ndarray, turn: int | None = None) -> None:
+        """Keep a block for later, unless it is another rank's `turn`. An empty one too takes its turn."""
+        self._blank = block[:0].copy()
+        if turn in (None, self.network.rank):
             self._blocks.append(block)
 
-    def load(self, owners: np.ndarray, declared: np.ndarray | None) -> np.ndarray:
-        """Build the shard, and return its own vertices. Given `declared` vertices, the rows count in order."""
-        release_heap()
-        if declared is None:
-            fill(self.shard, self._blocks, owners)
-        else:
-            replay(self.shard, self._blocks, owners, declared)
-        release_heap()
-        return self.shard.numbers(self.shard.own_vertices())
+    def fill(self, owners: np.ndarray) -> Loaded:
+        """Build the shard from blocks of plain edges."""
+        fill(self.shard, self._own_blocks(owners), owners)
+        return self._loaded()
+
+    def replay(self, owners: np.ndarray, declared: np.ndarray, newest: int | None) -> Loaded:
+        """Build the shard from blocks whose rows count in order. The `declared` vertices exist from the start."""
+        intake, blocks = self._intake, self._own_blocks(owners)
+        declare(intake, owners, declared)
+        if intake.parts is None:
+            for rows in blocks:
+                intake.apply(rows)
+            return self._loaded()
+        intake.apply(np.concatenate(list(blocks)), newest)  # parts meet the window as they load
+        sources, targets = map(self.shard.local, (intake.parts.ended.sources, intake.parts.ended.targets))
+        return self._loaded()._replace(ended=int(self.shard.counts_edges(sources, targets).sum()))
+
+    def take_core(self, newest: int | None) -> Loaded:
+        """Let the window expire what is too old already."""
+        timed, self._timed = self._timed, []
+        self._intake.take_core(None if newest is None else np.concatenate(timed), newest)
+        return self._loaded()
+
+    def list_rows(self, role: str) -> int:
+        """Get this rank's rows of a checkpoint's table ready to be handed over, and count them."""
+        self._listed = list_rows(self._intake, role)
+        return len(self._listed)
+
+    def hand_over(self, count: int) -> np.ndarray:
+        block, rest = self._listed[:count].copy(), self._listed[count:]
+        self._listed = rest if len(rest) else rest.copy()  # which frees the whole
+        return block
+
+    def part_rules(self) -> dict[str, Any]:
+        assert self._intake.parts is not None
+        return self._intake.parts.rules()
+
+    def restore(self, newest: int, part_rules: dict[str, Any] | None) -> None:
+        """Take the blocks that are held as the ages or the parts of the shard's edges."""
+        rows, self._blocks = np.concatenate(list(self._blocks)), deque()
+        restore_rows(self._intake, rows, newest, part_rules)
 
     def attach(self, name: str, kind: type, arguments: dict[str, Any]) -> None:
         self.analytics[name] = kind(self.shard, **arguments)
@@ -92,11 +140,11 @@ class Member:
     def start(self, briefings: dict[str, Any]) -> Share:
         """Compute the analytics for the first time."""
         self._bytes_before = 0  # so that loading counts too
-        return self.apply(None, briefings)
+        return self.apply(None, None, briefings)
 
-    def apply(self, rows: np.ndarray | None, briefings: dict[str, Any]) -> Share:
+    def apply(self, rows: np.ndarray | None, newest: int | None, briefings: dict[str, Any]) -> Share:
         self._batch_began = work_clock(), self.network.seconds, self._bytes_before
-        delta, effect = (None, Effect()) if rows is None else self.shard.apply(rows)
+        delta, effect = (None, Effect()) if rows is None else self._intake.apply(rows, newest)
         outcomes = {name: analytic.follow(delta, briefings[name]) for name, analytic in self.analytics.items()}
         return Share(effect, outcomes, self.traffic())
 
@@ -104,3 +152,14 @@ class Member:
         began, talked, sent = self._batch_began
         talking = self.network.seconds - talked
         return Traffic(talking, work_clock() - began - talking, self.network.bytes - sent)
+
+    def _own_blocks(self, owners: np.ndarray) -> Iterator[np.ndarray]:
+        release_heap()
+        for rows in pass_on(self.network, self._blocks, self._blank, owners):
+            if self._intake.window is not None and "time" in (rows.dtype.names or ()):
+                self._timed.append(rows)
+            yield rows
+
+    def _loaded(self) -> Loaded:
+        release_heap()
+        return Loaded(self.shard.numbers(self.shard.own_vertices()))

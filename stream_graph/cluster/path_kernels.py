@@ -6,13 +6,14 @@ import numpy as np
 
 from stream_graph.analytics.shared.search import expand
 from stream_graph.analytics.sssp.stepping import lock_marks
-from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree
+from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Tree, improves
 from stream_graph.runtime.atomics import atomic_store
 from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.rules import update
 from stream_graph.runtime.worklist import Worklist, flush, push
-from stream_graph.store.adjacency import Adjacency, weight_at
+from stream_graph.store.adjacency import Adjacency, out_slots, weight_at
 from stream_graph.store.arc_shares import ArcShares, deal_arcs, next_slots
 
 
@@ -28,6 +29,7 @@ class Adoption(NamedTuple):
 
     distance: np.ndarray
     keys: np.ndarray  # int64; they sort as the names do
+    nearest: np.ndarray  # int32; a parent has the same as its child
     parent: np.ndarray  # int32
     levels: np.ndarray  # int32: how many ties lie between a vertex and one with a nearer parent; -1 for a ghost
     level: int
@@ -38,10 +40,28 @@ class Adoption(NamedTuple):
         is_tie = self.distance[source] == self.distance[target]
         if not tight or self.levels[target] < self.level or (is_tie and self.level == 0):
             return False
+        if self.nearest[source] != self.nearest[target]:
+            return False
         is_orphan = self.parent[target] == NO_PARENT
         if is_orphan or self.keys[source] < self.keys[self.parent[target]]:
             self.parent[target], self.levels[target] = source, self.level
         return is_orphan
+
+
+class Claim(NamedTuple):
+    """A search's rule: hand the smaller source on along tight arcs."""
+
+    distance: np.ndarray
+    mine: np.ndarray
+    nearest: np.ndarray  # int32: a place among the sources, which are sorted by name
+
+    @inline
+    def update(self, source: int, target: int, weight: float) -> bool:
+        tight = self.distance[source] + weight == self.distance[target] and self.distance[target] < UNREACHED
+        if not tight or not self.mine[target] or self.nearest[target] <= self.nearest[source]:
+            return False
+        self.nearest[target] = self.nearest[source]
+        return True
 
 
 @helper
@@ -50,7 +70,7 @@ def _offer_share(worker: int, workers: int, graph: Adjacency, tree: Tree, offers
     while ghost >= 0:
         for slot in range(first, end):
             target, through = non_negative(graph.targets[slot]), offers.known[ghost] + weight_at(graph, slot)
-            if through < tree.distance[target]:
+            if improves(tree, target, through):
                 marks = lock_marks(tree, target)
                 if through < tree.distance[target]:
                     if not marks & TOUCHED:
@@ -76,4 +96,17 @@ def adopt(graph: Adjacency, rule: Adoption, queue: np.ndarray, parents: int) -> 
     count = parents
     for place in range(parents):
         count = expand(graph, rule, queue, place, count)
+    return count
+
+
+@kernel
+def claim(graph: Adjacency, rule: Claim, seeds: np.ndarray, queue: np.ndarray) -> int:
+    """List and count what each seed in turn claims. If their sources ascend, no vertex is listed twice."""
+    count = done = 0
+    for seed in seeds:
+        for slot in out_slots(graph, seed):
+            if update(rule, seed, graph.targets[slot], weight_at(graph, slot)):
+                queue[count], count = graph.targets[slot], count + 1
+        while done < count:
+            count, done = expand(graph, rule, queue, done, count), done + 1
     return count

@@ -14,7 +14,8 @@ from ingest.options import ReadOptions
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.partitioners import by_hash, by_metis, by_range
 from stream_graph.cluster.rows import pack_rows
-from stream_graph.graph.columns import checked_batch, name_column
+from stream_graph.cluster.shard_intake import Rules
+from stream_graph.graph.columns import name_column
 from stream_graph.graph.delta import NO_VERTICES
 from stream_graph.graph.loading import LoadedFile, as_directed
 from stream_graph.runtime.arrays import grown
@@ -25,41 +26,77 @@ from stream_graph.store.sorting import Updates
 _BLOCK_ROWS = 1 << 16
 
 
-def spread_file(leader: Leader, path: str, options: ReadOptions, directed: bool | None, partitioner: str) -> LoadedFile:
+class Spreading:
+    """Begins an empty graph, hands blocks to the ranks, and keeps what the partitioner needs to know of them."""
+
+    def __init__(self, leader: Leader, directed: bool, weighted: bool, rules: Rules, partitioner: str) -> None:
+        leader.begin(directed, weighted, rules)
+        self._leader, self._partitioner, self._turn = leader, partitioner, 0
+        self._degrees, self._edges = np.empty(0, np.int64), list[Updates]()
+
+    def add(self, edges: Updates, **columns: np.ndarray) -> np.ndarray:
+        """Returns the block as rows."""
+        leader, rows = self._leader, pack_rows(edges, self._leader.directory.weighted, **columns)
+        holder, self._turn = self._turn % leader.ranks, self._turn + 1
+        leader.deal(
+            leader.member.hold, [rows if rank == holder else rows[:0] for rank in range(leader.ranks)], turn=holder
+        )
+        if self._partitioner == "metis":
+            self._edges.append(edges._replace(weights=NO_WEIGHTS))
+        if self._partitioner != "hash":
+            self._degrees = grown(self._degrees, leader.directory.ids)
+            np.add.at(self._degrees, np.concatenate([edges.sources, edges.targets]), 1)
+        return rows
+
+    def place(self) -> None:
+        """Give every name in the directory an owner."""
+        leader, directory, owners = self._leader, self._leader.directory, None
+        numbers = np.arange(directory.names.count)
+        if self._partitioner == "hash":
+            owners = by_hash(numbers, leader.ranks, leader.seed)
+        elif self._partitioner == "metis":
+            owners = by_metis(directory, self._edges, leader.ranks, leader.seed)
+        if owners is None:
+            owners = by_range(directory.by_name(numbers), grown(self._degrees, directory.ids), leader.ranks)
+        directory.owners = owners
+
+
+def spread_file(
+    leader: Leader, path: str, options: ReadOptions, directed: bool | None, rules: Rules, partitioner: str
+) -> LoadedFile:
     """Leave each rank with its shard of a graph file, and the leader with the directory as its topology."""
     began = work_clock()
 
     def spread(reader: GraphReader) -> LoadedFile:
         check_claim(path, *reader._stream.declared[:2])
-        leader.begin(reader.directed is not False if directed is None else directed, reader.weighted)
-        directory, degrees, kept = leader.directory, np.empty(0, np.int64), list[Updates]()
+        is_directed = reader.directed is not False if directed is None else directed
+        spreading = Spreading(leader, is_directed, reader.weighted or rules.gives_weights, rules, partitioner)
+        directory, member = leader.directory, leader.member
         rows, listings, loops, in_order = 0, 0, 0, False
-        for turn, block in enumerate(_blocks(reader)):
+        for block in _blocks(reader):
             rows, in_order = rows + len(block), in_order or block.ops is not None
             block = as_directed(block, reader.summary) if directed and reader.directed is False else block
-            edges = directory.enter(checked_batch(block.sources, block.targets, block.ops, block.weights, gaps=True))
-            packed = pack_rows(edges, directory.weighted)
+            edges, columns = leader.enter(block)
+            packed = spreading.add(edges, **columns)
             listings += len(packed)
             loops += int(np.count_nonzero((edges.sources == edges.targets) & (packed["op"] == int(Op.INSERT))))
-            holder = turn % leader.ranks
-            leader.deal(leader.member.hold, [packed if rank == holder else None for rank in range(leader.ranks)])
-            if partitioner == "metis":
-                kept.append(edges._replace(weights=NO_WEIGHTS))
-            if partitioner != "hash":
-                degrees = grown(degrees, directory.ids)
-                np.add.at(degrees, np.concatenate([edges.sources, edges.targets]), 1)
         declared = NO_VERTICES
         if reader.vertices is not None and len(names := name_column(reader.vertices, "vertices")):
             declared = directory.enter(Batch(names, names)).sources
         read = work_clock()
-        directory.owners = _owners(leader, partitioner, grown(degrees, directory.ids), kept)
-        for vertices in leader.call(
-            leader.member.load, owners=directory.owners, declared=declared if in_order else None
-        ):
-            directory.mark(added=vertices, removed=NO_VERTICES)
-        directory.census.edges = leader.measure().edges
-        repeats = 0 if in_order else listings - directory.num_edges
-        return LoadedFile(directory, reader.summary, rows, repeats, loops, read - began, work_clock() - read, None)
+        spreading.place()
+        if in_order or rules.combine is not None:
+            ended = leader.load(member.replay, owners=directory.owners, declared=declared, newest=leader.newest)
+            repeats, expired = 0, 0 if in_order else ended
+        else:
+            leader.load(member.fill, owners=directory.owners)
+            repeats, expired = listings - directory.num_edges, 0
+        if rules.window and rules.combine is None:
+            edges_before = directory.num_edges
+            leader.load(member.take_core, newest=leader.newest)
+            expired = edges_before - directory.num_edges
+        seconds = read - began, work_clock() - read
+        return LoadedFile(directory, reader.summary, rows, repeats, loops, *seconds, None, reader.weighted, expired)
 
     return read_retrying(GraphReader, path, options, spread)
 
@@ -68,12 +105,3 @@ def _blocks(reader: GraphReader) -> Iterator[Batch]:
     for block in reader:
         pieces = -(-len(block) // _BLOCK_ROWS)
         yield from (block[len(block) * i // pieces : len(block) * (i + 1) // pieces] for i in range(pieces))
-
-
-def _owners(leader: Leader, partitioner: str, degrees: np.ndarray, edges: list[Updates]) -> np.ndarray:
-    directory = leader.directory
-    numbers = np.arange(directory.names.count)
-    if partitioner == "hash":
-        return by_hash(numbers, leader.ranks, leader.seed)
-    owners = by_metis(directory, edges, leader.ranks, leader.seed) if partitioner == "metis" else None
-    return by_range(directory.by_name(numbers), degrees, leader.ranks) if owners is None else owners

@@ -9,25 +9,26 @@ from stream_graph.store.sorting import Updates
 
 RANK = np.uint16
 _FIELDS = [("source", np.uint32), ("target", np.uint32), ("source_owner", RANK), ("target_owner", RANK), ("op", "u1")]
-_PLAIN, _WEIGHTED = np.dtype(_FIELDS), np.dtype([*_FIELDS, ("weight", np.float64)])
 
 
-def row_type(weighted: bool) -> np.dtype:
-    return _WEIGHTED if weighted else _PLAIN
-
-
-def pack_rows(updates: Updates, weighted: bool) -> np.ndarray:
-    """The owners are left for `deal_rows` to fill in."""
-    rows = np.zeros(len(updates.sources), row_type(weighted))
+def pack_rows(updates: Updates, weighted: bool, **columns: np.ndarray) -> np.ndarray:
+    """With any further `columns`. The owners are left for `deal_rows` to fill in."""
+    if weighted:
+        columns["weight"] = updates.weights if len(updates.weights) else np.array(np.nan)
+    rows = np.zeros(len(updates.sources), [*_FIELDS, *((name, column.dtype) for name, column in columns.items())])
     rows["source"], rows["target"] = updates.sources, updates.targets
     rows["op"] = updates.inserts if len(updates.inserts) else Op.INSERT
-    if weighted:
-        rows["weight"] = updates.weights if len(updates.weights) else np.nan
+    for name, column in columns.items():
+        rows[name] = column
     return rows
 
 
+def is_weighted(rows: np.ndarray) -> bool:
+    return "weight" in (rows.dtype.names or ())
+
+
 def as_batch(rows: np.ndarray) -> Batch:
-    weights = rows["weight"].copy() if rows.dtype == _WEIGHTED else None
+    weights = rows["weight"].copy() if is_weighted(rows) else None
     return Batch(rows["source"].astype(np.int64), rows["target"].astype(np.int64), rows["op"].copy(), weights)
 
 

@@ -9,20 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.batch import Batch, Op
 from stream_graph.cluster.boundary import EdgeCounts, address, count_own_edges
 from stream_graph.cluster.network import Flight, Network
 from stream_graph.cluster.partitioners import hashed
-from stream_graph.cluster.rows import RANK, as_batch, pack_rows, split_by_rank
+from stream_graph.cluster.rows import RANK, pack_rows, split_by_rank
 from stream_graph.errors import VerificationError
-from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.removals import vertex_effects
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.updating import apply_batch
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX, Adjacency
-from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges
+from stream_graph.store.arc_changes import INSERTED, ArcChanges
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 
@@ -30,17 +26,6 @@ from stream_graph.store.listing import list_arcs
 class Values(NamedTuple):
     vertices: np.ndarray  # numbers in the directory
     values: np.ndarray
-
-
-class Effect(NamedTuple):
-    """What a batch did to a rank's own vertices, and to the edges that it counts."""
-
-    added: np.ndarray = NO_VERTICES  # numbers in the directory
-    removed: np.ndarray = NO_VERTICES
-    inserted: int = 0
-    deleted: int = 0
-    reweighted: int = 0
-    effective_rows: int = 0
 
 
 class News(NamedTuple):
@@ -114,20 +99,21 @@ class Shard:
         self._cover_ids()
         self.owner[ids], self.mine[ids] = owners, owners == self.network.rank
 
-    def apply(self, rows: np.ndarray) -> tuple[Delta, Effect]:
-        """The delta has all changed arcs, but only this rank's own vertices."""
-        topology, batch = self.topology, as_batch(rows)
-        if batch.weights is not None and not topology.weighted:  # even if no row with a weight came here
-            topology.add_weights()
-        named = topology.names.count
-        delta = apply_batch(topology, batch)
-        if topology.names.count > named:
-            for ends, owners in ((batch.sources, rows["source_owner"]), (batch.targets, rows["target_owner"])):
-                ids = self.local(ends)
-                fresh = (ids >= named) & (ids < topology.names.count)
-                self.set_owners(ids[fresh], owners[fresh])
-        delta = Delta(delta.arcs, delta.added[self.mine[delta.added]], delta.removed[self.mine[delta.removed]])
-        return delta, self._effect(batch, delta)
+    def note_owners(self, rows: np.ndarray, named: int) -> None:
+        """Take from some rows the owners of the ids from `named` up, which they brought."""
+        if (count := self.topology.names.count) > named:
+            for end in ("source", "target"):
+                ids = self.local(rows[end])
+                fresh = (ids >= named) & (ids < count)
+                self.set_owners(ids[fresh], rows[f"{end}_owner"][fresh])
+
+    def counts_arcs(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Which arcs stand for an edge that this rank counts, by the rule of `EdgeCounts`."""
+        return self.mine[sources] & (self.topology.directed or self.numbers(sources) <= self.numbers(targets))
+
+    def counts_edges(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Likewise for edges, of which an undirected one may be given from either end."""
+        return self.counts_arcs(sources, targets) | (not self.topology.directed and self.counts_arcs(targets, sources))
 
     def publish(self, graph: Adjacency, vertices: np.ndarray, values: np.ndarray, **tallies: int) -> Flight:
         """Post the values of own `vertices` to the owners of their neighbours in `graph`."""
@@ -159,18 +145,6 @@ class Shard:
             return self.network.post([records] * ranks, sent=0, **tallies)
         records["vertex"], records["value"] = self.numbers(vertices), values[vertices]
         return self.network.post(split_by_rank(records, readers, ranks), sent=len(records), **tallies)
-
-    def _effect(self, batch: Batch, delta: Delta) -> Effect:
-        arcs, counted = delta.arcs, self.mine[delta.arcs.sources]  # as in `EdgeCounts`
-        if not self.topology.directed:
-            counted &= self.numbers(arcs.sources) <= self.numbers(arcs.targets)
-        kinds = np.bincount(arcs.kinds[counted], minlength=REWEIGHTED + 1).tolist()
-        effective = sum(kinds)
-        if batch.ops.max(initial=0) > Op.INSERT:
-            vertices, swept = vertex_effects(delta, self.local(batch.sources), batch.ops)
-            effective += int(self.mine[vertices].sum() - (swept & counted).sum())
-        added, removed = self.numbers(delta.added), self.numbers(delta.removed)
-        return Effect(added, removed, kinds[INSERTED], kinds[DELETED], kinds[REWEIGHTED], effective)
 
     def _cover_ids(self) -> None:
         self.owner, self.mine = grown(self.owner, self.topology.ids), grown(self.mine, self.topology.ids, False)

@@ -9,27 +9,32 @@ from ingest.batch import Batch
 from ingest.resources import usable_cpus
 from ingest.wording import counted
 from stream_graph.analytics.registry import ANALYTICS
+from stream_graph.cluster import saving
 from stream_graph.cluster.edge_tables import edge_tables
 from stream_graph.cluster.hosts import binding_note, share_host
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.member import Member, Share
 from stream_graph.cluster.network import LEADER, Network
 from stream_graph.cluster.reading import spread_file
-from stream_graph.graph.columns import checked_batch
+from stream_graph.cluster.shard_intake import Rules
+from stream_graph.errors import ArgumentError
 from stream_graph.graph.graph import Graph
-from stream_graph.pipeline.catalogue import given_choices
+from stream_graph.graph.topology import Topology
+from stream_graph.pipeline.catalogue import Choices, given_choices
 from stream_graph.pipeline.describing import (
+    chosen_tables,
     core_of,
     describe_graph,
     describe_layout,
     layout_notes,
     loading_effect,
     stranded_notes,
+    window_notes,
     with_loading_times,
 )
-from stream_graph.pipeline.engine import Account, Blocks, Core, Row, new_row
+from stream_graph.pipeline.engine import Account, Blocks, Core, Row, State, new_row
 from stream_graph.pipeline.local import EDGES_AT_ONCE
-from stream_graph.pipeline.scene import Scene, scene_by_rank, with_tree
+from stream_graph.pipeline.scene import Scene, scene_by_rank, with_roots, with_tree
 from stream_graph.pipeline.settings import Settings
 from stream_graph.pipeline.updates import starts_directed
 from stream_graph.runtime.jit import work_clock
@@ -55,28 +60,55 @@ def take_part(settings: Settings, network: Network, drive: Callable[["ClusterEng
 
 
 class ClusterEngine:
-    """An `Engine` whose graph lies on all ranks."""
+    """A `SavingEngine` whose graph lies on all ranks."""
 
     def __init__(self, settings: Settings, leader: Leader, binding: str | None) -> None:
         self._settings, self._leader, self._binding = settings, leader, binding
         self._network, self._layout = leader.member.network, leader.member.layout
         self._analytics = leader.member.analytics
-        self._core_rows, self._read_seconds, self._store_seconds = 0, 0.0, 0.0
+        refuses_negative = any(ANALYTICS[name].refuses_negative for name in settings.analytics)
+        self._rules = Rules(settings.window, settings.combine, settings.drop_isolated, refuses_negative)
+        self._restored: Choices | None = None
+        self._core_rows = self._core_expired = 0
+        self._read_seconds = self._store_seconds = 0.0
+        self.uses_keys = True
 
     def load(self) -> Core:
         settings, leader, self._rounds = self._settings, self._leader, self._network.rounds
         if settings.core_graph is None:
-            leader.begin(starts_directed(settings))
+            leader.begin(starts_directed(settings), False, self._rules)
             return Core(directed=leader.directory.directed)
         options = replace(settings.core_options(), threads=self._layout.threads)
-        file = spread_file(leader, settings.core_graph, options, settings.directed, settings.partitioner)
+        file = spread_file(leader, settings.core_graph, options, settings.directed, self._rules, settings.partitioner)
         self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
-        return core_of(file, None)
+        self._core_expired = file.expired
+        return core_of(file, leader.newest)
+
+    def open_saved(self, folder: str) -> saving.MappedSaved:
+        return saving.MappedSaved(folder)
+
+    def restore(self, saved: saving.MappedSaved, choices: Choices) -> Topology:
+        began, self._restored, self._rounds = work_clock(), choices, self._network.rounds
+        saving.spread_saved(self._leader, saved, self._rules, self._settings.partitioner)
+        self._read_seconds, self._store_seconds = saved.read_seconds, work_clock() - began
+        return self._leader.directory
+
+    def state(self) -> State:
+        search, router = (
+            next((analytic for name, analytic in self._analytics.items() if ANALYTICS[name].takes(option)), None)
+            for option in ("source", "pairs")
+        )
+        sources = None if search is None or self._settings.sources is None else search.sources
+        tables = chosen_tables(sources, None if router is None else router.to_table(self._leader))
+        return State(
+            *saving.sharded_state(self._leader, self._rules, tables), None if search is None else search.source
+        )
 
     def start(self, text_names: bool) -> Row:
         settings, leader = self._settings, self._leader
-        choices = given_choices(settings, Graph._of(leader.directory), text_names)
-        values, self._notes = vars(settings) | choices._asdict(), stranded_notes(leader.directory, choices.pairs)
+        choices = self._restored or given_choices(settings, Graph._of(leader.directory), text_names)
+        self._notes = [] if self._restored else stranded_notes(leader.directory, choices.pairs)
+        values = vars(settings) | choices._asdict()
         for name in settings.analytics:
             entry = ANALYTICS[name]
             arguments = {keyword: values[option] for keyword, option in entry.arguments.items()}
@@ -85,17 +117,23 @@ class ClusterEngine:
             leader.call(leader.member.attach, name=name, kind=kind, arguments=arguments)
         effect = loading_effect(self._core_rows, leader.directory.num_edges)
         row, traffic = self._conclude(self._core_rows, effect, self._store_seconds, leader.start())
+        if settings.window:
+            row["expired"] = self._core_expired
         return with_loading_times(row, self._read_seconds) | traffic
 
     def apply(self, batch: Batch) -> Row:
         began, self._rounds = work_clock(), self._network.rounds
-        shares = self._leader.apply(checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True))
+        try:
+            shares = self._leader.apply(batch if self.uses_keys else replace(batch, keys=None))
+        except ArgumentError as error:
+            raise ArgumentError(f"{self._settings.update_file}: {error}") from None
         store_seconds = work_clock() - began - sum(outcome.seconds for outcome in shares[LEADER].outcomes.values())
+        store_seconds -= shares[LEADER].effect.window_seconds if self._settings.window else 0
         inserted, deleted, reweighted, effective = (
             sum(getattr(share.effect, count) for share in shares)
             for count in ("inserted", "deleted", "reweighted", "effective_rows")
         )
-        effect = inserted, deleted, reweighted, len(batch) - effective
+        effect = inserted, deleted, reweighted, max(len(batch) - effective, 0)
         row, traffic = self._conclude(len(batch), effect, store_seconds, shares)
         return row | traffic
 
@@ -112,6 +150,9 @@ class ClusterEngine:
         row |= {f"{name}_ms": 1000 * outcome.seconds for name, outcome in outcomes.items()}
         row |= {column: outcomes[name].findings[column] for name in outcomes for column in ANALYTICS[name].columns}
         row |= {f"{name}_method": "recompute" if outcome.recomputed else "repair" for name, outcome in outcomes.items()}
+        if self._settings.window:
+            row["window_ms"] = 1000 * shares[LEADER].effect.window_seconds
+            row["expired"] = sum(share.effect.expired for share in shares)
         gave_orders = self._network.rounds > rounds
         traffic = leader.call(leader.member.traffic) if gave_orders else [share.traffic for share in shares]
         return row, {
@@ -137,10 +178,12 @@ class ClusterEngine:
     def scene(self) -> Scene:
         (edges,) = self.edges()
         scene = scene_by_rank(self._leader.directory, edges)
-        tree = next(
-            (analytic for name, analytic in self._analytics.items() if ANALYTICS[name].drawn_as == "tree"), None
-        )
-        return scene if tree is None else with_tree(scene, tree.to_table(self._leader), tree.source)
+        for name, tree in self._analytics.items():
+            if ANALYTICS[name].drawn_as == "tree":
+                return with_roots(
+                    with_tree(scene, tree.to_table(self._leader), tree.source), tree.sources, tree.reverse
+                )
+        return scene
 
     def account(self) -> Account:
         settings, leader, cut = self._settings, self._leader, self._leader.measure()
@@ -153,4 +196,5 @@ class ClusterEngine:
             notes = layout_notes(settings, self._layout)
         else:  # it says why the threads are capped
             notes = [self._binding, *layout_notes(replace(settings, threads=None), self._layout)]
+        notes += window_notes(settings, leader.newest)
         return Account(f"{ranks}; on the first, {describe_layout(self._layout)}", results, notes + self._notes)

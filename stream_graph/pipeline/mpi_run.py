@@ -17,7 +17,7 @@ from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.errors import MissingExtraError
 from stream_graph.pipeline.settings import OPTIONS, Settings, flag_of
 
-_ONE_PROCESS_ONLY = ("kcore_k", "window", "checkpoint", "sources", "reverse", "cutoff", "combine")
+_ONE_PROCESS_ONLY = ("kcore_k", "serve")
 _MOST_RANKS = 1 << 16  # an owner is kept in 16 bits
 _FAILED, _INTERRUPTED = 2, 130
 _PATIENCE_SECONDS = 3  # for the first rank to report another's failure; it may be deep in a kernel
@@ -27,7 +27,6 @@ def check(settings: Settings) -> int:
     """Refuse what is not distributed or not installed. Returns how many ranks MPI counts."""
     refused = [f"--analytics {name}" for name in settings.analytics if not ANALYTICS[name].across_ranks]
     refused += [flag_of(field) for field in _ONE_PROCESS_ONLY if getattr(settings, field) != OPTIONS[field].default]
-    refused += ["--drop-isolated"] * settings.drop_isolated
     if refused:
         raise StreamGraphError(f"{refused[0]} does not run across ranks: leave it out, or run without --mpi.")
     for package in ("mpi4py", "pymetis") if settings.partitioner == "metis" else ("mpi4py",):

@@ -18,7 +18,8 @@ import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of
 from stream_graph import Batch
-from stream_graph.cluster import cores, paths, reading
+from stream_graph.cluster import cores, network, paths, reading
+from stream_graph.cluster.path_sweep import BandSweeper
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.pipeline.mpi_run import run
 from stream_graph.pipeline.settings import Settings
@@ -38,6 +39,8 @@ class Stream(NamedTuple):
     vertex_ops: float = 0.08
     text: bool = False
     options: dict | None = None
+    sources: int = 0
+    sweeps: bool = False
 
 
 STREAMS = [
@@ -49,6 +52,10 @@ STREAMS = [
     Stream(45, 500, (4, 60, 60, 4), [1, 2], vertex_ops=0.01, options={"threads": 3}),
     Stream(20, 30, (8, 8), [1, 4], text=True, options={"recompute": True}),
     Stream(9, 150, (4,), core_deletes=True),
+    Stream(30, 70, (3, 12, 12, 30), [0, 0, 1, 2], vertex_ops=0.2, text=True, sources=6),
+    Stream(50, 120, (3, 12, 12, 30), [1, 2, 3], options={"reverse": True, "cutoff": 4.0}, sources=3),
+    Stream(80, 220, (3, 9, 30, 9, 9), [0, 1, 2, 5, 9], vertex_ops=0.03, sweeps=True),
+    Stream(70, 180, (3, 9, 30, 9), [1, 2, 5], options={"reverse": True}, sources=2, sweeps=True),
 ]
 LARGE = Stream(1500, 9000, (10, 300, 9000, 10), [1, 2, 3, 50], vertex_ops=0.002, options={"threads": 3})
 
@@ -105,8 +112,10 @@ def compare(engine, row, local, local_row, model, name):
     for analytic in DISTRIBUTED:
         assert joined(engine.changes(analytic)) == joined(local.changes(analytic))
 
-    graph, source = nx.relabel_nodes(model.to_networkx(), name), local._analytics["sssp"].source
-    reached = nx.single_source_dijkstra_path_length(graph, source) if source in graph else {}
+    graph, search = nx.relabel_nodes(model.to_networkx(), name), local._analytics["sssp"]
+    onward = graph.reverse() if local._settings.reverse and model.directed else graph
+    roots = [source for source in search.sources if source in graph]
+    reached = nx.multi_source_dijkstra_path_length(onward, roots, local._settings.cutoff) if roots else {}
     core_of = nx.core_number(nx.relabel_nodes(model.simple_graph(), name))
     assert tables["sssp"]["vertex"] == tables["kcore"]["vertex"] == sorted(graph)
     assert tables["sssp"]["distance"] == [reached.get(vertex, math.inf) for vertex in sorted(graph)]
@@ -118,6 +127,9 @@ def check_stream(engine, settings, stream, rng, methods):
     if settings.core_graph:
         write = write_deleting_core if stream.core_deletes else write_core
         write(Path(settings.core_graph), rng, model, stream, name)
+    if settings.sources:
+        names = map(name, rng.choice(sorted(model.vertices), stream.sources).tolist())
+        Path(settings.sources).write_text("".join(f"{each}\n" for each in names), encoding="utf-8")
     local = LocalEngine(replace(settings, threads=1))
     assert engine.load() == local.load()
     compare(engine, first := engine.start(stream.text), local, local.start(stream.text), model, name)
@@ -135,10 +147,44 @@ def check_stream(engine, settings, stream, rng, methods):
     return 0
 
 
+def run_case(settings, check, *details):
+    """As one job. The first rank calls `check` with its engine, and says where that fails."""
+
+    def drive(engine):
+        try:
+            return check(engine, settings, *details)
+        except Exception:
+            sys.excepthook(*sys.exc_info())
+            print(settings, *details, file=sys.stderr)
+            raise
+
+    run(settings, drive)
+
+
+def sweep_small_graphs(wanted):
+    """Take any weighted graph for a road map, and give up every other repair at once."""
+    paths.is_road_map = lambda graph, arcs: wanted and len(graph.weights) > 0
+    paths._GHOST_SHARE, paths._MOST_SWEPT_CHANGES, paths._LEAST_BUDGET = (1, 1, 0) if wanted else (0.1, 0.05, 20_000)
+
+
+def count_sweeps(methods):
+    sweep = BandSweeper.sweep
+
+    def counting(self, *arguments):
+        swept = sweep(self, *arguments)
+        if methods:  # only on the first rank
+            methods["sweeps"] += swept
+        return swept
+
+    BandSweeper.sweep = counting
+
+
 def main(folder, seed, breadth):
     """Each stream runs in `breadth` of the six pairings of partitioner and exchange."""
     methods = Counter()
     paths._LEAST_OFFERS = 3  # so that small graphs defer some too
+    network._MESSAGE_BYTES = 1001  # so that most rounds send theirs in pieces
+    count_sweeps(methods)
     ways = list(itertools.product(("metis", "range", "hash"), ("sync", "async")))
     cases = [(stream, ways[(seed + 2 * i + j) % 6]) for i, stream in enumerate(STREAMS) for j in range(breadth)]
     cases.append((LARGE, ways[(seed + 3) % 6]))
@@ -146,9 +192,11 @@ def main(folder, seed, breadth):
         cores._LEAST_BUDGET = 10**6 if number % 5 != 1 else 15_000  # so low that repairs give up half way
         cores._TIMES_BETWEEN_COMPUTATIONS = 1 << 41 if number % 5 != 3 else 30_000  # the labels' clock runs out
         reading._BLOCK_ROWS = 1000 if stream is LARGE else 7
+        sweep_small_graphs(stream.sweeps)
         rng = np.random.default_rng([seed, number])
         settings = Settings(
             core_graph=str(folder / "core.txt") if stream.core_rows else None,
+            sources=str(folder / "sources.txt") if stream.sources else None,
             directed=bool(rng.integers(2)),
             analytics=DISTRIBUTED,
             partitioner=partitioner,
@@ -156,16 +204,7 @@ def main(folder, seed, breadth):
             seed=number << 57,
             **{"threads": 1} | (stream.options or {}),
         )
-
-        def drive(engine, case=(settings, stream, rng, methods)):
-            try:
-                return check_stream(engine, *case)
-            except Exception:
-                sys.excepthook(*sys.exc_info())
-                print(*case[:2], file=sys.stderr)
-                raise
-
-        run(settings, drive)
+        run_case(settings, check_stream, stream, rng, methods)
     if methods:
         print(json.dumps({"ways": len({way for _, way in cases}), **methods}))
 

@@ -1,38 +1,18 @@
 """The real command under mpiexec."""
 
-import csv
 import os
-import signal
-import subprocess
 
 import pytest
 
-from tests.cluster.launching import PATIENCE, ROOT, command, launch, needs_mpi
-from tests.command.running import apply
+from tests.cluster.launching import APPLY, MPICH, ROOT, launch, needs_mpi, only_line, with_both_mpis
+from tests.command.running import apply, rows
 
 pytestmark = needs_mpi
 
-APPLY = ("-m", "stream_graph", "apply", "--mpi")
 SAMPLE = (f"-core_graph={ROOT / 'data/core.txt'}", f"-update_file={ROOT / 'data/updates.txt'}", "--batch-size=250")
 
 
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def only_line(done, status=2):
-    (line,) = [line for line in done.stderr.splitlines() if not line.startswith("note: compiling")]
-    assert done.returncode == status, done.stderr
-    return line
-
-
-def report(path):
-    with open(path) as file:
-        return list(csv.DictReader(file))
-
-
-def files_of_both(folder, ranks, arguments, status=0, kind="csv", own=(), stdin=""):
+def files_of_both(folder, ranks, arguments, status=0, kind="csv", own=(), stdin="", mpi=MPICH):
     """Run as one process and as ranks, and insist on the same files."""
 
     def outputs(name):
@@ -40,11 +20,11 @@ def files_of_both(folder, ranks, arguments, status=0, kind="csv", own=(), stdin=
         return [*arguments, "--verify", f"--out-format={kind}", *files.split()]
 
     apply(" ".join([*outputs("one"), "--analytics=sssp,kcore"]), status)
-    done = launch(ranks, *APPLY, *outputs("many"), *own, cwd=folder, stdin=stdin)
+    done = launch(ranks, *APPLY, *outputs("many"), *own, cwd=folder, stdin=stdin, mpi=mpi)
     assert done.returncode == status, done.stderr
     one, many = ({path.name: path.read_bytes() for path in (folder / name).iterdir()} for name in ("one", "many"))
     assert len(one) == 4 and one == many
-    for alone, shared in zip(report("one.csv"), report("many.csv"), strict=True):
+    for alone, shared in zip(rows("one.csv"), rows("many.csv"), strict=True):
         counts = {name: value for name, value in alone.items() if not name.endswith(("_ms", "_method", "threads"))}
         assert counts.items() <= shared.items()
         assert list(shared) == [*alone, "rounds", "bytes_exchanged", "communication_ms", "computation_ms"]
@@ -52,8 +32,9 @@ def files_of_both(folder, ranks, arguments, status=0, kind="csv", own=(), stdin=
     return done
 
 
-def test_the_sample_gives_the_files_of_one_process(tmp_path):
-    done = files_of_both(tmp_path, 3, SAMPLE, kind="parquet")
+@with_both_mpis
+def test_the_sample_gives_the_files_of_one_process(tmp_path, mpi):
+    done = files_of_both(tmp_path, 3, SAMPLE, kind="parquet", mpi=mpi)
     assert done.stdout.count("3 ranks by metis, edge cut ") == 1 and "balance 1." in done.stdout
 
 
@@ -92,7 +73,7 @@ def test_a_block_of_the_core_file_that_comes_out_empty_keeps_its_turn(tmp_path):
     (tmp_path / "core.csv").write_text("source,target,op\n" + kept + unknown + undone)
     done = launch(2, *APPLY, "-core_graph=core.csv", "--analytics=none", "--save-graph=graph.csv", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert report("graph.csv") == [{"source": str(i), "target": str(i + 1)} for i in range(65_536)]
+    assert rows("graph.csv") == [{"source": str(i), "target": str(i + 1)} for i in range(65_536)]
 
 
 def test_a_bad_core_file_ends_the_job(tmp_path):
@@ -111,25 +92,46 @@ def test_verify_finds_a_wrong_distance():
     assert "after batch 1: sssp" in only_line(done, 1)
 
 
-def test_an_interrupt_leaves_the_results_so_far(tmp_path):
-    words = command(2, *APPLY, "-update_file=-", "--batch-size=2", "--report=-", "--out=out")
-    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as job:
-        try:
-            print("1 2\n2 3", file=job.stdin, flush=True)
-            assert any(line.startswith("1,2,2,") for line in job.stdout)
-            job.send_signal(signal.SIGINT)
-            job.wait(PATIENCE)
-        finally:
-            job.kill()
-    assert (tmp_path / "out/sssp.csv").read_text() == "vertex,distance,parent\n1,0,\n2,1,1\n3,2,2\n"
+def test_a_picture_shows_each_vertex_in_the_colour_of_its_rank(tmp_path):
+    pytest.importorskip("matplotlib")
+    (tmp_path / "core.txt").write_text("".join(f"{i} {(i + 1) % 12}\n" for i in range(12)))
+    options = "-core_graph=core.txt", "--partitioner=range", "--draw=graph.svg"
+    done = launch(2, *APPLY, *options, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    picture = (tmp_path / "graph.svg").read_text()
+    assert all(words in picture for words in ("rank 0", "rank 1", "12 vertices, 12 edges", "shortest-path tree"))
+
+
+def test_routing_writes_its_files_and_keeps_its_packages_over_a_resume(tmp_path):
+    options = *APPLY, *SAMPLE, "--analytics=route", "--packages=20", "--checkpoint=state", "--resume", "--verify"
+    for ranks, size in (2, 250), (3, 500):
+        done = launch(ranks, *options, f"-size={size}", f"--out={size}", cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    apply(" ".join([*SAMPLE, "--analytics=route", "--packages=20", "-size=500", "--out=one"]))
+    one, many = (
+        [(row["source"], row["target"], bool(row["arrival"])) for row in rows(f"{folder}/packages.csv")]
+        for folder in ("one", "500")
+    )
+    assert one == many and list(rows("500/routes.csv")[0]) == ["package", "step", "from", "to"]
+
+
+def test_a_sum_that_would_be_negative_refuses_its_batch_on_all_ranks(tmp_path):
+    (tmp_path / "updates.csv").write_text("source,target,weight\na,b,5\nb,c,2\na,b,-3\nc,d,1\nd,e,1\nb,c,-4\n")
+    done = files_of_both(tmp_path, 2, ["-update_file=updates.csv", "--batch-size=2", "--combine=sum"], 2)
+    assert "the sum for the edge from 'b' to 'c' would be -2.0" in done.stderr and "Batches 1-2" in done.stderr
+
+
+def test_edges_with_keys_are_refused(tmp_path):
+    (tmp_path / "core.csv").write_text("u,v,key,weight\n1,2,0,5\n1,2,1,3\n2,3,0,1\n")
+    assert "keys do not run across ranks" in only_line(launch(2, *APPLY, "-core_graph=core.csv", cwd=tmp_path))
+    done = launch(2, *APPLY, "-core_graph=core.csv", "--columns=skip=key", cwd=tmp_path)
+    assert done.returncode == 0 and "3 vertices, 2 edges" in done.stdout
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
         ("--mpi --analytics=sssp,radii", "--analytics radii does not run across ranks"),
-        ("--mpi --window=1h", "--window does not run across ranks"),
-        ("--mpi --checkpoint=saved", "--checkpoint does not run across ranks"),
         ("--mpi --kcore-k=0", "--kcore-k does not run across ranks"),
         ("--mpi --exchange=fast", "--exchange must be"),
         ("", "add --mpi"),

@@ -1,0 +1,146 @@
+"""Write and read a checkpoint in the format of one process, while only a block of it at a time is on the first rank.
+
+The files say nothing of ranks or owners, so any number of ranks can resume from them, or one process.
+"""
+
+import contextlib
+import mmap
+import zlib
+from collections.abc import Iterator
+from typing import Any, cast
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.batch import Batch
+from ingest.errors import InputError
+from stream_graph.cluster.directory import Directory
+from stream_graph.cluster.leader import Leader
+from stream_graph.cluster.reading import Spreading
+from stream_graph.cluster.rows import deal_rows
+from stream_graph.cluster.shard_intake import Rules
+from stream_graph.cluster.shard_state import columns_of, rows_of
+from stream_graph.graph.columns import name_column, number_column
+from stream_graph.graph.saving import FolderPath, Saved, row_numbers
+from stream_graph.graph.tables import table_of
+from stream_graph.pipeline.edge_log import LONG_AGO
+from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
+from stream_graph.store.sorting import ALL_INSERTIONS, Updates
+
+_BLOCK_ROWS = 1 << 16
+_ENDS = ("source", "target")
+
+
+def sharded_state(leader: Leader, rules: Rules, tables: dict[str, Any]) -> tuple[Directory, dict[str, Any]]:
+    """A topology and tables for `write_state`. The directory gives the vertices, and the ranks the rest as it asks."""
+    tables = tables | {"edges": _edge_blocks(leader)}
+    if rules.combine is not None:
+        leader.directory.parts = cast(Any, _ShardedParts(leader))
+    if rules.window:  # parts keep their own times
+        no_ages = table_of(**dict.fromkeys((*_ENDS, "time"), np.empty(0, np.int64)))
+        tables["window"] = _named_blocks(leader, "window") if rules.combine is None else no_ages
+    return leader.directory, tables
+
+
+def _edge_blocks(leader: Leader) -> Iterator[pa.Table]:
+    """The table `edges`, whose ends are rows of the table `vertices`."""
+    directory = leader.directory
+    places = np.cumsum(directory.alive, dtype=VERTEX) - VERTEX(1)
+    for rows in _gathered(leader, "edges"):
+        weights = {"weight": rows["weight"].copy()} if directory.weighted else {}
+        yield table_of(**{end: places[rows[end]] for end in _ENDS}, **weights)
+
+
+def _named_blocks(leader: Leader, role: str) -> Iterator[pa.Table]:
+    """The table `window` or `parts`, whose ends are names."""
+    for rows in _gathered(leader, role):
+        yield table_of(**{end: leader.directory.names.to_arrow(rows[end]) for end in _ENDS}, **columns_of(rows, role))
+
+
+def _gathered(leader: Leader, role: str) -> Iterator[np.ndarray]:
+    """At least one block. All rows on one edge come from one rank, in their order."""
+    longest, most = max(leader.call(leader.member.list_rows, role=role)), _BLOCK_ROWS // leader.ranks + 1
+    for _ in range(longest // most + 1):
+        yield np.concatenate(leader.call(leader.member.hand_over, count=most))
+
+
+class _ShardedParts:
+    """What writing a state asks of a topology's parts."""
+
+    def __init__(self, leader: Leader) -> None:
+        self._leader = leader
+
+    def settle(self, version: int) -> None:
+        """No batch is ever left in hand: a failure in the middle of one ends the job."""
+
+    def to_table(self) -> Iterator[pa.Table]:
+        return _named_blocks(self._leader, "parts")
+
+    def rules(self) -> dict[str, Any]:
+        by_rank = self._leader.call(self._leader.member.part_rules)
+        return {name: max(rules[name] for rules in by_rank) for name in by_rank[0]}
+
+
+class MappedSaved(Saved):
+    """Its tables lie in their files, and take memory only for the block that is being read."""
+
+    def __init__(self, path: FolderPath) -> None:
+        self._maps: list[mmap.mmap] = []
+        super().__init__(path)
+
+    def blocks(self, role: str) -> Iterator[pa.Table]:
+        """At least one."""
+        table = self.table(role)
+        for first in range(0, max(len(table), 1), _BLOCK_ROWS):
+            yield table.slice(first, _BLOCK_ROWS)
+            self._release_pages()
+
+    def _content(self, name: str) -> tuple[Any, int]:
+        with (self._folder / name).open("rb") as file:
+            crc32 = 0
+            while chunk := file.read(1 << 20):
+                crc32 = zlib.crc32(chunk, crc32)
+            if not file.tell():
+                return b"", crc32
+            self._release_pages()  # checking the table before this one has read its names
+            self._maps.append(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        return self._maps[-1], crc32
+
+    def _release_pages(self) -> None:
+        with contextlib.suppress(AttributeError, OSError):
+            for mapped in self._maps:
+                mapped.madvise(mmap.MADV_DONTNEED)
+
+
+def spread_saved(leader: Leader, saved: MappedSaved, rules: Rules, partitioner: str) -> None:
+    """Leave the ranks as `spread_file` does, with the state that a checkpoint holds."""
+    with saved.expecting_sense():
+        directed, part_rules = bool(saved._manifest["directed"]), saved._manifest.get("parts")
+        if part_rules is not None and part_rules["keyed"]:
+            raise InputError("edges with keys do not run across ranks", saved._folder, remedy="resume without --mpi")
+        weighted = "weight" in saved.table("edges").column_names
+        spreading = Spreading(leader, directed, weighted, rules, partitioner)
+        directory, names = leader.directory, name_column(saved.table("vertices")["name"], "names")
+        numbers = directory.enter(Batch(names, names)).sources if len(names) else np.empty(0, VERTEX)
+        if directory.names.count != len(names):
+            raise ValueError("a vertex is listed twice")
+        for block in saved.blocks("edges"):
+            sources, targets = (numbers[row_numbers(block[end], len(numbers))] for end in _ENDS)
+            weights = number_column(block["weight"], "weights") if weighted else NO_WEIGHTS
+            spreading.add(Updates(sources, targets, ALL_INSERTIONS, weights))
+        spreading.place()
+        leader.load(leader.member.fill, owners=directory.owners)
+        if rules.combine is not None or rules.window:
+            _spread_history(leader, saved, "window" if rules.combine is None else "parts")
+            leader.newest = max(saved.run["position"]["newest"], LONG_AGO)
+            leader.call(leader.member.restore, newest=leader.newest, part_rules=part_rules)
+
+
+def _spread_history(leader: Leader, saved: MappedSaved, role: str) -> None:
+    directory = leader.directory
+    for block in saved.blocks(role):
+        sources, targets = (directory.find_all(name_column(block[end], end)) for end in _ENDS)
+        if min(sources.min(initial=0), targets.min(initial=0)) < 0:
+            raise ValueError(f"the table {role} does not fit the graph")
+        rows = rows_of(Updates(sources, targets, ALL_INSERTIONS, NO_WEIGHTS), block, role)
+        leader.deal(leader.member.hold, deal_rows(rows, directory.owners, leader.ranks))
