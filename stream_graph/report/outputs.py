@@ -9,6 +9,7 @@ from ingest.errors import StreamGraphError, printable
 from stream_graph.pipeline.events import Observer, Outcome, Start, Step
 from stream_graph.pipeline.settings import Settings
 from stream_graph.report.change_feed import ChangeFormat
+from stream_graph.report.continued import continued_format
 from stream_graph.report.destinations import result_path
 from stream_graph.report.journal import Journal, RowFormat
 from stream_graph.report.lines import csv_lines, word
@@ -36,7 +37,8 @@ class Outputs(Observer):
 
     def started(self, start: Start) -> None:
         settings, done = self._settings, start.position.batch
-        self._row, self._format, self._before = start.row, RowFormat(start.row), self._drawable(start.scene, start.row)
+        self._row, self._before = start.row, self._drawable(start.scene, start.row)
+        self._format = RowFormat(start.row) if start.marks is None else continued_format(start.row, settings.report)
         if settings.out is not None:
             with writing(settings.out):
                 os.makedirs(settings.out, exist_ok=True)
