@@ -62,7 +62,8 @@ def _mark_vertices(rows: Updates, vertices: Vertices, census: Census) -> None:
             _revive(vertices, census, source)
             _revive(vertices, census, non_negative(rows.targets[row]))
     census.vertices += census.added_end - census.added_start - census.removed
-    while census.first_dead < len(vertices.alive) and vertices.alive[census.first_dead]:
+    end = min(len(vertices.alive), census.first_dead + 64 * len(rows.sources))  # a batch pays only for its own size
+    while census.first_dead < end and vertices.alive[census.first_dead]:
         census.first_dead += 1
 
 

@@ -13,7 +13,7 @@ import secrets
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -40,7 +40,7 @@ _OUR_FILE = re.compile(
 )
 
 FolderPath = str | os.PathLike[str]
-Tables = pa.Table | Iterator[pa.Table]  # one table, whole or in at least one block
+Tables: TypeAlias = pa.Table | Iterator[pa.Table]  # one table, whole or in at least one block
 
 
 def save_graph(topology: Topology, path: FolderPath) -> None:

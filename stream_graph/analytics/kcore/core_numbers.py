@@ -54,7 +54,7 @@ class CoreNumbers(SteppedAnalytic):
         """The largest k such that `vertex` is in a subgraph where every vertex has k neighbours or more."""
         return self._value_of(vertex)
 
-    def k_core(self, k: int) -> list[list[Any]]:
+    def k_core(self, k: int) -> list[list[Name]]:
         """The connected components of the k-core, each sorted, in the order of their smallest vertices."""
         groups: dict[Any, list[Any]] = {}
         for vertex, leader in zip(*[column.to_pylist() for column in self.k_core_table(k).columns], strict=True):
