@@ -39,7 +39,7 @@ Edge = tuple[Any, Any]
 class _Look(NamedTuple):
     """What both sides share."""
 
-    index: dict[Any, int]  # of a name in `boxes`
+    places: dict[Any, int]  # of a name in `boxes`
     boxes: Boxes
     lines: dict[Edge, np.ndarray]
     fills: dict[int, Any]
@@ -123,7 +123,7 @@ def _half_sizes(index: dict[Any, int], *scenes: Scene) -> np.ndarray:
 def _corner_radii(scene: Scene, look: _Look) -> np.ndarray:
     """By place in `look.boxes`. A source is square."""
     radii = look.boxes.halves[:, 1].copy()
-    radii[[look.index[scene.names[root]] for root in (scene.source, *scene.sources) if root is not None]] = 1
+    radii[[look.places[scene.names[root]] for root in (scene.source, *scene.sources) if root is not None]] = 1
     return radii
 
 
@@ -158,7 +158,7 @@ def _draw_edges(axes: Any, scene: Scene, weights: dict[Edge, float], look: _Look
     tree = {_edge(scene, child, up) if scene.reverse else _edge(scene, up, child) for up, child in links}
     radii, taken, labels = _corner_radii(scene, look), look.boxes, []
     for edge, weight in weights.items():
-        ends, change = np.array([look.index[name] for name in edge]), look.changes.get(edge, "")
+        ends, change = np.array([look.places[name] for name in edge]), look.changes.get(edge, "")
         line = trimmed(look.lines[edge], look.boxes.take(ends), radii[ends])
         colour, dashes = _CHANGES.get(change, (_TREE if edge in tree else _PLAIN, "-"))
         width, layer = 2.6 if edge in tree else 1.2 if change else 0.7, 2 if change else int(edge in tree)
@@ -194,7 +194,7 @@ def _draw_vertices(axes: Any, scene: Scene, look: _Look) -> None:
     from matplotlib.patches import Polygon
 
     radii, middle = _corner_radii(scene, look), {"ha": "center", "va": "center_baseline", "zorder": 8}
-    for vertex, place in enumerate(look.index[name] for name in scene.names):
+    for vertex, place in enumerate(look.places[name] for name in scene.names):
         (x, y), half = look.boxes.centres[place], look.boxes.halves[place]
         fill = _NO_GROUP if scene.groups is None else look.fills[int(scene.groups[vertex])]
         rim = 2 if vertex in (scene.source, *scene.sources) else 0.7
