@@ -28,7 +28,7 @@ class CorridorRouter(Router):
 class Corridor:
     """`ends` are 2 x n numbers of the packages' ends, with -1 for no vertex; `pairs` has their names."""
 
-    def __init__(self, directory: Directory, arcs: np.ndarray, ends: np.ndarray, pairs: Batch, **options: Any) -> None:
+    def __init__(self, directory: Directory, ends: np.ndarray, pairs: Batch, options: dict[str, Any], arcs: np.ndarray) -> None:
         self._directory, self._ends = directory, np.empty(0, np.int64)
         self._graph = Graph._of(Topology(directory.layout, directory.directed))
         self.update(arcs, arcs[:, :0], ends)
@@ -50,7 +50,7 @@ class Corridor:
     def spans(self, arcs: np.ndarray) -> np.ndarray:
         """Which of `arcs` have both ends in the corridor."""
         ids = self._graph._topology.find_all(self._directory.names.take(arcs.ravel()))
-        return (ids.reshape(arcs.shape) >= 0).all(axis=0)
+        return np.minimum(*ids.reshape(arcs.shape)) >= 0
 
     def arcs(self) -> np.ndarray:
         return self._numbers(np.array(list_arcs(self._graph._topology.outgoing)[:2]))

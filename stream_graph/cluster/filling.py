@@ -39,6 +39,7 @@ def fill(shard: Shard, blocks: Iterable[np.ndarray], owners: np.ndarray) -> None
     room = np.zeros(topology.ids, np.int64)
     for edges in held:
         edges.sources[:], edges.targets[:] = shard.local(edges.sources), shard.local(edges.targets)
+        shard.expose(edges.sources, edges.targets)
     loops = [edges.sources[edges.sources == edges.targets] for edges in held]
     if not topology.directed:
         held += [edges._replace(sources=edges.targets, targets=edges.sources) for edges in held]

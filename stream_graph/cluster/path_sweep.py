@@ -28,7 +28,7 @@ class BandSweeper:
     def __init__(self, shard: Shard, solver: Solver) -> None:
         self._shard, self._solver = shard, solver
         self._plan: Itinerary | None = None
-        self._corrected = 0
+        self._corrected = self._unavoidable = 0  # in arcs; even a fresh order is corrected along the boundary
 
     def follow(self, changes: ArcChanges, roots_changed: bool) -> None:
         """Call for every batch."""
@@ -47,7 +47,7 @@ class BandSweeper:
             rewrite(graph, self._plan, stale[shard.mine[stale]])
             self._stale.fill(False)
         ghosts, bands = np.flatnonzero(~shard.mine[:names]).astype(VERTEX), self._bands[::-1]
-        boundary = np.unique(list_arcs(graph.incoming, ghosts).targets)
+        boundary = np.flatnonzero(shard.exposed & shard.mine).astype(VERTEX)
         tree.distance[:names], known[ghosts], known[boundary] = NOT_PASSED, UNREACHED, UNREACHED
         tree.distance[roots] = tree.distance[-1] = solver.touched.size[0] = 0
         tree.marks.fill(0)
@@ -65,7 +65,8 @@ class BandSweeper:
             known[news.ghosts], news_of = news.values, news.ghosts
             if news.totals.gave_up or not (news.totals.sent or bands):
                 break
-        self._corrected += graph.arcs - left
+        self._unavoidable = min(self._unavoidable, graph.arcs - left)
+        self._corrected += graph.arcs - left - self._unavoidable
         tree.distance[ghosts], tree.distance[-1] = known[ghosts], UNREACHED
         known[:] = tree.distance
         tree.distance[ghosts] = -np.inf
@@ -97,7 +98,8 @@ class BandSweeper:
         bounds = np.unique(samples[:: len(samples) // _BANDS + 1])[1:]
         rows = plan.first_rows[np.append(places, -1)[sample.searchsorted(bounds)]].tolist()
         for first, end in itertools.pairwise([0, *rows, plan.first_rows[-1]]):
-            columns = (column[first:] for column in (plan.vertices, plan.earlier, plan.inward, plan.outward))
-            self._bands.append(Itinerary(*columns, plan.places, np.array([end - first]), plan.source))
+            rest = (column[first:] for column in (plan.vertices, plan.earlier, plan.inward, plan.outward))
+            self._bands.append(Itinerary._make([*rest, plan.places, np.array([end - first]), plan.source]))
         self._plan, self._planned, self._corrected = plan, shard.topology.names.count, 0
+        self._unavoidable = graph.arcs
         self._stale: np.ndarray = np.zeros(len(distance), np.bool_)

@@ -101,7 +101,7 @@ class DistributedRouter(DistributedAnalytic):
         self._pairs = checked_pairs(leader.directory, self._pairs)
         self._distances = np.full(len(self._pairs), _UNKNOWN)  # or NO_PATH, or no more than the true one
         arcs = self._search_for(leader, np.flatnonzero(travelling(self._ends)))
-        corridor_of = partial(Corridor, leader.directory, ends=self._ends, pairs=self._pairs, **self._options)
+        corridor_of = partial(Corridor, leader.directory, self._ends, self._pairs, self._options)
         self._corridor = narrow = corridor_of(arcs)
         if (behind := self._behind(leader)).any() and self._options["policy"] == "adaptive":
             queuing = np.hstack([narrow.routes(np.flatnonzero(behind)), self._ends[:, behind]])

@@ -37,12 +37,16 @@ class News(NamedTuple):
 
 
 class Shard:
-    """`owner` and `mine` are by local id, and so are the arrays of values that cross ranks."""
+    """`owner`, `mine` and `exposed` are by local id, and so are the arrays of values that cross ranks.
+
+    An id is `exposed` once it has been the end of a cut edge. On a road map few are, and no other is ever published.
+    """
 
     def __init__(self, network: Network, layout: Layout, directed: bool, weighted: bool) -> None:
         self.network = network
         self.topology = Topology(layout, directed, weighted)
         self.owner, self.mine = np.empty(0, RANK), np.empty(0, np.bool_)
+        self.exposed = self.mine
         self._cover_ids()
 
     def numbers(self, ids: np.ndarray) -> np.ndarray:
@@ -107,6 +111,11 @@ class Shard:
                 fresh = (ids >= named) & (ids < count)
                 self.set_owners(ids[fresh], rows[f"{end}_owner"][fresh])
 
+    def expose(self, sources: np.ndarray, targets: np.ndarray) -> None:
+        """Call for all new edges."""
+        is_cut = self.mine[sources] != self.mine[targets]
+        self.exposed[sources[is_cut]] = self.exposed[targets[is_cut]] = True
+
     def counts_arcs(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Which arcs stand for an edge that this rank counts, by the rule of `EdgeCounts`."""
         return self.mine[sources] & (self.topology.directed or self.numbers(sources) <= self.numbers(targets))
@@ -117,7 +126,7 @@ class Shard:
 
     def publish(self, graph: Adjacency, vertices: np.ndarray, values: np.ndarray, **tallies: int) -> Flight:
         """Post the values of own `vertices` to the owners of their neighbours in `graph`."""
-        network = self.network
+        network, vertices = self.network, vertices[self.exposed[vertices]]
         room = int(np.minimum(graph.degree[vertices], network.size - 1).sum()) if len(vertices) else 0
         listed, readers, last_for = np.empty(room, VERTEX), np.empty(room, RANK), np.full(network.size, -1)
         count = address(graph, self.owner, network.rank, vertices, last_for, listed, readers) if room else 0
@@ -148,3 +157,4 @@ class Shard:
 
     def _cover_ids(self) -> None:
         self.owner, self.mine = grown(self.owner, self.topology.ids), grown(self.mine, self.topology.ids, False)
+        self.exposed = grown(self.exposed, self.topology.ids, False)

@@ -4,7 +4,7 @@ Each rank keeps the ages and the parts of its own shard's edges. The two owners 
 same clock, so they agree without a word. A vertex's owner has all its edges, and so knows when the last one goes.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from stream_graph.cluster.shard import Shard
 from stream_graph.graph.combining import Clock
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.removals import plan_vertex_operations, vertex_effects
+from stream_graph.graph.removals import VertexPlan, plan_vertex_operations, vertex_effects
 from stream_graph.graph.updating import apply_batch, changes_vertices, known_rows
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED
 from stream_graph.store.sorting import Updates
@@ -60,6 +60,7 @@ class ShardIntake:
         self.shard, self.rules = shard, rules
         self.window: ShardWindow | None = None
         self.parts: ShardParts | None = None
+        self._planned: VertexPlan | None = None
         shard.topology.numbering.pin(self)  # the analytics and the owners go by these ids
         if rules.combine is not None:
             from stream_graph.cluster import shard_parts
@@ -88,6 +89,7 @@ class ShardIntake:
             topology, batch, lambda updates: self._amend(batch, updates), drop_isolated=self.rules.drop_isolated
         )
         shard.note_owners(rows, named)
+        shard.expose(delta.arcs.sources, delta.arcs.targets)
         delta = Delta(delta.arcs, delta.added[shard.mine[delta.added]], delta.removed[shard.mine[delta.removed]])
         return delta, self._effect(batch, delta)
 
@@ -97,7 +99,7 @@ class ShardIntake:
         if self.window is not None and batch.times is not None:
             updates = self.window.with_expiries(batch.times, self.rules.drop_isolated, updates)
         if self.rules.drop_isolated and changes_vertices(batch):  # a vertex that is dropped is the effect of no row
-            self._planned: Any = plan_vertex_operations(topology, known_rows(updates))
+            self._planned = plan_vertex_operations(topology, known_rows(updates))
         return updates
 
     def _effect(self, batch: Batch, delta: Delta) -> Effect:

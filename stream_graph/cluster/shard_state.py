@@ -1,5 +1,7 @@
 """A shard's share of a checkpoint's tables, as rows that travel: its edges, and their ages or their parts."""
 
+from typing import Any, cast
+
 import numpy as np
 import pyarrow as pa
 
@@ -51,6 +53,6 @@ def restore_rows(intake: ShardIntake, rows: np.ndarray, newest: int, part_rules:
     ends = {end: rows[end].astype(np.int64) for end in ("source", "target")}
     if intake.parts is not None and part_rules is not None:
         table = table_of(**ends, **columns_of(rows, "parts"))
-        intake.parts = intake.parts.restored(intake.shard.topology.directed, part_rules, table)
+        intake.parts = cast(Any, intake.parts).restored(intake.shard.topology.directed, part_rules, table)
     elif intake.window is not None:
         intake.window.restore(table_of(**ends, **columns_of(rows, "window")), newest)

@@ -61,7 +61,8 @@ def test_a_lone_process_in_a_slurm_job_may_run(monkeypatch, variables):
 @needs_mpi
 @with_both_mpis
 def test_tasks_of_srun_that_do_not_see_each_other_are_refused(mpi):
-    done = launch(0, *APPLY, CORE, "--out=out", cwd=".", mpi=mpi, **SRUN)
+    variables = {name: value for name, value in SRUN.items() if mpi is OPEN_MPI or name != "PMIX_RANK"}
+    done = launch(0, *APPLY, CORE, "--out=out", cwd=".", mpi=mpi, **variables)  # given PMIX_RANK, MPICH aborts
     assert "2 ranks do not see each other: give srun an --mpi=TYPE" in only_line(done)
     assert not Path("out").exists()
 
