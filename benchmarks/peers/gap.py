@@ -1,4 +1,13 @@
-"""The GAP benchmark suite. docs/benchmarks.md says how its programs are run, and what they print."""
+"""The GAP benchmark suite. The peer's path is the folder of these programs of sbeamer/gapbs:
+
+    converter -s -f EDGES [-w] -b GRAPH
+    sssp -f GRAPH -r SOURCE -d DELTA -n TRIALS -a
+    bfs -f GRAPH -r SOURCE -n TRIALS -a
+    pr_spmv -f GRAPH -i ROUNDS -t 0 -n TRIALS -a
+
+Each prints `Trial Time: SECONDS` for every trial. Of their answers they print only `SSSP Tree reaches N nodes`,
+`BFS Tree has N nodes`, and the highest ranks as `VERTEX:RANK` lines, so only those are checked.
+"""
 
 import math
 import re

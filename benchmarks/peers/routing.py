@@ -1,4 +1,12 @@
-"""The edge-parallel router of SophiaYXZhu/ParallelRoutingDynamicGraph. docs/benchmarks.md describes its driver."""
+"""The edge-parallel router of SophiaYXZhu/ParallelRoutingDynamicGraph.
+
+Its own programs read no files, so the peer is a driver of your own:
+
+    PATH EDGES PAIRS THREADS
+
+EDGES has `u v` lines, each undirected edge once, and PAIRS has `source target` lines, with vertices from 0. It must
+print `milliseconds MS` (the routing, with its distance tables), `steps N` (the makespan) and `delivered N`.
+"""
 
 from pathlib import Path
 from typing import NamedTuple

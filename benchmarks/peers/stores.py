@@ -1,4 +1,19 @@
-"""Two packed-array graph stores in C++. docs/benchmarks.md says what each must read and print."""
+"""Two packed-array graph stores in C++. Both read directed `u v` lines.
+
+`ppcsr` is the executable of domargan/parallel-packed-csr:
+
+    PATH -threads=T -size=N -pppcsrnuma|-ppcsr -insert|-delete -core_graph=CORE -update_file=UPDATES
+
+It prints two lines `Elapsed wall clock time: MS`, the second for the updates. It prints nothing about its graph, so
+its answer is not checked.
+
+`pcsr` is a driver of your own around the PCSR of wheatman/Packed-Memory-Array:
+
+    PATH CORE UPDATES insert|delete BATCH_SIZE THREADS
+
+It must print `milliseconds MS` (the updates, with the sorting of each batch), `edges N` (after them) and `bytes N`
+(the store, after loading the core).
+"""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -1,6 +1,31 @@
 """Three systems in C++ that follow a stream: RisGraph, order-based core maintenance, and DHB.
 
-Each is a driver of your own, and all are run alike. docs/benchmarks.md says what a driver must read and print.
+Each is a driver of your own around a library, and all are run alike:
+
+    PATH CORE UPDATES THREADS OPTION SIZE:COUNT...
+
+CORE and UPDATES are binary files. A row is four little-endian 32-bit integers: source, target, weight, and 1 for a
+deletion or 0 for an insertion. Vertices are numbered from 0, up to the largest in either file. Each edge is listed
+once, and there are no loops. An insertion names an absent edge. A deletion names a present one, with its weight.
+
+The driver loads CORE and computes its first answer, untimed. Each SIZE:COUNT is then a stage, which applies the next
+COUNT updates in batches of SIZE, the last of which may be short. After each stage the driver prints two lines:
+
+    nanoseconds 1520 1497 1733
+    answer 8912580
+
+The first has the time of each batch, from its rows in memory until the graph and the answer's values are current.
+
+- `risgraph` is the graph class of thu-pacman/RisGraph, undirected, with the batch forms of its tree updates. OPTION is
+  the source vertex, and the answer is the sum of the distances of the vertices reached.
+- `order` is the `glist` method of Itisben/SimplifiedCoreMaint, the order-based algorithm of Zhang et al., ICDE 2017.
+  OPTION is `-`, and the answer is the sum of the core numbers.
+- `dhb` is the matrix of hu-macsy/dhb, with its batch parallelizer. OPTION is `plain` for directed edges without
+  weights, or `weighted` for undirected edges with 64-bit weights. The answer is the number of edges, an undirected one
+  counted once.
+
+For the published figures, RisGraph took a batch's insertions and then its deletions, and stored them on both threads
+from 4 edges up. DHB's unweighted entries were made to hold no payload, so that they take 4 bytes.
 """
 
 from collections.abc import Callable, Sequence

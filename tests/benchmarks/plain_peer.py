@@ -1,4 +1,4 @@
-"""A peer in networkx that keeps to docs/benchmarks.md, and says that every batch took 2 ms.
+"""A peer in networkx that keeps to benchmarks/peers/streaming.py, and says that every batch took 2 ms.
 
 It is run as `plain_peer.py NAME CORE UPDATES THREADS OPTION STAGE...`.
 """
