@@ -28,7 +28,9 @@ class CorridorRouter(Router):
 class Corridor:
     """`ends` are 2 x n numbers of the packages' ends, with -1 for no vertex; `pairs` has their names."""
 
-    def __init__(self, directory: Directory, ends: np.ndarray, pairs: Batch, options: dict[str, Any], arcs: np.ndarray) -> None:
+    def __init__(
+        self, directory: Directory, ends: np.ndarray, pairs: Batch, options: dict[str, Any], arcs: np.ndarray
+    ) -> None:
         self._directory, self._ends = directory, np.empty(0, np.int64)
         self._graph = Graph._of(Topology(directory.layout, directory.directed))
         self.update(arcs, arcs[:, :0], ends)

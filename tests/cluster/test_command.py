@@ -65,11 +65,11 @@ def test_declared_vertices_and_a_core_file_that_deletes(tmp_path, name, text, op
 
 
 def test_a_block_of_the_core_file_that_comes_out_empty_keeps_its_turn(tmp_path):
-    def rows(first, count, op):
+    def lines(first, count, op):
         return "".join(f"{i},{i + 1},{op}\n" for i in range(first, first + count))
 
-    kept, unknown = rows(0, 65_536, 1), rows(10**7, 98_304, 0)
-    undone = "".join(rows(first, 32_768, 1) + rows(first, 32_768, 0) for first in range(10**6, 7 * 10**6, 10**6))
+    kept, unknown = lines(0, 65_536, 1), lines(10**7, 98_304, 0)
+    undone = "".join(lines(first, 32_768, 1) + lines(first, 32_768, 0) for first in range(10**6, 7 * 10**6, 10**6))
     (tmp_path / "core.csv").write_text("source,target,op\n" + kept + unknown + undone)
     done = launch(2, *APPLY, "-core_graph=core.csv", "--analytics=none", "--save-graph=graph.csv", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
