@@ -112,6 +112,7 @@ def _command(*runs: str) -> None:
     rows = "".join(f"{row % 50},{row % 37},{row % 7 + 1},{1_700_000_000 + row}\n" for row in range(400))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("core.csv").write_text("source,target,weight\n" + "".join(f"{row},{row + 1},1\n" for row in range(50)))
+        Path("sources.txt").write_text("0\n7\n")
         Path("updates.csv").write_text("source,target,weight,time\n" + rows)
         for options in runs:
             files = "-core_graph=core.csv -update_file=updates.csv --report r.csv --changes c.csv --out out"
@@ -130,7 +131,7 @@ def _cluster() -> None:
     """On one rank, if MPI is there at all."""
     with contextlib.suppress(ImportError, RuntimeError):
         import_module("mpi4py.MPI")
-        _command("--mpi --partitioner hash --analytics sssp,kcore,route --batch-size 50 --verify")
+        _command("--mpi --partitioner hash --analytics sssp,kcore,route --sources sources.txt --batch-size 50 --verify")
 
 
 EXERCISES: dict[str, Callable[[], None]] = {

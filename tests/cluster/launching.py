@@ -36,7 +36,7 @@ _PREFIX = Path(os.environ.get("STREAMGRAPH_TEST_OPENMPI", "")).absolute()
 MPICH = Launcher((MPIEXEC,), {})
 OPEN_MPI = Launcher(
     (str(_PREFIX / "bin/mpiexec"), "--allow-run-as-root", "--oversubscribe"),
-    {"MPI4PY_LIBMPI": str(_PREFIX / "lib" / ("libmpi.40.dylib" if sys.platform == "darwin" else "libmpi.so.40"))},
+    {"MPI4PY_LIBMPI": str(max(_PREFIX.glob("lib/libmpi.*"), default=""))},
 )
 needs_open_mpi = pytest.mark.skipif(
     "STREAMGRAPH_TEST_OPENMPI" not in os.environ, reason="needs Open MPI in the folder STREAMGRAPH_TEST_OPENMPI"

@@ -2,10 +2,12 @@
 
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
 
+from ingest.resources import usable_cores
 from stream_graph.cli.launcher import check_launch
 from tests.cluster.launching import (
     APPLY,
@@ -105,7 +107,7 @@ def test_ctrl_c_under_mpich_leaves_the_results_so_far():
 
 @needs_mpi
 @needs_open_mpi
-@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+@pytest.mark.skipif(sys.platform != "linux" or usable_cores() < 2, reason="needs Linux and two cores")
 @pytest.mark.parametrize("binding", ["hwthread", "none"])
 def test_a_note_says_when_binding_costs_threads(binding):
     mpi = OPEN_MPI._replace(words=(*OPEN_MPI.words, "--bind-to", binding))
