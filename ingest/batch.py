@@ -17,6 +17,10 @@ class Op(IntEnum):
     REMOVE_VERTEX = 3
 
 
+# The same as plain integers, for compiled code and for numpy, which compares with an enum several times slower.
+OP_DELETE, OP_INSERT, OP_ADD_VERTEX, OP_REMOVE_VERTEX = map(int, Op)
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Updates in order, as columns of equal length. It only holds them: the graph validates what it is given.

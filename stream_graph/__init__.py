@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from stream_graph.graph.view import Snapshot
     from stream_graph.pipeline.replay import replay
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ArgumentError",

@@ -22,7 +22,7 @@ def list_rows(intake: ShardIntake, role: str) -> np.ndarray:
     if role == "edges":
         arcs = list_arcs(shard.topology.outgoing, shard.own_vertices())
         counted = shard.counts_arcs(arcs.sources, arcs.targets)
-        arcs = Updates(*[column[counted] if len(column) else column for column in arcs])
+        arcs = arcs.take(counted)
         arcs = arcs._replace(sources=shard.numbers(arcs.sources), targets=shard.numbers(arcs.targets))
         return pack_rows(arcs, shard.topology.weighted)
     keeper = intake.parts or intake.window

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of, to_numpy
-from ingest.batch import Batch, Op
+from ingest.batch import OP_REMOVE_VERTEX, Batch, Op
 from stream_graph.errors import ArgumentError
 
 _INT64 = range(-(1 << 63), 1 << 63)
@@ -148,8 +148,8 @@ def _op_column(values: Any) -> np.ndarray:
         values = values.view(np.uint8) if isinstance(values, np.ndarray) and values.dtype == np.bool_ else values
         given = number_column(values, "ops")
         values = np.where(np.isin(given, list(Op)), given, 255).astype(np.uint8)
-    if values.max(initial=0) > Op.REMOVE_VERTEX:
-        raise ArgumentError(f"ops must be values of Op, and number {(values > Op.REMOVE_VERTEX).argmax()} is not")
+    if values.max(initial=0) > OP_REMOVE_VERTEX:
+        raise ArgumentError(f"ops must be values of Op, and number {(values > OP_REMOVE_VERTEX).argmax()} is not")
     return values if values.flags.carray else values.copy()
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.batch import Op
+from ingest.batch import OP_DELETE, OP_INSERT, OP_REMOVE_VERTEX
 from stream_graph.graph.census import Census, Vertices
 from stream_graph.graph.steps import DECLINED, FOLLOWED, MAX_RUN, Update, call_step
 from stream_graph.runtime.closures import Closure, Convention
@@ -21,7 +21,6 @@ from stream_graph.store.merger import Merger, Target, call_merge, has_room
 from stream_graph.store.merging import SPREAD, prefetch_place
 from stream_graph.store.sorting import NO_UPDATES, Updates, rows_of
 
-_DELETE, _INSERT, _, _REMOVE_VERTEX = map(int, Op)
 _UNPREPARED = -1  # in place of a mode of merging
 _LOOKAHEAD = 8  # rows
 
@@ -54,11 +53,11 @@ def _mark_vertices(rows: Updates, vertices: Vertices, census: Census) -> None:
     """No vertex may be both created and removed by `rows`."""
     census.added_start, census.removed = census.added_end, 0
     for row in range(len(rows.sources)):
-        op, source = rows.inserts[row] if len(rows.inserts) else _INSERT, non_negative(rows.sources[row])
-        if op == _REMOVE_VERTEX:
+        op, source = rows.inserts[row] if len(rows.inserts) else OP_INSERT, non_negative(rows.sources[row])
+        if op == OP_REMOVE_VERTEX:
             vertices.alive[source], vertices.removed[census.removed] = False, source
             census.removed, census.first_dead = census.removed + 1, min(census.first_dead, source)
-        elif op != _DELETE:
+        elif op != OP_DELETE:
             _revive(vertices, census, source)
             _revive(vertices, census, non_negative(rows.targets[row]))
     census.vertices += census.added_end - census.added_start - census.removed

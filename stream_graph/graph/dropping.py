@@ -5,15 +5,13 @@ A vertex goes if it ends the batch without edges, and had one at some point sinc
 
 import numpy as np
 
-from ingest.batch import Op
+from ingest.batch import OP_ADD_VERTEX, OP_INSERT, OP_REMOVE_VERTEX
 from stream_graph.graph.removals import VertexPlan
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import VERTEX, Adjacency, find_slot
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.sorting import Updates
-
-_DELETE, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)
 
 
 def with_isolated_dropped(topology: Topology, updates: Updates, plan: VertexPlan) -> VertexPlan:
@@ -22,9 +20,9 @@ def with_isolated_dropped(topology: Topology, updates: Updates, plan: VertexPlan
     if edges.inserts.all():
         return plan
     bare = _left_without_edges(topology, edges)
-    if _ADD_VERTEX in updates.inserts:
+    if OP_ADD_VERTEX in updates.inserts:
         bare = bare[~_is_among(bare, _added_after_their_edges(topology, updates, bare))]
-    inserted = updates.inserts == _INSERT
+    inserted = updates.inserts == OP_INSERT
     had_edges = _degrees(topology, bare) > 0
     if not had_edges.all():
         had_edges |= np.isin(bare, np.concatenate([updates.sources[inserted], updates.targets[inserted]]))
@@ -75,7 +73,7 @@ def _is_among(ids: np.ndarray, ascending: np.ndarray) -> np.ndarray:
 def _added_after_their_edges(topology: Topology, updates: Updates, bare: np.ndarray) -> np.ndarray:
     """Those of `bare` that a row adds once they have lost all their edges. They are rare, so this goes row by row."""
     sources, targets, ops, _ = updates
-    suspects = np.intersect1d(bare, sources[ops == _ADD_VERTEX])
+    suspects = np.intersect1d(bare, sources[ops == OP_ADD_VERTEX])
     edges_at: dict[int, set[tuple[int, int]]] = {}
 
     def note(tail: int, head: int, present: bool) -> None:
@@ -88,12 +86,12 @@ def _added_after_their_edges(topology: Topology, updates: Updates, bare: np.ndar
         for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
             note(tail, head, True)
     staying: set[int] = set()
-    rows = _is_among(sources, suspects) | _is_among(targets, suspects) | (ops == _REMOVE_VERTEX)
+    rows = _is_among(sources, suspects) | _is_among(targets, suspects) | (ops == OP_REMOVE_VERTEX)
     for source, target, op in zip(sources[rows].tolist(), targets[rows].tolist(), ops[rows].tolist(), strict=True):
-        if op <= _INSERT:
-            note(source, target, op == _INSERT)
-            staying -= {source, target} if op == _INSERT else set()
-        elif op == _REMOVE_VERTEX:
+        if op <= OP_INSERT:
+            note(source, target, op == OP_INSERT)
+            staying -= {source, target} if op == OP_INSERT else set()
+        elif op == OP_REMOVE_VERTEX:
             for edge in list(edges_at.get(source, ())):
                 note(*edge, False)
         elif not edges_at.get(source):

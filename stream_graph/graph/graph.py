@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 import numpy as np
 
-from ingest.batch import Batch, Op
+from ingest.batch import OP_DELETE, OP_INSERT, Batch, Op
 from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
 from stream_graph.graph import frames, interop
@@ -19,7 +19,7 @@ from stream_graph.graph.combining import Combine, Key, checked_combine, checked_
 from stream_graph.graph.delta import Changes
 from stream_graph.graph.edge_rows import edge_columns
 from stream_graph.graph.hints import Edges, Frame, Names, Weights
-from stream_graph.graph.single_edge import DELETE, INSERT, commit_edge
+from stream_graph.graph.single_edge import commit_edge
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updatable import Updatable
 from stream_graph.graph.view import GraphView, Name, Snapshot
@@ -244,13 +244,13 @@ class Graph(Updatable):
             weight = finite_number(weight, "the weight") + 0.0  # so that -0.0 is stored as 0.0
             if weight < 0:  # an analytic may refuse it
                 return self.add_edges([source], [target], [weight])
-        changes = self._apply_quickly(commit_edge, source, target, INSERT, weight)
+        changes = self._apply_quickly(commit_edge, source, target, OP_INSERT, weight)
         return self.add_edges([source], [target], None if weight is None else [weight]) if changes is None else changes
 
     def remove_edge(self, source: Name, target: Name, *, key: Key | None = None) -> Changes:
         if key is not None:
             return self.remove_edges([source], [target], keys=[key])
-        changes = self._apply_quickly(commit_edge, source, target, DELETE, None)
+        changes = self._apply_quickly(commit_edge, source, target, OP_DELETE, None)
         return self.remove_edges([source], [target]) if changes is None else changes
 
     def add_vertex(self, vertex: Name) -> Changes:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.batch import Op
+from ingest.batch import OP_ADD_VERTEX, OP_INSERT, OP_REMOVE_VERTEX
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.integer_names import UNKNOWN
 from stream_graph.graph.topology import Topology
@@ -12,8 +12,6 @@ from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.arc_changes import DELETED
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
-
-_INSERT, _ADD_VERTEX, _REMOVE_VERTEX = int(Op.INSERT), int(Op.ADD_VERTEX), int(Op.REMOVE_VERTEX)
 
 
 class VertexPlan(NamedTuple):
@@ -25,7 +23,7 @@ class VertexPlan(NamedTuple):
 def plan_vertex_operations(topology: Topology, updates: Updates) -> VertexPlan:
     """A vertex's last removal deletes its stored edges, and turns all earlier rows on it into deletions."""
     sources, targets, ops, weights = updates
-    removals = np.flatnonzero(ops == _REMOVE_VERTEX)[::-1]
+    removals = np.flatnonzero(ops == OP_REMOVE_VERTEX)[::-1]
     doomed, latest = np.unique(sources[removals], return_index=True)
     keys, last_rows = np.append(doomed, UNKNOWN), np.append(removals[latest], -1)
 
@@ -34,7 +32,7 @@ def plan_vertex_operations(topology: Topology, updates: Updates) -> VertexPlan:
         return (keys[places] != ends) | (np.arange(len(ends)) > last_rows[places])
 
     source_stays, target_stays = after_last_removal(sources), after_last_removal(targets)
-    creates = (ops == _INSERT) | (ops == _ADD_VERTEX)
+    creates = (ops == OP_INSERT) | (ops == OP_ADD_VERTEX)
     created = np.union1d(sources[creates & source_stays], targets[creates & target_stays])
     added = created[~topology.alive[created]]
     removed = np.setdiff1d(doomed[topology.alive[doomed]], created)
@@ -43,7 +41,7 @@ def plan_vertex_operations(topology: Topology, updates: Updates) -> VertexPlan:
     inward = Updates(NO_VERTICES, NO_VERTICES, ALL_INSERTIONS, NO_WEIGHTS)
     if topology.directed and len(doomed):
         inward = list_arcs(topology.incoming, doomed)
-    implied, on_edges = len(outward.sources) + len(inward.sources), ops <= _INSERT
+    implied, on_edges = len(outward.sources) + len(inward.sources), ops <= OP_INSERT
     edges = Updates(
         np.concatenate([outward.sources, inward.targets, sources[on_edges]]),
         np.concatenate([outward.targets, inward.sources, targets[on_edges]]),
@@ -58,9 +56,9 @@ def vertex_effects(delta: Delta, sources: np.ndarray, ops: np.ndarray) -> tuple[
 
     Those arcs are the effect of the removal, and of no row of their own.
     """
-    arcs, doomed = delta.arcs, sources[ops == _REMOVE_VERTEX]
+    arcs, doomed = delta.arcs, sources[ops == OP_REMOVE_VERTEX]
     swept = (arcs.kinds == DELETED) & (np.isin(arcs.sources, doomed) | np.isin(arcs.targets, doomed))
-    asked_for = np.intersect1d(delta.added, sources[ops == _ADD_VERTEX])
+    asked_for = np.intersect1d(delta.added, sources[ops == OP_ADD_VERTEX])
     emptied = np.intersect1d(doomed, np.concatenate([arcs.sources[swept], arcs.targets[swept]]))
     return np.union1d(np.concatenate([asked_for, delta.removed]), emptied), swept
 

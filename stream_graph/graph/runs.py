@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ingest.batch import Batch, Op
+from ingest.batch import OP_INSERT, Batch
 from stream_graph.graph.compacting import is_worth_compacting
 from stream_graph.graph.delta import Changes
 from stream_graph.graph.followers import note_step_times, steps_of
@@ -19,8 +19,6 @@ from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import commit, last_delta
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
-
-_INSERT = int(Op.INSERT)
 
 
 def commit_run(graph: Graph, block: Batch, size: int) -> int:
@@ -47,9 +45,9 @@ def finish_run(graph: Graph, batches: int, size: int) -> Changes:
 
 def _plain_rows(topology: Topology, block: Batch) -> int:
     """How many rows come before any vertex operation, and before the first weight of an unweighted graph."""
-    special = np.zeros(len(block), np.bool_) if block.ops is None else block.ops > _INSERT
+    special = np.zeros(len(block), np.bool_) if block.ops is None else block.ops > OP_INSERT
     if block.weights is not None and not topology.weighted:
-        special |= ~np.isnan(block.weights) & (True if block.ops is None else block.ops == _INSERT)
+        special |= ~np.isnan(block.weights) & (True if block.ops is None else block.ops == OP_INSERT)
     return int(special.argmax()) if special.any() else len(block)
 
 
@@ -63,7 +61,7 @@ def _numbered(topology: Topology, block: Batch, size: int) -> Updates:
     sources, targets, some_unknown = names.look_up_ends(block.sources, block.targets, topology.threads)
     if some_unknown:
         unknown = np.flatnonzero(np.maximum(sources, targets) == UNKNOWN)
-        creating = unknown if block.ops is None else unknown[block.ops[unknown] == _INSERT]
+        creating = unknown if block.ops is None else unknown[block.ops[unknown] == OP_INSERT]
         at_most = np.cumsum(np.add(sources[creating] == UNKNOWN, targets[creating] == UNKNOWN, dtype=np.int64))
         if (fitting := at_most.searchsorted(topology.ids - names.count, "right")) < len(creating):
             end = creating[fitting] // size * size

@@ -11,7 +11,6 @@ from stream_graph.graph.numbering import Numbering
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.store.listing import list_arcs
-from stream_graph.store.sorting import Updates
 
 
 def ids_of(topology: Topology, names: Any) -> np.ndarray:
@@ -36,7 +35,7 @@ def induced(topology: Topology, names: Any) -> Topology:
     ids = np.unique(ids[ids >= 0])
     chosen[ids] = True
     arcs = list_arcs(topology.outgoing, ids, upward_only=not topology.directed)
-    arcs = _rows(arcs, chosen[arcs.targets])
+    arcs = arcs.take(chosen[arcs.targets])
     named, part = topology.names.take, Topology(topology.layout, topology.directed, topology.weighted)
     edges = Batch(named(arcs.sources), named(arcs.targets), None, arcs.weights if topology.weighted else None)
     part.load(part.number(edges, named(ids)))
@@ -52,11 +51,7 @@ def first_edges(topology: Topology, count: int) -> pa.Table:
     ids, ranks = topology.vertex_ids(), topology.name_ranks()
     ids = ids[topology.outgoing.degree[ids] > 0][: 2 * count]  # an undirected edge may be all that both its ends have
     arcs = list_arcs(topology.outgoing, ids)
-    arcs = _rows(arcs, (ranks[arcs.sources] <= ranks[arcs.targets]) | topology.directed)
-    arcs = _rows(arcs, np.lexsort((ranks[arcs.targets], ranks[arcs.sources]))[:count])
+    arcs = arcs.take((ranks[arcs.sources] <= ranks[arcs.targets]) | topology.directed)
+    arcs = arcs.take(np.lexsort((ranks[arcs.targets], ranks[arcs.sources]))[:count])
     ends = {"source": topology.names.to_arrow(arcs.sources), "target": topology.names.to_arrow(arcs.targets)}
     return table_of(**ends, **({"weight": arcs.weights} if topology.weighted else {}))
-
-
-def _rows(arcs: Updates, rows: np.ndarray) -> Updates:
-    return Updates(*[column[rows] if len(column) else column for column in arcs])

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ingest.batch import Op
+from ingest.batch import OP_DELETE, OP_INSERT
 from stream_graph.graph.committing import run_one_row
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.integer_names import UNKNOWN
@@ -11,7 +11,6 @@ from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import last_delta
 from stream_graph.store.arc_changes import DELETED, INSERTED, NO_ARCS, REWEIGHTED
 
-DELETE, INSERT = int(Op.DELETE), int(Op.INSERT)
 _IGNORED = Delta(NO_ARCS, ignored=1)
 
 
@@ -24,9 +23,9 @@ def commit_edge(topology: Topology, source_name: Any, target_name: Any, op: int,
     if not census.ready or (weight is not None and not store.weighted):
         return None
     source, target = names.find(source_name), names.find(target_name)
-    if op == INSERT and source == UNKNOWN:
+    if op == OP_INSERT and source == UNKNOWN:
         source = names.add_quickly(source_name, topology.ids)
-    if op == INSERT and target == UNKNOWN:
+    if op == OP_INSERT and target == UNKNOWN:
         target = names.add_quickly(target_name, topology.ids)
     if source == UNKNOWN or target == UNKNOWN:
         return None
@@ -43,7 +42,7 @@ def commit_edge(topology: Topology, source_name: Any, target_name: Any, op: int,
         arc = (source, target, INSERTED, math.inf, 1.0 if weight is None else weight)
         return Delta(arc, topology.last_added if census.added_end else NO_VERTICES, NO_VERTICES, 1)
     old = committer.mergers[0].space.old_weights[0] if store.weighted else 1.0
-    if op == DELETE:
+    if op == OP_DELETE:
         arc = (source, target, DELETED, old, math.inf)
         return Delta(arc, NO_VERTICES, NO_VERTICES, 0, 1)
     arc = (source, target, REWEIGHTED, old, weight)

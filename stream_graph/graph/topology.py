@@ -17,7 +17,7 @@ from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.text_names import TextNames
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
 from stream_graph.store.layout import Layout
-from stream_graph.store.listing import list_arcs
+from stream_graph.store.listing import first_negative_arc, list_arcs
 from stream_graph.store.packed_array import PackedArray, with_spare_ids
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
@@ -169,12 +169,20 @@ class Topology:
         keys = sources.astype(np.int64) << 32 | targets
         rows = np.argsort(keys, kind="stable")
         rows = rows if self.directed else rows[(sources <= targets)[rows]]
-        return Updates(*[column[rows] if len(column) else column for column in arcs])
+        return arcs.take(rows)
 
     def edge_table(self) -> Any:
         edges = self.edge_ids()
         ends = {"source": self.names.to_arrow(edges.sources), "target": self.names.to_arrow(edges.targets)}
         return table_of(**ends, **({"weight": edges.weights} if self.weighted else {}))
+
+    def refuse_negative_edges(self, needs: str) -> None:
+        """`needs` begins the message, as in "shortest paths need"."""
+        if self.store.may_be_negative:
+            if arc := first_negative_arc(self.outgoing):
+                source, target = map(self.names.name, arc)
+                raise ArgumentError(f"{needs} weights of 0 or more; {source!r} to {target!r} is negative")
+            self.store.tally.may_be_negative = 0  # or every later question would scan the graph too
 
     @property
     def has_kind_of_names(self) -> bool:

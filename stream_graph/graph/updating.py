@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ingest.arrow_buffers import to_arrow
-from ingest.batch import Batch, Op
+from ingest.batch import OP_ADD_VERTEX, OP_INSERT, OP_REMOVE_VERTEX, Batch
 from stream_graph.graph.committing import Committer
 from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.integer_names import UNKNOWN
@@ -19,8 +19,6 @@ from stream_graph.graph.topology import Topology
 from stream_graph.runtime.closures import Closure
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
-
-_DELETE, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)  # numpy compares with an enum several times slower
 
 # Given a batch's rows on ids, some perhaps UNKNOWN, returns them with any further deletions of edges.
 Amend = Callable[[Updates], Updates]
@@ -66,7 +64,7 @@ def _dropping(topology: Topology, updates: Updates, plan: VertexPlan) -> VertexP
 def changes_vertices(batch: Batch) -> bool:
     ops = batch.ops
     if ops is None or len(ops) > 2048:
-        return ops is not None and ops.max() > _INSERT
+        return ops is not None and ops.max() > OP_INSERT
     return bool(ops.tobytes().translate(None, b"\0\1"))  # for a short batch, several times faster than numpy
 
 
@@ -75,7 +73,7 @@ def brings_weights(topology: Topology, updates: Updates) -> bool:
     if topology.weighted or not len(updates.weights):
         return False
     given = ~np.isnan(updates.weights)
-    return bool((given & (updates.inserts == _INSERT) if len(updates.inserts) else given).any())
+    return bool((given & (updates.inserts == OP_INSERT) if len(updates.inserts) else given).any())
 
 
 def numbered(topology: Topology, batch: Batch) -> Updates:
@@ -86,7 +84,7 @@ def numbered(topology: Topology, batch: Batch) -> Updates:
     sources, targets, some_unknown = names.look_up_ends(batch.sources, batch.targets, threads)
     if some_unknown:
         rows = np.flatnonzero(np.maximum(sources, targets) == UNKNOWN)
-        creating = rows[(ops[rows] == _INSERT) | (ops[rows] == _ADD_VERTEX)] if len(ops) else rows
+        creating = rows[(ops[rows] == OP_INSERT) | (ops[rows] == OP_ADD_VERTEX)] if len(ops) else rows
         if len(creating):
             topology.add_names(_rows(batch.sources, creating), _rows(batch.targets, creating))
             sources[rows], targets[rows], _ = names.look_up_ends(_rows(batch.sources, rows), _rows(batch.targets, rows))
@@ -95,7 +93,7 @@ def numbered(topology: Topology, batch: Batch) -> Updates:
 
 def known_rows(updates: Updates) -> Updates:
     known = np.maximum(updates.sources, updates.targets) != UNKNOWN
-    return updates if known.all() else Updates(*[column[known] if len(column) else column for column in updates])
+    return updates if known.all() else updates.take(known)
 
 
 def commit(topology: Topology, updates: Updates, size: int | None, steps: BindSteps, add_weights: bool) -> int:
@@ -154,14 +152,14 @@ def _rows(column: Any, rows: np.ndarray) -> Any:
 def _with_source_as_target(batch: Batch) -> Batch:
     """A vertex operation's target counts for nothing, and must not become a vertex."""
     both = Batch.concat([Batch(batch.sources, batch.sources), Batch(batch.targets, batch.targets)])
-    rows = np.arange(len(batch)) + (batch.ops <= _INSERT) * len(batch)
+    rows = np.arange(len(batch)) + (batch.ops <= OP_INSERT) * len(batch)
     return Batch(batch.sources, both.take(rows).sources, batch.ops, batch.weights)
 
 
 def _as_rows(plan: VertexPlan) -> Updates:
     """The edges, and a row for each vertex that comes or goes."""
     edges, vertices = plan.edges, np.concatenate([plan.added, plan.removed])
-    ops = np.repeat(np.array([_ADD_VERTEX, _REMOVE_VERTEX], np.uint8), [len(plan.added), len(plan.removed)])
+    ops = np.repeat(np.array([OP_ADD_VERTEX, OP_REMOVE_VERTEX], np.uint8), [len(plan.added), len(plan.removed)])
     return Updates(
         np.concatenate([edges.sources, vertices]),
         np.concatenate([edges.targets, vertices]),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.batch import Op
+from ingest.batch import OP_DELETE, OP_INSERT, OP_REMOVE_VERTEX
 from stream_graph.graph.integer_names import UNKNOWN, mix
 from stream_graph.pipeline.edge_log import (
     AHEAD,
@@ -32,8 +32,6 @@ from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.time_heap import pop, push
 from stream_graph.store.adjacency import Adjacency, find_slot
 from stream_graph.store.sorting import Updates
-
-_DELETE, _INSERT, _, _REMOVE_VERTEX = map(int, Op)
 
 
 class Rules(NamedTuple):
@@ -88,15 +86,15 @@ def _record(
         prefetch(log.slots, home_slot(log, digest))
         prefetch(rules.untimed, _word_of(rules, digest))
         source, target, time = rows.sources[row], rows.targets[row], times[row]
-        op = rows.inserts[row] if len(rows.inserts) else _INSERT
+        op = rows.inserts[row] if len(rows.inserts) else OP_INSERT
         horizon, is_late, newest = newest - rules.span, time < newest, max(newest, time)
         if source == UNKNOWN or target == UNKNOWN:
             continue
-        if op == _REMOVE_VERTEX:
+        if op == OP_REMOVE_VERTEX:
             log.times[used] = STRUCK  # a blank entry tells this batch's removals from earlier ones
             used += 1
             log.removed[source] = used
-        if op > _INSERT:
+        if op > OP_INSERT:
             continue
         key = key_of(source, target, rules.directed)
         digest = mix(key)
@@ -105,9 +103,9 @@ def _record(
         if entry < 0:
             untimed = _may_be_untimed(rules, digest) and find_slot(graph, source, target) >= 0
             untimed = untimed and outlived_by_ends(log, key, first)
-            if untimed == (op == _INSERT):  # deleting an untimed edge leaves an entry, to say that it is gone
+            if untimed == (op == OP_INSERT):  # deleting an untimed edge leaves an entry, to say that it is gone
                 continue
-        elif op == _DELETE:
+        elif op == OP_DELETE:
             log.times[entry] = STRUCK
             continue
         elif counts(log, entry):
@@ -116,7 +114,7 @@ def _record(
             if time <= log.times[entry]:
                 continue
             log.times[entry] = STRUCK
-        log.keys[used], log.times[used] = key, time if op == _INSERT else STRUCK
+        log.keys[used], log.times[used] = key, time if op == OP_INSERT else STRUCK
         enter(log, slot, digest, used)
         if is_late and time > doomed:
             push(log.late, waiting, time, used)

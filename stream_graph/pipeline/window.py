@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import to_numpy
-from ingest.batch import Batch, Op
+from ingest.batch import OP_ADD_VERTEX, OP_INSERT, OP_REMOVE_VERTEX, Batch
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.combining import Clock
 from stream_graph.graph.delta import Changes
@@ -25,7 +25,6 @@ from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
-_, _INSERT, _ADD_VERTEX, _REMOVE_VERTEX = map(int, Op)
 _LEAST_SLOTS = 1 << 12
 _EDGES_PER_FILTER_WORD = 6
 _NOTHING = np.empty(0, np.int64)
@@ -99,7 +98,7 @@ class Window:
             rows = rows._replace(weights=rows.weights.copy() if len(rows.weights) else np.full(count, np.nan))
         else:
             rows = rows._replace(weights=NO_WEIGHTS)
-        if drop_isolated and _ADD_VERTEX in rows.inserts:
+        if drop_isolated and OP_ADD_VERTEX in rows.inserts:
             rows = self._with_expiries_in_place(rows, times)
         else:
             rows = _followed_by(rows, self._too_old(rows, times, self._make_room(rows)))
@@ -108,14 +107,14 @@ class Window:
 
     def _with_expiries_in_place(self, rows: Updates, times: np.ndarray) -> Updates:
         """Put each expiry before the next row that adds a vertex, as their order says whether it is dropped."""
-        first, cuts = self._make_room(rows), np.flatnonzero(rows.inserts[1:] == _ADD_VERTEX) + 1
+        first, cuts = self._make_room(rows), np.flatnonzero(rows.inserts[1:] == OP_ADD_VERTEX) + 1
         pieces, are_expiries = [], []
         for start, end in pairwise([0, *cuts.tolist(), len(times)]):
             piece = Updates(*[column[start:end] for column in rows])
             pieces.append(_followed_by(piece, self._too_old(piece, times[start:end], first)))
             are_expiries.append(np.arange(len(pieces[-1].sources)) >= end - start)
         rows = Updates(*map(np.concatenate, zip(*pieces, strict=True)))
-        on_edges = rows.inserts <= _INSERT
+        on_edges = rows.inserts <= OP_INSERT
         ends = np.column_stack(rows[:2])[on_edges]
         edges = map(tuple, (ends if self._rules.directed else np.sort(ends)).tolist())
         ends_in_expiry = dict(zip(edges, np.concatenate(are_expiries)[on_edges].tolist(), strict=True))
@@ -169,7 +168,7 @@ class Window:
         if log.counters[USED] + len(rows.sources) > len(log.keys):
             count = gather(log, log.keys, log.times)
             self._begin_log(log.keys[:count], log.times[:count], len(rows.sources))
-        if len(self._log.removed) or (len(rows.inserts) and _REMOVE_VERTEX in rows.inserts):
+        if len(self._log.removed) or (len(rows.inserts) and OP_REMOVE_VERTEX in rows.inserts):
             self._log = self._log._replace(removed=grown(self._log.removed, topology.ids))
         return int(self._log.counters[USED])
 
@@ -202,6 +201,6 @@ def _followed_by(rows: Updates, expiries: np.ndarray) -> Updates:
     if not len(sources):
         return rows
     ops = np.zeros(len(rows.sources) + len(sources), np.uint8)
-    ops[: len(rows.sources)] = rows.inserts if len(rows.inserts) else _INSERT
+    ops[: len(rows.sources)] = rows.inserts if len(rows.inserts) else OP_INSERT
     weights = grown(rows.weights, len(ops), np.nan) if len(rows.weights) else NO_WEIGHTS
     return Updates(np.concatenate([rows.sources, sources]), np.concatenate([rows.targets, targets]), ops, weights)

@@ -31,6 +31,9 @@ class Updates(NamedTuple):
     inserts: np.ndarray  # uint8: the values of `Op`; empty if all are insertions
     weights: np.ndarray  # float64, NaN where none is given; empty if none is
 
+    def take(self, rows: np.ndarray) -> "Updates":
+        return Updates(*[column[rows] if len(column) else column for column in self])
+
 
 NO_UPDATES = Updates(np.empty(0, VERTEX), np.empty(0, VERTEX), ALL_INSERTIONS, NO_WEIGHTS)
 SORT = Convention(NO_UPDATES, 0, False)  # the updates, how many ids there are, and `lightest`

@@ -17,7 +17,7 @@ from ingest.wording import counted
 from stream_graph.analytics.pagerank.iteration import PowerIteration, scratch_for
 from stream_graph.analytics.pagerank.ranks import ONE, Ranks, carried_over, equal_ranks
 from stream_graph.analytics.shared.base import VertexAnalytic
-from stream_graph.analytics.shared.negative import refuse_negative_edges, refuse_negative_rows
+from stream_graph.analytics.shared.negative import refuse_negative_rows
 from stream_graph.analytics.shared.plain import plain_rank_round, plain_transitions
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import finite_number, flag, whole_number
@@ -69,7 +69,7 @@ class PageRank(VertexAnalytic):
         self._scratch = scratch_for(0)
         with checked_graph(graph)._lock:
             if self._weighted:
-                refuse_negative_edges(graph._topology, _NEEDS)
+                graph._topology.refuse_negative_edges(_NEEDS)
             super().__init__(graph, recompute)
 
     @property

@@ -3,14 +3,6 @@
 from ingest.batch import Batch, Op
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.combining import Folded
-from stream_graph.graph.topology import Topology
-from stream_graph.store.listing import first_negative_arc
-
-
-def refuse_negative_edges(topology: Topology, needs: str) -> None:
-    if topology.store.may_be_negative and (arc := first_negative_arc(topology.outgoing)):
-        source, target = map(topology.names.name, arc)
-        raise ArgumentError(f"{needs} weights of 0 or more; {source!r} to {target!r} is negative")
 
 
 def refuse_negative_rows(batch: Batch, needs: str) -> None:

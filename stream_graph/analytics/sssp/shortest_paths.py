@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ingest.batch import Batch
 from ingest.wording import counted
-from stream_graph.analytics.shared.negative import refuse_negative_edges, refuse_negative_rows
+from stream_graph.analytics.shared.negative import refuse_negative_rows
 from stream_graph.analytics.shared.source import Source, Sources
 from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.analytics.sssp.checking import first_fault
@@ -74,7 +74,7 @@ class ShortestPaths(SteppedAnalytic):
             topology, strategy = graph._topology, one_of(strategy, "strategy", STRATEGIES)
             self._solver = Solver(strategy, topology.threads, _checked_cutoff(cutoff), flag(reverse, "reverse"))
             self._source = Source(topology, source) if sources is None else Sources(topology, sources)
-            refuse_negative_edges(topology, _NEEDS)
+            topology.refuse_negative_edges(_NEEDS)
             self._repairs = not flag(recompute, "recompute") and not isinstance(graph, Snapshot)
             super().__init__(graph, recompute)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.batch import Op
+from ingest.batch import OP_DELETE, OP_INSERT, OP_REMOVE_VERTEX
 from stream_graph.graph.parts.log import (
     FOREVER,
     NO_KEY,
@@ -24,7 +24,6 @@ from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.time_heap import pop
 from stream_graph.store.adjacency import VERTEX
 
-_DELETE, _INSERT, _, _REMOVE_VERTEX = map(int, Op)
 FULL = -1
 
 ROW = np.dtype(
@@ -103,7 +102,7 @@ def _meet(log: Log, pair: int, rows: np.ndarray, count: int) -> None:
 def _give(log: Log, pair: int, source: int, target: int, is_expiry: bool, rows: np.ndarray, count: int) -> int:
     row = rows[count]
     row.source, row.target, row.pair, row.is_expiry = source, target, pair, is_expiry
-    row.op, row.weight = _DELETE if log.pairs[pair].root == NONE else _INSERT, _weight_of(log, pair)
+    row.op, row.weight = OP_DELETE if log.pairs[pair].root == NONE else OP_INSERT, _weight_of(log, pair)
     log.pairs[pair].row = count
     return count + 1
 
@@ -129,12 +128,12 @@ def _finish(log: Log, rows: np.ndarray) -> tuple[int, int]:
     for place in range(len(rows)):
         row = rows[place]
         row.is_final = row.pair != NONE and log.pairs[row.pair].row == place
-        row.is_final = row.is_final and (row.op == _DELETE or is_live(log, row.pair))
+        row.is_final = row.is_final and (row.op == OP_DELETE or is_live(log, row.pair))
         if not row.is_final:
             row.weight = 1.0
         elif row.is_expiry and not np.isnan(log.pairs[row.pair].before):
-            expired += row.op == _DELETE
-            faded += row.op == _INSERT and row.weight != log.pairs[row.pair].before
+            expired += row.op == OP_DELETE
+            faded += row.op == OP_INSERT and row.weight != log.pairs[row.pair].before
     return expired, faded
 
 
@@ -147,17 +146,17 @@ def fold(log: Log, events: Events, span: int, newest: int, rows: np.ndarray) -> 
     count = 0
     for event in range(len(events.sources)):
         source, target, op, key = events.sources[event], events.targets[event], events.ops[event], events.keys[event]
-        pair = NONE if op > _INSERT else find_pair(log, ends_of(log, source, target), op == _INSERT)
-        if op > _INSERT:
+        pair = NONE if op > OP_INSERT else find_pair(log, ends_of(log, source, target), op == OP_INSERT)
+        if op > OP_INSERT:
             row = rows[count]
             row.source, row.target, row.pair, row.op = source, source, NONE, op
             count += 1
-            if op == _REMOVE_VERTEX:
+            if op == OP_REMOVE_VERTEX:
                 log.removed[source] = log.tally.parts
                 log.tally.removals += 1
         elif pair != NONE:
             _meet(log, pair, rows, count)
-            if op == _INSERT:
+            if op == OP_INSERT:
                 copies = log.pairs[pair].count if key == NO_KEY and log.tally.keyed else 0
                 if log.tally.parts + copies + len(events.sources) - event > len(log.parts):
                     return FULL, 0, 0

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of, to_numpy
-from ingest.batch import Batch, Op
+from ingest.batch import OP_INSERT, OP_REMOVE_VERTEX, Batch
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.combining import COMBINES, Clock, Folded
@@ -27,7 +27,6 @@ from stream_graph.store.adjacency import VERTEX
 
 LEAST_ROOM = 1 << 12
 _MOST_ROOM = (1 << 31) - 2
-_INSERT, _REMOVE_VERTEX = int(Op.INSERT), int(Op.REMOVE_VERTEX)
 _FIRST_KEY = strings_of(["0"])  # as networkx calls the first of parallel edges
 _NO_NAMES = np.empty(0, np.int64)
 _NO_PARTS = table_of(
@@ -74,12 +73,12 @@ class Parts:
         room, self.lands_as = len(batch), FOREVER
         while True:
             events = self._numbered(batch, clock, room)
-            log, removals = self._log, events.sources[events.ops == _REMOVE_VERTEX]
+            log, removals = self._log, events.sources[events.ops == OP_REMOVE_VERTEX]
             rows, log.tally.struck = np.empty(2 * len(batch) + self._most_expiries(clock), ROW), 0
             self._before = _Before(log.tally.copy(), removals, log.removed[removals])
             log.tally.keyed |= batch.keys is not None
             if not log.tally.weighted and batch.weights is not None:
-                log.tally.weighted = bool((~np.isnan(batch.weights) & (events.ops == _INSERT)).any())
+                log.tally.weighted = bool((~np.isnan(batch.weights) & (events.ops == OP_INSERT)).any())
             count, expired, faded = fold(log, events, *((0, 0) if clock is None else clock[:2]), rows)
             if count != FULL:
                 return self._by_name(rows[:count], expired, faded)
@@ -162,7 +161,7 @@ class Parts:
         return Events(
             sources,
             targets,
-            np.full(count, _INSERT, np.uint8) if batch.ops is None else batch.ops,
+            np.full(count, OP_INSERT, np.uint8) if batch.ops is None else batch.ops,
             np.full(count, np.nan) if batch.weights is None else batch.weights,
             np.full(count, NO_KEY, np.int32) if batch.keys is None else _key_ids(self._keys, batch.keys),
             np.full(count, FOREVER) if clock is None else np.array(clock.times, np.int64),
@@ -173,7 +172,7 @@ class Parts:
         ends = [self._names.take(rows[end]) for end in ("source", "target")]
         ops, weights = rows["op"].copy(), rows["weight"].copy() if self._log.tally.weighted else None
         folded = Folded(ends[0], ends[1], ops, weights, None, None, self.combine, rows["is_final"], expired, faded)
-        if weights is not None and (overflowed := ~np.isfinite(weights) & (ops == _INSERT)).any():
+        if weights is not None and (overflowed := ~np.isfinite(weights) & (ops == OP_INSERT)).any():
             raise ArgumentError(f"{folded.describe(int(overflowed.argmax()))} would be too large for float64")
         return folded
 

@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.paths.bidirectional import Pairs, new_space, search_pairs
 from stream_graph.graph.paths.parents import UNREACHED, ancestors_of, choose_forest, keys_among
 from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
-from stream_graph.store.listing import first_negative_arc
 
 _PAIRS_PER_CALL = 128  # for each worker; Ctrl-C is noticed between two calls
 
@@ -40,7 +38,7 @@ class Searcher:
     def _search(
         self, topology: Topology, sources: np.ndarray, targets: np.ndarray, for_path: bool = False
     ) -> np.ndarray:
-        _refuse_negative(topology)
+        topology.refuse_negative_edges("shortest paths need")
         workers, distances = max(1, min(topology.threads, len(sources))), np.empty(len(sources))
         rows, ids = self._space.distance.shape
         if rows < 2 * workers or ids != topology.ids:
@@ -56,11 +54,3 @@ class Searcher:
 
 def _ends(topology: Topology, source: Any, target: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.array([topology.id_of(source)], np.int32), np.array([topology.id_of(target)], np.int32)
-
-
-def _refuse_negative(topology: Topology) -> None:
-    if topology.store.may_be_negative:
-        if arc := first_negative_arc(topology.outgoing):
-            source, target = map(topology.names.name, arc)
-            raise ArgumentError(f"shortest paths need weights of 0 or more; {source!r} to {target!r} is negative")
-        topology.store.tally.may_be_negative = 0  # or every later question would scan the graph too
