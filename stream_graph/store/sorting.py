@@ -98,26 +98,43 @@ def rows_of(updates: Updates, first: int, end: int) -> Updates:
     return Updates(sources[first:end], targets[first:end], inserts[first:end], weights[first:end])
 
 
+@inline
+def _is_on_an_edge(updates: Updates, row: int, ids: int) -> bool:
+    on_vertex = len(updates.inserts) > 0 and updates.inserts[row] > 1
+    return not on_vertex and max(updates.sources[row], updates.targets[row]) < ids
+
+
 @helper
-def _deal_share(worker: int, workers: int, updates: Updates, plan: _Plan, space: SortSpace, writing: bool) -> None:
-    """Advance the worker's place in each bucket past its keys; and with `writing`, put them there."""
-    next_place, arcs = space.places[worker], space.arcs
+def _count_share(worker: int, workers: int, updates: Updates, plan: _Plan, places: np.ndarray) -> None:
+    counts = places[worker]
     first, end = share_of(len(updates.sources), worker, workers)
     for row in range(non_negative(first), end):
-        source, target = np.int64(updates.sources[row]), np.int64(updates.targets[row])
-        inserts = updates.inserts[row] if len(updates.inserts) else 1
-        if inserts > 1 or max(source, target) >= plan.ids:
+        if _is_on_an_edge(updates, row, plan.ids):
+            source, target = np.int64(updates.sources[row]), np.int64(updates.targets[row])
+            counts[source >> plan.bucket_shift] += 1
+            if plan.mirror and source != target:
+                counts[target >> plan.bucket_shift] += 1
+
+
+@helper
+def _deal_share(worker: int, workers: int, updates: Updates, plan: _Plan, places: np.ndarray, arcs: Arcs) -> None:
+    next_place = places[worker]
+    first, end = share_of(len(updates.sources), worker, workers)
+    for row in range(non_negative(first), end):
+        if not _is_on_an_edge(updates, row, plan.ids):
             continue
-        operation, weight = KEEP if inserts else DELETE, 1.0
-        if writing and inserts and len(updates.weights) and not np.isnan(updates.weights[row]):
+        source, target = np.int64(updates.sources[row]), np.int64(updates.targets[row])
+        operation, weight = KEEP, 1.0
+        if len(updates.inserts) and not updates.inserts[row]:
+            operation = DELETE
+        elif len(updates.weights) and not np.isnan(updates.weights[row]):
             operation, weight = SET, updates.weights[row] + 0.0  # so that -0.0 is stored as 0.0
         for _ in range(2 if plan.mirror and source != target else 1):
             place = non_negative(next_place[source >> plan.bucket_shift])
             next_place[source >> plan.bucket_shift] = place + 1
-            if writing:
-                arcs.keys[place] = _key_of(source, target, operation)
-                if len(arcs.weights):
-                    arcs.weights[place] = weight
+            arcs.keys[place] = _key_of(source, target, operation)
+            if len(arcs.weights):
+                arcs.weights[place] = weight
             source, target = target, source
 
 
@@ -226,9 +243,9 @@ def _sort(updates: Updates, ids: int, lightest: bool, space: SortSpace, mirror: 
         for bucket in range(plan.buckets):
             space.places[worker, bucket] = 0
     if plan.buckets > 1 or workers > 1:
-        in_parallel(_deal_share, workers, (updates, plan, space, False))
+        in_parallel(_count_share, workers, (updates, plan, space.places))
         largest = _place_buckets(space.places, workers, plan.buckets)
-    in_parallel(_deal_share, workers, (updates, plan, space, True))
+    in_parallel(_deal_share, workers, (updates, plan, space.places, space.arcs))
     space.digits[workers, 0] = 0
     in_parallel(_sort_share, workers, (space, plan, largest))
     return space.places[workers - 1, plan.buckets - 1]
