@@ -43,7 +43,16 @@ class Followers:
 
 
 def steps_of(analytics: list[Any], topology: Topology, rows: int) -> list[Closure | None]:
-    return [None if analytic._starts_afresh else analytic._step(topology, rows) for analytic in analytics]
+    return [None if analytic._starts_afresh else _step_of(analytic, topology, rows) for analytic in analytics]
+
+
+def _step_of(analytic: Any, topology: Topology, rows: int) -> Closure | None:
+    """Getting ready changes an analytic's own state, so it counts as out of date until that is done."""
+    progress = analytic._progress
+    ids, progress.ids = progress.ids, -1
+    step: Closure | None = analytic._step(topology, rows)
+    progress.ids = ids
+    return step
 
 
 def note_step_times(analytics: list[Any], topology: Topology, batch: int = 0) -> float:

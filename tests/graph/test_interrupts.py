@@ -7,7 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from stream_graph import Batch, CoreNumbers, Graph, Op, ShortestPaths
+from stream_graph import Batch, CoreNumbers, Graph, Op, Router, ShortestPaths
+from stream_graph.analytics.routing import plan
 
 
 def is_interrupted(update, graph, point, kind):
@@ -130,3 +131,19 @@ def test_a_timer_that_keeps_raising_never_splits_a_large_batch():
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
+
+
+def test_an_analytic_that_is_interrupted_as_it_gets_ready_starts_afresh(monkeypatch):
+    graph = Graph.from_edges(range(30), range(1, 31), directed=False)
+    router, list_rows = Router(graph, [(0, 20), (3, 9)]), plan._list_rows
+
+    def list_and_raise(*arguments):
+        list_rows(*arguments)  # listing the same rows again would link each to itself
+        raise TimeoutError
+
+    with monkeypatch.context() as patch, pytest.raises(TimeoutError):
+        patch.setattr(plan, "_list_rows", list_and_raise)
+        graph.remove_edge(15, 16)
+    assert router._stale and graph.has_edge(15, 16)
+    graph.remove_edge(15, 16)
+    assert router.to_table()["arrival"].to_pylist() == [None, 6]

@@ -1,4 +1,5 @@
 import collections
+import faulthandler
 import os
 import time
 from typing import Annotated
@@ -16,6 +17,7 @@ def soak(
     from tests.soak.kills import killed_run
     from tests.soak.streams import faulty_stream
 
+    faulthandler.enable(all_threads=False)
     counts, began = collections.Counter(), time.monotonic()
     for run, what, goal in (killed_run, "kills", kills), (faulty_stream, "batches", batches):
         while counts[what] < goal:
