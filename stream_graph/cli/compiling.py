@@ -86,4 +86,4 @@ def compile_all(quiet: Quiet = False) -> None:
     finally:
         pool.shutdown(cancel_futures=True)
     if not quiet:
-        show(f"every kernel is compiled, in {folder}")
+        show(f"the compiled kernels are in {folder}")

@@ -101,11 +101,11 @@ def _questions() -> None:
 
 
 def _routing_schemes() -> None:
-    order = np.random.default_rng(0).permutation(6000)
-    chain = Graph.from_edges(order[1:], order[:-1], directed=False)
-    for graph, packages in (chain, 2000), (_grid(200, weighted=False), 100), (_graph(20, 40), 50):
+    chain = Graph.from_edges(np.arange(3999), np.arange(1, 4000), directed=False)
+    to_few = [(source, 3999 - source % 80) for source in range(1500)]
+    for graph, pairs in (chain, to_few), (_grid(200, weighted=False), None), (_graph(20, 40), None):
         for scheme in "central", "edge", "partition":
-            sg.Router(graph, packages=packages, scheme=scheme)
+            sg.Router(graph, pairs, scheme=scheme)
 
 
 def _command(*runs: str) -> None:

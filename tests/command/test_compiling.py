@@ -53,7 +53,7 @@ def test_the_command_works_through_them_in_other_processes(monkeypatch, capsys):
 
     monkeypatch.setattr(exercises, "EXERCISES", {"store": None})
     assert main.run(["compile"]) == 0
-    assert "every kernel is compiled" in capsys.readouterr().out
+    assert "the compiled kernels are in" in capsys.readouterr().out
     monkeypatch.setattr(exercises, "EXERCISES", {"no such exercise": None})
     assert main.run(["compile"]) == 2
     assert "compiling failed at no such exercise" in capsys.readouterr().err
