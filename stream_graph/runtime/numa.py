@@ -45,6 +45,12 @@ def find_nodes(folder: Path = Path("/sys/devices/system/node"), cpus: set[int] |
     return sorted(nodes) or [Node(0, frozenset(cpus))]
 
 
+def _pass_on_unless_from_the_system(error: OSError) -> None:
+    """A TimeoutError that a signal's handler raises is an OSError too, and belongs to the caller."""
+    if error.errno is None:
+        raise error
+
+
 def untouched_array(count: int, dtype: Any) -> np.ndarray:
     """An array on pages of its own that nothing has touched, so that binding decides where they will be."""
     if sys.platform != "linux":
@@ -52,9 +58,12 @@ def untouched_array(count: int, dtype: Any) -> np.ndarray:
     try:
         pages = mmap.mmap(-1, count * np.dtype(dtype).itemsize, flags=mmap.MAP_PRIVATE)
     except OSError as error:
+        _pass_on_unless_from_the_system(error)
         raise MemoryError(f"cannot allocate {count} slots") from error
-    with contextlib.suppress(OSError):
+    try:
         pages.madvise(mmap.MADV_HUGEPAGE)
+    except OSError as error:
+        _pass_on_unless_from_the_system(error)
     return np.frombuffer(pages, dtype)
 
 
@@ -76,6 +85,9 @@ def bind_thread(native_id: int, cpus: frozenset[int] | set[int]) -> bool:
     """Keep a thread (0 is the caller) on `cpus`."""
     try:
         os.sched_setaffinity(native_id, cpus)
-    except (AttributeError, OSError):
+    except AttributeError:
+        return False
+    except OSError as error:
+        _pass_on_unless_from_the_system(error)
         return False
     return True

@@ -41,12 +41,12 @@ def test_growth_at_one_spot_borrows_room_from_other_partitions(monkeypatch, dire
     assert len(rebuilds) <= 3  # two of them for the first batch
 
 
-def test_a_path_to_a_new_text_vertex_sorts_the_names_only_to_settle_a_tie(monkeypatch):
+def test_a_path_to_a_new_text_vertex_does_not_sort_all_names(monkeypatch):
     graph = Graph.from_edges(["s", "s", "y", "x"], ["y", "x", "t", "t"])
     paths = ShortestPaths(graph, "s")
     assert paths.path("t") == ["s", "x", "t"]
-    sorts = calls_of(monkeypatch, TextNames, "argsort")
+    sorts = calls_of(monkeypatch, TextNames, "sort_keys")
     graph.add_edge("t", "u")
     assert (paths.path("u"), sorts) == (["s", "x", "t", "u"], [])
     graph.add_edges(["s", "a"], ["a", "t"])
-    assert (paths.parent("t"), paths.path("u")) == ("a", ["s", "a", "t", "u"])
+    assert (paths.parent("t"), paths.path("u"), sorts) == ("a", ["s", "a", "t", "u"], [])

@@ -82,7 +82,7 @@ def test_a_single_edge_is_changed_in_full_or_not_at_all(update, directed):
 
 @pytest.mark.parametrize(
     ("directed", "name", "kind"),
-    [(True, int, SystemExit), (False, str, MemoryError), (True, lambda n: n * 10**15, KeyboardInterrupt)],
+    [(True, int, TimeoutError), (False, str, MemoryError), (True, lambda n: n * 10**15, KeyboardInterrupt)],
 )
 def test_a_batch_that_resizes_everything_is_whole_or_not_begun(directed, name, kind):
     sources, targets = ([name(n) for n in range(first, first + 300)] for first in (10, 11))

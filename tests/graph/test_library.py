@@ -300,4 +300,5 @@ def test_a_symmetric_format_read_as_directed_has_both_directions(tmp_path):
     path = tmp_path / "graph.mtx"
     path.write_text("%%MatrixMarket matrix coordinate pattern symmetric\n4 4 2\n2 1\n3 3\n")
     assert (Graph.read(path).directed, Graph.read(path).vertices()) == (False, [1, 2, 3, 4])
-    assert list(Graph.read(path, directed=True).edges()) == [(1, 2), (2, 1), (3, 3)]
+    with pytest.warns(UserWarning, match="both directions"):
+        assert list(Graph.read(path, directed=True).edges()) == [(1, 2), (2, 1), (3, 3)]

@@ -133,7 +133,6 @@ def test_what_cannot_be_served_is_refused_before_any_work(monkeypatch):
         assert "in use" in refusal(f"{run} {taken.getsockname()[1]}")
     for typed in "http", "65536", ":80", "localhost", "::1:80":
         assert "a port" in refusal(f"{run} {typed}")
-    monkeypatch.setattr("stream_graph.pipeline.mpi_run.check", lambda *_: 1)
     assert "without --mpi" in refusal(f"{run} 0 --mpi")
     monkeypatch.setenv(address.TOKEN_VARIABLE, "secret words")
     assert "secret" not in refusal(f"{run} 0")
