@@ -43,6 +43,8 @@ def test_growth_at_one_spot_borrows_room_from_other_partitions(monkeypatch, dire
 
 def test_a_path_to_a_new_text_vertex_does_not_sort_all_names(monkeypatch):
     graph = Graph.from_edges(["s", "s", "y", "x"], ["y", "x", "t", "t"])
+    leaves = [f"leaf {number}" for number in range(10_000)]  # a tiny graph is cheaper to answer whole
+    graph.add_edges(["s"] * len(leaves), leaves)
     paths = ShortestPaths(graph, "s")
     assert paths.path("t") == ["s", "x", "t"]
     sorts = calls_of(monkeypatch, TextNames, "sort_keys")
