@@ -143,5 +143,5 @@ class Components(Labelling):
         return self._label_table(topology, "component")
 
     def _summary(self, topology: Topology) -> str:
-        largest = np.bincount(self._values[topology.alive]).max(initial=0)
+        largest = int(np.bincount(self._values[topology.alive]).max(initial=0))
         return f"{counted(self.count, 'component')}, the largest of {counted(largest, 'vertex', 'vertices')}"
