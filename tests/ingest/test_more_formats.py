@@ -33,7 +33,8 @@ def test_json_lines(write):
     first = lines({"src": 1, "dst": 2})
     assert_refused(edges, write(first + "\n" + first[:-3] + "\n"), 3, "expected a JSON object")
     assert_refused(edges, write(first + lines({"src": 1})), 2, "target is missing")
-    assert_refused(edges, write(first + '{"x":' * 5000 + "\n"), 2, "nests deeper")
+    for depth in 201, 50_000:  # the second is beyond Python's own parser too
+        assert_refused(edges, write(first + '{"x":' * depth + "1" + "}" * depth + "\n"), 2, "nests deeper")
 
 
 def test_a_field_that_comes_late_is_not_passed_over(write):
