@@ -73,16 +73,14 @@ def _wait_if_unsupported(order: Order, journal: Journal, vertex: int, waiting: i
 
 
 @inline
-def _supported_level(graph: Adjacency, order: Order, counts: np.ndarray, vertex: int) -> int:
-    """The highest h such that h neighbours have a core number of h or more."""
+def _supported_level(order: Order, counts: np.ndarray, vertex: int, neighbours: np.ndarray) -> int:
+    """The highest h such that h neighbours have a core number of h or more. It is no lower than the support."""
     level, support = non_negative(order.core[vertex]), non_negative(order.support[vertex])
     lowest = support
-    if lowest == level - 1:
-        return lowest
-    for slot in out_slots(graph, vertex):
-        core = order.core[graph.targets[slot]]
-        if lowest < core < level:
-            counts[core] += 1
+    for other in neighbours:
+        prefetch_record(order, other)
+        counts[non_negative(order.core[other])] += 1
+    counts[level] = counts[lowest] = 0
     best = lowest
     for below in range(level - 1, lowest, -1):
         support, counts[below] = support + counts[below], 0
@@ -115,10 +113,10 @@ def demote(graph: Adjacency, order: Order, journal: Journal, changes: ArcChanges
         if order.support[vertex] >= old:
             continue
         budget -= graph.degree[vertex] + VERTEX_COST
-        new = _supported_level(graph, order, journal.counts, vertex)
-        count, later = sift_neighbours(graph, order, journal, vertex, new, old)
-        support = later + count
+        count, later = sift_neighbours(graph, order, journal, vertex, order.support[vertex], old)
+        new, support = _supported_level(order, journal.counts, vertex, journal.sifted[:count]), later
         for other in journal.sifted[:count]:
+            support += core[other] >= new
             if core[other] > new:
                 later += 1
                 order.later[other] -= precedes(order, non_negative(other), vertex)
