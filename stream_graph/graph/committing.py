@@ -5,7 +5,7 @@ not at all. One call can *run* through many small batches. It ends early when a 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -173,6 +173,7 @@ class Committer:
     Attributes:
         ledger: The counts of each batch of the last call, and the time that the stores took for it.
         step_nanoseconds: By batch and analytic.
+        entrance: What `tidy_batches` has bound to it, if anything.
     """
 
     def __init__(
@@ -185,6 +186,7 @@ class Committer:
         stores = _Stores(mergers[0].target, mergers[-1].target)
         self._closure = _run(stores, vertices, census, _Steps(addresses, self.step_nanoseconds), self.ledger)
         self.address = self._closure.address
+        self.entrance: Any = None
 
     def run(self, updates: Updates, size: int, modes: list[int]) -> int:
         """Apply batches of `size`, the first as the stores have prepared it. Returns how many it applied."""

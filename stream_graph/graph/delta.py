@@ -13,6 +13,8 @@ from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.arc_changes import DELETED, INSERTED, NO_ARCS, REWEIGHTED, ArcChanges
 
 NO_VERTICES = np.empty(0, VERTEX)
+# A delta that no analytic needs may give its arcs as rows, which are cheaper to make: these records, or tuples.
+ARC_ROW = np.dtype([("source", VERTEX), ("target", VERTEX), ("kind", np.uint8), ("old", float), ("new", float)], True)
 
 
 class Delta(NamedTuple):
@@ -75,9 +77,10 @@ class Changes:
         arcs: Any = self._delta.arcs
         if isinstance(arcs, ArcChanges):
             return arcs
-        source, target, kind, old, new = arcs  # a single edge, whose arrays nobody has needed yet
-        ends = (source, target) if self._directed else sorted((source, target))
-        return ArcChanges(*[np.array([value]) for value in (*ends, kind, old, new)])
+        rows = np.asarray(arcs, ARC_ROW)[: self.inserted + self.deleted + self.reweighted]
+        ends = [rows["source"], rows["target"]]
+        sources, targets = ends if self._directed else np.sort(ends, axis=0)
+        return ArcChanges(sources, targets, rows["kind"], rows["old"], rows["new"])
 
     def __bool__(self) -> bool:
         return any((self.inserted, self.deleted, self.reweighted, len(self._delta.added), len(self._delta.removed)))

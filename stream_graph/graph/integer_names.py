@@ -13,6 +13,7 @@ import numpy as np
 
 from ingest.arrow_buffers import to_arrow
 from stream_graph.runtime.arrays import filled, grown, read_only
+from stream_graph.runtime.counters import Counters, counters
 from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import helper, inline, kernel
@@ -32,6 +33,15 @@ class NameIndex(NamedTuple):
     hashed: bool
 
 
+@counters
+class NameTally(Counters):
+    """Only ids below `count` are known. The table can hold others, left by an `add` that an exception cut short."""
+
+    count: int
+    has_leftovers: int
+    out_of_order: int  # whether some name is smaller than that of a lower id
+
+
 @inline
 def _slot_of(index: NameIndex, name: int) -> int:
     """Where a name is or would go. A direct table keeps its last slot free, for the names beyond it."""
@@ -45,23 +55,37 @@ def _slot_of(index: NameIndex, name: int) -> int:
 
 
 @inline
-def prefetch_name(index: NameIndex, name: int) -> None:
+def _prefetch_name(index: NameIndex, name: int) -> None:
     prefetch(index.table, mix(name) & (len(index.table) - 1) if index.hashed else name)
 
 
 @inline
-def id_in(index: NameIndex, count: int, name: int) -> int:
-    """The id of a name if that is below `count`, and else UNKNOWN."""
-    found = index.table[_slot_of(index, name)]
-    return found if found < count else UNKNOWN
+def look_up_into(index: NameIndex, count: int, names: np.ndarray, ids: np.ndarray) -> None:
+    """Give each name its id if that is below `count`, and else UNKNOWN."""
+    for name in names[:_LOOKAHEAD]:
+        _prefetch_name(index, name)
+    for row, name in enumerate(names):
+        _prefetch_name(index, names[non_negative(min(row + _LOOKAHEAD, len(names) - 1))])
+        found = index.table[_slot_of(index, name)]
+        ids[row] = found if found < count else UNKNOWN
+
+
+@inline
+def add_in_place(index: NameIndex, tally: NameTally, name: int, ids: int) -> int:
+    """A name's id, which is the next one if it has none. UNKNOWN if that is not below `ids`, or takes resizing."""
+    slot, vertex = _slot_of(index, name), tally.count
+    if tally.has_leftovers or not (index.hashed or 0 <= name < len(index.table) - 1):
+        return UNKNOWN
+    if index.table[slot] == UNKNOWN and vertex < min(ids, len(index.names)):
+        tally.out_of_order |= vertex > 0 and index.names[vertex - 1] > name
+        index.table[slot], index.names[vertex], tally.count = vertex, name, vertex + 1
+    return index.table[slot]
 
 
 @helper
 def _look_up_share(worker: int, workers: int, index: NameIndex, count: int, names: np.ndarray, ids: np.ndarray) -> None:
     first, end = share_of(len(names), worker, workers)
-    for row in range(non_negative(first), end):
-        prefetch_name(index, names[min(row + _LOOKAHEAD, end - 1)])
-        ids[row] = id_in(index, count, names[row])
+    look_up_into(index, count, names[first:end], ids[first:end])
 
 
 @kernel
@@ -121,18 +145,22 @@ def _renumber(index: NameIndex, first: int, ascending: np.ndarray, slots: np.nda
 
 
 class IntegerNames:
-    """Ids are given out from 0 up. Bulk calls take contiguous int64 arrays.
-
-    Only ids below `count` are known. The table can hold others, left by an `add` that an exception cut short.
-    """
+    """Ids are given out from 0 up. Bulk calls take contiguous int64 arrays."""
 
     is_text = False
 
     def __init__(self) -> None:
-        self.count = 0
-        self._has_leftovers = False
-        self.in_order = True  # whether names ascend with ids
+        self.tally = NameTally()
         self._adopt(NameIndex(np.full(1, UNKNOWN, VERTEX), np.empty(0, np.int64), False))
+
+    @property
+    def count(self) -> int:
+        return self.tally.count
+
+    @property
+    def in_order(self) -> bool:
+        """Whether names ascend with ids."""
+        return not self.tally.out_of_order
 
     @property
     def nbytes(self) -> int:
@@ -140,6 +168,7 @@ class IntegerNames:
 
     def copy(self) -> "IntegerNames":
         twin = copy.copy(self)
+        twin.tally = self.tally.copy()
         twin._adopt(NameIndex(self.index.table.copy(), self.index.names.copy(), self.index.hashed))
         return twin
 
@@ -151,7 +180,7 @@ class IntegerNames:
             name = int(name)
         if 0 <= name < self._direct:
             found = self._table[name]
-            return found if found < self.count else UNKNOWN
+            return found if found < self.tally.count else UNKNOWN
         if not self.index.hashed or not -(1 << 63) <= name < 1 << 63:
             return UNKNOWN
         word = name * 0x9E3779B97F4A7C15 & 0xFFFFFFFFFFFFFFFF  # `mix`: calling a kernel costs more than this
@@ -163,13 +192,13 @@ class IntegerNames:
 
     def add_quickly(self, name: Any, ids: int) -> int:
         """Give a name an id below `ids` if that takes no resizing, and else return UNKNOWN."""
-        vertex = self.count
+        tally, vertex = self.tally, self.tally.count
         if type(name) is not int or not 0 <= name < self._direct or vertex >= min(ids, len(self._names)):
             return UNKNOWN
-        if self._has_leftovers or self._table[name] != UNKNOWN:
+        if tally.has_leftovers or self._table[name] != UNKNOWN:
             return UNKNOWN
-        self.in_order = self.in_order and (not vertex or self._names[vertex - 1] < name)
-        self._table[name], self._names[vertex], self.count = vertex, name, vertex + 1
+        tally.out_of_order |= vertex > 0 and self._names[vertex - 1] > name
+        self._table[name], self._names[vertex], tally.count = vertex, name, vertex + 1
         return vertex
 
     def look_up(self, names: np.ndarray, threads: int = 1) -> tuple[np.ndarray, bool]:
@@ -191,11 +220,11 @@ class IntegerNames:
         first = count = self.count
         rows = sum(map(len, columns))
         low, high = min(int(column.min()) for column in columns), max(int(column.max()) for column in columns)
-        if self._has_leftovers or (not self.index.hashed and (low < 0 or high >= self._direct)):
+        if self.tally.has_leftovers or (not self.index.hashed and (low < 0 or high >= self._direct)):
             self._reindex(count, len(self._names), first + rows // 4, low, high)
         if not self.index.hashed and rows > max(high, _SMALL_TABLE):
             columns = [_distinct(columns, high)]
-        self._has_leftovers = True
+        self.tally.has_leftovers = True
         for column in columns:
             while True:
                 done, count = _enter(self.index, count, read_only(column))
@@ -205,11 +234,11 @@ class IntegerNames:
         fresh = np.sort(self.index.names[first:count])
         _renumber(self.index, first, fresh, np.empty(len(fresh), np.int64))
         if first and len(fresh):
-            self.in_order = self.in_order and self._names[first - 1] < self._names[first]
+            self.tally.out_of_order |= self._names[first - 1] > self._names[first]
         if not self.index.hashed and self._direct > 4 * max(_SMALL_TABLE, _SLOTS_PER_NAME * count):
             self._reindex(count, len(self._names), count, low, high)  # many rows, but few vertices
         reserve(count)
-        self.count, self._has_leftovers = count, False
+        self.tally.count, self.tally.has_leftovers = count, False
 
     def name(self, vertex: int) -> int:
         return self._names[vertex]

@@ -17,7 +17,7 @@ _IGNORED = Delta(NO_ARCS, ignored=1)
 def commit_edge(topology: Topology, source_name: Any, target_name: Any, op: int, weight: float | None) -> Delta | None:
     """Returns None, having changed no vertex or edge, if it takes a batch.
 
-    If every analytic has followed, the delta is fit only for `Changes`: its arc is a plain tuple.
+    If every analytic has followed, the delta is fit only for `Changes`: its arc is a row.
     """
     census, names, store = topology.census, topology.names, topology.store
     if not census.ready or (weight is not None and not store.weighted):
@@ -39,11 +39,11 @@ def commit_edge(topology: Topology, source_name: Any, target_name: Any, op: int,
         return _IGNORED
     arc: Any
     if tally.inserted:
-        arc = (source, target, INSERTED, math.inf, 1.0 if weight is None else weight)
+        arc = [(source, target, INSERTED, math.inf, 1.0 if weight is None else weight)]
         return Delta(arc, topology.last_added if census.added_end else NO_VERTICES, NO_VERTICES, 1)
     old = committer.mergers[0].space.old_weights[0] if store.weighted else 1.0
     if op == OP_DELETE:
-        arc = (source, target, DELETED, old, math.inf)
+        arc = [(source, target, DELETED, old, math.inf)]
         return Delta(arc, NO_VERTICES, NO_VERTICES, 0, 1)
-    arc = (source, target, REWEIGHTED, old, weight)
+    arc = [(source, target, REWEIGHTED, old, weight)]
     return Delta(arc, NO_VERTICES, NO_VERTICES, 0, 0, 1)

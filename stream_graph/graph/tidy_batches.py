@@ -4,65 +4,153 @@ Anything unusual is left to the general way, which also words the errors.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_graph.graph.committing import run_unprepared
-from stream_graph.graph.delta import Delta
-from stream_graph.graph.integer_names import UNKNOWN, IntegerNames, NameIndex, id_in, prefetch_name
+from ingest.batch import OP_INSERT
+from stream_graph.graph.committing import Committer, run_unprepared
+from stream_graph.graph.delta import ARC_ROW, NO_VERTICES, Delta
+from stream_graph.graph.integer_names import UNKNOWN, IntegerNames, NameIndex, NameTally, add_in_place, look_up_into
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updating import last_delta
 from stream_graph.runtime.arrays import read_only
-from stream_graph.runtime.jit import kernel, only_for
+from stream_graph.runtime.closures import Convention
+from stream_graph.runtime.crew import in_parallel, share_of
+from stream_graph.runtime.jit import helper, inline, kernel, only_for
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
-from stream_graph.store.sorting import ALL_INSERTIONS, Updates
+from stream_graph.store.arc_changes import new_weight, old_weight
+from stream_graph.store.merger import Target
+from stream_graph.store.sorting import ALL_INSERTIONS, Updates, rows_of
 
-_MOST_ROWS = 4096  # beyond this the general way's fixed cost does not matter, and it numbers on all threads
-_LOOKAHEAD = 16
+_MOST_ROWS = 1 << 14  # beyond this the general way's fixed cost does not matter
+_MOST_NEW_NAMES = 512  # they are sorted by insertion
+_ROWS_PER_WORKER = 200
 _NAME, _OP, _WEIGHT = map(np.dtype, (np.int64, np.uint8, np.float64))
-_UNTIDY, _COMMITTED, _NEW_NAMES = range(3)  # the first two are also what `run_unprepared` returns
+_UNTIDY, _COMMITTED, _COMMITTED_AND_SPARSE = range(3)
+
+
+class _Columns(NamedTuple):
+    sources: np.ndarray  # names
+    targets: np.ndarray
+    ops: np.ndarray  # this and the next are empty if not given
+    weights: np.ndarray
+    gaps: bool  # whether a weight may be NaN
+
+
+class _Names(NamedTuple):
+    known: NameIndex
+    tally: NameTally
+    fresh: np.ndarray  # room for a batch's new names
+
+
+_NO_NAMES, _NO_ROWS = read_only(np.empty(0, _NAME)), np.empty(0, ARC_ROW)
+_NO_COLUMNS = _Columns(_NO_NAMES, _NO_NAMES, read_only(ALL_INSERTIONS), read_only(NO_WEIGHTS), True)
+_ENTER = Convention(_NO_COLUMNS, _NO_ROWS)  # the batch, and where to list the edges that it changes
+_call_enter = _ENTER.call
+
+
+@helper
+def _take_share(worker: int, workers: int, given: _Columns, names: _Names, rows: Updates, untidy: np.ndarray) -> None:
+    """Copy the batch to `rows`, on ids."""
+    first, end = share_of(len(given.sources), worker, workers)
+    own, ops, weights, refused = rows_of(rows, first, end), given.ops[first:end], given.weights[first:end], False
+    look_up_into(names.known, names.tally.count, given.sources[first:end], own.sources)
+    look_up_into(names.known, names.tally.count, given.targets[first:end], own.targets)
+    for row in range(len(own.sources)):
+        own.inserts[row] = op = ops[row] if len(ops) else OP_INSERT
+        own.weights[row] = weight = weights[row] if len(weights) else np.nan
+        is_missing = np.isnan(weight) & (len(weights) > 0) & (not given.gaps)
+        refused |= (op > OP_INSERT) | (weight < 0) | (weight == np.inf) | is_missing
+    if refused:
+        untidy[0] = True
+
+
+@inline
+def _number_new_names(given: _Columns, names: _Names, rows: Updates, ids: int) -> bool:
+    """Give them ids in ascending order, as the general way does. Returns whether there was room."""
+    count = 0
+    for column, found in ((given.sources, rows.sources), (given.targets, rows.targets)):
+        for row, vertex in enumerate(found):
+            if vertex == UNKNOWN and rows.inserts[row]:
+                if count == len(names.fresh):
+                    return False
+                place, count = count, count + 1
+                while place > 0 and names.fresh[place - 1] > column[row]:
+                    names.fresh[place], place = names.fresh[place - 1], place - 1
+                names.fresh[place] = column[row]
+    for name in names.fresh[:count]:
+        if add_in_place(names.known, names.tally, name, ids) == UNKNOWN:
+            return False
+    for column, found in ((given.sources, rows.sources), (given.targets, rows.targets)):
+        for row in range(len(found) if count else 0):
+            if found[row] == UNKNOWN:
+                look_up_into(names.known, names.tally.count, column[row : row + 1], found[row:])
+    return True
+
+
+@inline
+def _list_edges(store: Target, directed: bool, edges: np.ndarray) -> None:
+    """`edges` has a spare row, so that no branch depends on the direction of an arc."""
+    changes, count = store.changes, 0
+    for i in range(store.tally.changes):
+        edge = edges[count]
+        edge.source, edge.target, edge.kind = changes.sources[i], changes.targets[i], changes.kinds[i]
+        edge.old, edge.new = old_weight(changes, i), new_weight(changes, i)
+        count += directed | (edge.source <= edge.target)
+
+
+@_ENTER.closure
+def _enter(
+    given: _Columns,
+    edges: np.ndarray,
+    committer: int,
+    store: Target,
+    names: _Names,
+    room: Updates,
+    untidy: np.ndarray,
+    directed: bool,
+    threads: int,
+) -> int:
+    rows, untidy[0] = rows_of(room, 0, len(given.sources)), False
+    workers = threads if len(given.sources) >= _ROWS_PER_WORKER * threads else 1
+    in_parallel(_take_share, workers, (given, names, rows, untidy))
+    if untidy[0] or not _number_new_names(given, names, rows, len(store.runs.degree)):
+        return _UNTIDY
+    if not run_unprepared(committer, rows):
+        return _UNTIDY
+    _list_edges(store, directed, edges)
+    return _COMMITTED_AND_SPARSE if store.tally.arcs < store.limits.fewest else _COMMITTED
 
 
 @kernel
-def _commit_named(
+def _enter_columns(
     address: int,
-    table: np.ndarray,
-    known: np.ndarray,
-    hashed: bool,
-    count: int,
+    edges: np.ndarray,
     sources: np.ndarray,
     targets: np.ndarray,
     ops: np.ndarray,
     weights: np.ndarray,
     gaps: bool,
-    ids: np.ndarray,
-    own_ops: np.ndarray,
-    own_weights: np.ndarray,
 ) -> int:
-    """The last three are room for the rows as the store takes them. Plain arrays pass faster than tuples do."""
-    index, rows, verdict = NameIndex(table, known, hashed), len(sources), _COMMITTED
-    for row in range(rows):
-        prefetch_name(index, sources[min(row + _LOOKAHEAD, rows - 1)])
-        prefetch_name(index, targets[min(row + _LOOKAHEAD, rows - 1)])
-        own_ops[row] = ops[row] if len(ops) else 1
-        own_weights[row] = weight = weights[row] if len(weights) else np.nan
-        if own_ops[row] > 1 or weight < 0 or weight == np.inf or (len(weights) and not gaps and np.isnan(weight)):
-            return _UNTIDY
-        ids[row], ids[rows + row] = id_in(index, count, sources[row]), id_in(index, count, targets[row])
-        if own_ops[row] and max(ids[row], ids[rows + row]) == UNKNOWN:
-            verdict = _NEW_NAMES
-    if verdict == _NEW_NAMES:
-        return verdict
-    return run_unprepared(address, Updates(ids[:rows], ids[rows:], own_ops, own_weights))
+    return _call_enter(address, _Columns(sources, targets, ops, weights, gaps), edges)
 
 
 @functools.cache
 def _strict_kernel() -> Any:
-    names = read_only(np.empty(0, np.int64))
-    columns = (names, names, read_only(ALL_INSERTIONS), read_only(NO_WEIGHTS), True)
-    index = (np.empty(0, VERTEX), np.empty(0, np.int64), False, 0)
-    return only_for(_commit_named, 0, *index, *columns, np.empty(0, VERTEX), ALL_INSERTIONS, NO_WEIGHTS)
+    return only_for(_enter_columns, 0, _NO_ROWS, *_NO_COLUMNS)
+
+
+class _Entrance:
+    """A committer and a table of names behind one address."""
+
+    def __init__(self, topology: Topology, committer: Committer, names: IntegerNames) -> None:
+        self.index, self.rows = names.index, min(_MOST_ROWS, committer.rows)
+        room = Updates(*[np.empty(self.rows, dtype) for dtype in (VERTEX, VERTEX, _OP, _WEIGHT)])
+        bound = _Names(names.index, names.tally, np.empty(_MOST_NEW_NAMES, _NAME))
+        store, untidy = committer.mergers[0].target, np.empty(1, np.bool_)
+        self._closure = _enter(committer.address, store, bound, room, untidy, topology.directed, topology.threads)
+        self.enter = functools.partial(_strict_kernel(), self._closure.address)
 
 
 def _is_plain(column: Any, dtype: np.dtype, rows: int) -> bool:
@@ -77,25 +165,30 @@ def _is_plain(column: Any, dtype: np.dtype, rows: int) -> bool:
 def commit_tidy_batch(
     topology: Topology, sources: Any, targets: Any, ops: Any, weights: Any, gaps: bool
 ) -> Delta | None:
-    """Takes unchecked columns. Returns None, having changed no vertex or edge, unless they were committed."""
-    names, committer = topology.names, topology.committer
-    if not (topology.census.ready and committer and type(names) is IntegerNames and type(sources) is np.ndarray):
+    """Takes unchecked columns. Returns None, having changed no vertex or edge, unless they were committed.
+
+    If every analytic has followed, the delta is fit only for `Changes`: its arcs are rows.
+    """
+    names, committer, census, store = topology.names, topology.committer, topology.census, topology.store
+    if not (census.ready and committer and type(names) is IntegerNames and type(sources) is np.ndarray):
         return None
     rows = sources.size
     if not (
-        0 < rows <= min(_MOST_ROWS, committer.rows)
+        0 < rows <= committer.rows
+        and rows <= _MOST_ROWS
         and _is_plain(sources, _NAME, rows)
         and _is_plain(targets, _NAME, rows)
         and (ops is None or _is_plain(ops, _OP, rows))
-        and (weights is None or (_is_plain(weights, _WEIGHT, rows) and topology.store.weighted))
+        and (weights is None or (_is_plain(weights, _WEIGHT, rows) and store.weighted))
     ):
         return None
-    columns = sources, targets, ALL_INSERTIONS if ops is None else ops, NO_WEIGHTS if weights is None else weights, gaps
-    room = ids, own_ops, _ = np.empty(2 * rows, VERTEX), np.empty(rows, _OP), np.empty(rows)
-    while (verdict := _strict_kernel()(committer.address, *names.index, names.count, *columns, *room)) == _NEW_NAMES:
-        places = [place for place in (ids == UNKNOWN).nonzero()[0].tolist() if own_ops[place % rows]]
-        new_names = {sources.item(place) if place < rows else targets.item(place - rows) for place in places}
-        for name in sorted(new_names):  # as the general way numbers them
-            if names.add_quickly(name, topology.ids) == UNKNOWN:
-                return None
-    return last_delta(topology, rows) if verdict == _COMMITTED else None
+    if committer.entrance is None or committer.entrance.index is not names.index:
+        committer.entrance = _Entrance(topology, committer, names)
+    ops, weights = ALL_INSERTIONS if ops is None else ops, NO_WEIGHTS if weights is None else weights
+    edges: Any = np.empty(rows + 1, ARC_ROW)
+    verdict = committer.entrance.enter(edges, sources, targets, ops, weights, gaps)
+    if verdict != _COMMITTED or not census.ready:
+        return None if verdict == _UNTIDY else last_delta(topology, rows)
+    inserted, deleted, reweighted = store.tally.inserted, store.tally.deleted, store.tally.reweighted
+    added = topology.vertices.added[: census.added_end].copy() if census.added_end else NO_VERTICES
+    return Delta(edges, added, NO_VERTICES, inserted, deleted, reweighted, rows - inserted - deleted - reweighted)

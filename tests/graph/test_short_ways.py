@@ -5,6 +5,7 @@ import gc
 import numpy as np
 import pytest
 
+from ingest import Batch
 from stream_graph import ArgumentError, BreadthFirstSearch, CoreNumbers, Graph, ShortestPaths, replay
 
 
@@ -39,6 +40,34 @@ def test_new_names_get_the_same_ids_from_lists_and_from_arrays():
         graph.add_edges([0], [2])
         graph.add_edges(column([53, 52]), column([51, 54]))
     assert [[graph._topology.find(name) for name in range(51, 55)] for graph in graphs] == [[41, 42, 43, 44]] * 2
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("spacing", [1, -(10**12)], ids=["direct names", "hashed names"])
+def test_arrays_change_a_graph_as_lists_do(directed, spacing, monkeypatch):
+    rng = np.random.default_rng(0)
+    core = *(spacing * rng.integers(0, 6000, (2, 40_000))), rng.integers(1, 9, 40_000)
+    short, general = graphs = [Graph.from_edges(*core, directed=directed, threads=2) for _ in range(2)]
+    paths = [ShortestPaths(graph, 0) for graph in graphs]
+    the_general_way, commit, kept = [], short._commit, []
+    monkeypatch.setattr(short, "_commit", lambda *args: the_general_way.append(args) or commit(*args))
+    for step, size in enumerate([900, 1, 7, 60, 450] * 8):
+        ends = spacing * rng.choice(np.r_[:30, 5990 : 6010 + 15 * step], (2, size))
+        columns = *ends, rng.integers(0, 2, size, np.uint8), rng.choice([np.nan, 1, 2.5], size)
+        kept.append((short.apply(Batch(*columns)), general.apply(Batch(*[column.tolist() for column in columns]))))
+    assert len(the_general_way) < 10
+    for ours, theirs in kept:  # later batches have not overwritten them
+        assert (repr(ours), ours.added_vertices) == (repr(theirs), theirs.added_vertices)
+        assert ours.to_table() == theirs.to_table()
+    assert short.to_table() == general.to_table() and paths[0].to_table() == paths[1].to_table()
+    assert np.array_equal(*[graph._topology.vertex_ids() for graph in graphs])
+
+
+def test_a_batch_with_very_many_new_names_takes_the_general_way():
+    graph = Graph.from_edges(np.arange(50_000), np.arange(1, 50_001))
+    graph.add_edges(np.arange(1000), np.arange(2, 1002))
+    assert len(graph.add_edges(np.arange(51_000, 50_000, -1), np.arange(1000)).added_vertices) == 1000
+    assert graph.vertices() == list(range(51_001))
 
 
 def test_a_refused_update_with_a_key_leaves_a_plain_graph_plain():
