@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 import re
@@ -12,6 +13,10 @@ os.environ.setdefault("NUMBA_NUM_THREADS", "16")
 # Windows leaves out the tests that need a POSIX shell, terminal, signal or kind of file.
 _POSIX_ONLY = re.compile(r'mkfifo|symlink|st_mode|chmod|send_signal|SIGALRM|SIGKILL|SIGUSR1|/dev/|"bash"')
 collect_ignore = ["command/test_process.py", "live/test_pipes.py"] if sys.platform == "win32" else []
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would go over numba, pandas and every test again
 
 
 def pytest_runtest_setup(item):

@@ -16,7 +16,7 @@ main_job() {
 }
 
 $bin/pip wheel --quiet --no-deps --wheel-dir wheels "$checkout"
-$bin/pip install --quiet wheels/*.whl
+$bin/pip install --quiet --no-compile wheels/*.whl
 main_job from-wheel
 # Without its extra --serve says what to install, and the wheel holds the page.
 $bin/streamgraph apply -core_graph=data/core.txt --serve 0 2>&1 | grep -q 'pip install ".\[serve\]"'

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from stream_graph import CoreNumbers, Graph, VerificationError
+from tests.effort import sampled
 from tests.model import Model, random_batch
 
 
@@ -19,7 +20,7 @@ def assert_cores(cores, graph):
 @pytest.mark.parametrize("directed", [True, False])
 def test_random_streams_match_networkx(directed):
     repaired = 0
-    for seed in range(1000):
+    for seed in sampled(1000):
         rng = np.random.default_rng(seed)
         vertices = int(rng.integers(2, 25))
         graph, model = Graph(directed=directed, threads=2), Model(directed)
@@ -35,7 +36,7 @@ def test_random_streams_match_networkx(directed):
             assert cores.max_core == max(expected.values(), default=0)
             before, repaired = expected, repaired + (not cores._recomputed)
         cores.verify()
-    assert repaired > 4900
+    assert repaired > 4.9 * len(sampled(1000))
 
 
 @pytest.mark.parametrize("threads", [1, 16])

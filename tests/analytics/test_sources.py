@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from stream_graph import ArgumentError, Batch, Graph, NotFoundError, ShortestPaths
 from tests.analytics.test_sssp import STRATEGIES, WEIGHTS
+from tests.effort import sampled
 from tests.model import Model, random_batch
 
 
@@ -37,7 +38,7 @@ def assert_path(paths, model, vertex, distance, nearest, reverse):
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("weights", ["unweighted", "ties", "zeros"])
 def test_random_streams_match_networkx(directed, weights):
-    for seed in range(40):
+    for seed in sampled(40):
         rng = np.random.default_rng(seed)
         vertices, reverse, cutoff = int(rng.integers(2, 30)), seed % 2 == 1, [None, 0, 2, 3.5, None][seed % 5]
         sources = rng.integers(vertices + 2, size=rng.integers(1, 6)).tolist()

@@ -6,6 +6,7 @@ import pytest
 from scipy.sparse.csgraph import dijkstra
 
 from stream_graph import ArgumentError, Batch, Graph, NotFoundError, Op, ShortestPaths, VerificationError
+from tests.effort import sampled
 from tests.model import Model, random_batch
 
 STRATEGIES = ["auto", "serial", "parallel", "async"]
@@ -38,7 +39,7 @@ def assert_tree(paths, model, source, expected):
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_random_streams_match_networkx(directed, weights):
-    for seed in range(260):
+    for seed in sampled(260):
         rng = np.random.default_rng(seed)
         vertices = int(rng.integers(2, 30))
         graph, model = Graph(directed=directed, threads=2), Model(directed)

@@ -186,7 +186,7 @@ def main(folder, seed, breadth):
     network._MESSAGE_BYTES = 1001  # so that most rounds send theirs in pieces
     count_sweeps(methods)
     ways = list(itertools.product(("metis", "range", "hash"), ("sync", "async")))
-    cases = [(stream, ways[(seed + 2 * i + j) % 6]) for i, stream in enumerate(STREAMS) for j in range(breadth)]
+    cases = [(stream, ways[(seed + breadth * i + j) % 6]) for i, stream in enumerate(STREAMS) for j in range(breadth)]
     cases.append((LARGE, ways[(seed + 3) % 6]))
     for number, (stream, (partitioner, exchange)) in enumerate(cases):
         cores._LEAST_BUDGET = 10**6 if number % 5 != 1 else 15_000  # so low that repairs give up half way

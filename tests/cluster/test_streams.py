@@ -3,6 +3,7 @@ import json
 import pytest
 
 from tests.cluster.launching import MPICH, OPEN_MPI, launch, needs_mpi, needs_open_mpi
+from tests.effort import STRIDE
 
 pytestmark = needs_mpi
 
@@ -11,11 +12,12 @@ pytestmark = needs_mpi
     ("ranks", "mpi"), [(1, MPICH), (2, MPICH), (3, MPICH), (5, MPICH), pytest.param(2, OPEN_MPI, marks=needs_open_mpi)]
 )
 def test_ranks_match_the_oracle_after_every_batch(ranks, mpi, tmp_path):
-    done = launch(ranks, "-m", "tests.cluster.streams", tmp_path, ranks, 2, mpi=mpi)
+    breadth = 2 if STRIDE == 1 else 1
+    done = launch(ranks, "-m", "tests.cluster.streams", tmp_path, ranks, breadth, mpi=mpi)
     assert done.returncode == 0, done.stderr
     seen = json.loads(done.stdout)
     assert seen["ways"] == 6
-    assert min(seen["sssp repair"], seen["kcore repair"]) > 30
+    assert min(seen["sssp repair"], seen["kcore repair"]) > 15 * breadth
     assert seen["sssp recompute"] and seen["kcore recompute"] and seen["sweeps"]
 
 

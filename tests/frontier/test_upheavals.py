@@ -22,6 +22,7 @@ from stream_graph import (
     Router,
     ShortestPaths,
 )
+from tests.effort import sampled
 from tests.frontier.test_streams import CHECKS, column, renamed
 from tests.model import Model, random_batch
 from tests.routing.referee import judge
@@ -132,7 +133,7 @@ def test_an_exception_at_any_line_is_followed_by_a_right_result(kind, new_edges)
     graph, undisturbed = attached()
     graph.apply(batch)
     expected = undisturbed.to_numpy()
-    for line in range(200):  # PageRank's further lines are those of its rounds again
+    for line in sampled(200):  # PageRank's further lines are those of its rounds again
         graph, analytic = attached()
         error = (MemoryError, KeyboardInterrupt)[line % 2]
         with contextlib.suppress(error), failing_at(line, error):

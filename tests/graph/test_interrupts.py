@@ -9,6 +9,7 @@ import pytest
 
 from stream_graph import Batch, CoreNumbers, Graph, Op, Router, ShortestPaths
 from stream_graph.analytics.routing import plan
+from tests.effort import STRIDE
 
 
 def is_interrupted(update, graph, point, kind):
@@ -87,7 +88,8 @@ def test_a_single_edge_is_changed_in_full_or_not_at_all(update, directed):
 def test_a_batch_that_resizes_everything_is_whole_or_not_begun(directed, name, kind):
     sources, targets = ([name(n) for n in range(first, first + 300)] for first in (10, 11))
     batch = Batch([name(2), *sources], [name(2), *targets], [Op.REMOVE_VERTEX] + [Op.INSERT] * 300, [2.0] * 301)
-    states = states_after_interrupts(lambda graph: graph.apply(batch), lambda: star(directed, name, None), kind=kind)
+    update, make = lambda graph: graph.apply(batch), lambda: star(directed, name, None)
+    states = states_after_interrupts(update, make, step=STRIDE, kind=kind)
     assert {is_made for _, _, is_made in states} == {True, False}
 
 
@@ -95,7 +97,8 @@ def test_analytics_recover_from_an_interrupt_while_they_grow():
     def update(graph):
         return graph.add_edges(np.arange(10, 900), np.arange(11, 901))
 
-    for graph, analytics, _ in states_after_interrupts(update, lambda: star(True), (ShortestPaths, CoreNumbers), 3):
+    kinds = ShortestPaths, CoreNumbers
+    for graph, analytics, _ in states_after_interrupts(update, lambda: star(True), kinds, 3 * STRIDE):
         for analytic in analytics:
             assert set(analytic.changed) >= set(graph.vertices()) - {0, 2, 4, 6, 8, 10}
             analytic.verify()

@@ -15,11 +15,12 @@ import pytest
 
 from ingest import Batch, InputError, ReadOptions, read_graph
 from ingest.formula_names import escape_names, unescape_names
+from tests.effort import sampled
 from tests.ingest.helpers import edges, listed, rows, updates
 from tests.ingest.test_formats import MTX, columnar, paragraph
 
 PACKERS = [gzip.compress, bz2.compress, lzma.compress, lambda data: pa.compress(data, "zstd", asbytes=True)]
-SEEDS = range(150)
+SEEDS = sampled(150)
 
 
 def random_edges(rng, count):
@@ -58,7 +59,7 @@ def test_a_graph_saved_in_any_way_reads_back_exactly(write):
 
 @pytest.mark.usefixtures("block_size")
 def test_updates_of_uneven_length_read_back_exactly(write):
-    for seed in range(60):
+    for seed in sampled(60):
         rng = random.Random(seed)
         mark, lines, expected = rng.choice([" ", "\t", " \t", ",", "; "]), [], []
         for source, target, weight in random_edges(rng, 20):
@@ -126,7 +127,7 @@ def naive_edges(data):
 @pytest.mark.usefixtures("block_size")
 def test_a_mangled_edge_list_is_read_as_a_naive_parser_would_or_refused(write):
     refused = 0
-    for seed in range(400):
+    for seed in sampled(400):
         rng = random.Random(seed)
         lines = [f"{u} {v} {w!r}\n".encode() for u, v, w in random_edges(rng, 12)]
         data = b"".join(lines[:8]) + mangled(rng, b"".join(lines[8:]))
@@ -137,7 +138,7 @@ def test_a_mangled_edge_list_is_read_as_a_naive_parser_would_or_refused(write):
             assert error.line is None or error.line > 8, seed
         else:
             assert [(int(u), int(v), w) for u, v, w in found] == naive_edges(data), seed
-    assert 100 < refused < 350
+    assert 0.25 < refused / len(sampled(400)) < 0.875
 
 
 def test_a_mangled_archive_is_whole_or_refused(write):

@@ -7,6 +7,7 @@ from stream_graph.analytics.routing import planner
 from stream_graph.analytics.routing.scheduling import simulation
 from stream_graph.analytics.routing.scheduling.simulation import POLICIES, SCHEMES
 from stream_graph.generate.scenarios import SCENARIOS, routing_scenario
+from tests.effort import sampled
 from tests.routing.referee import graph_of, judge, optimum_by_flow, optimum_by_search
 
 
@@ -47,7 +48,7 @@ def test_the_plan_is_the_same_at_any_thread_count(scheme, policy):
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_optimum_lies_between_bound_and_makespan(directed):
     rng, optimal = np.random.default_rng(0), 0
-    for seed in range(80):
+    for seed in sampled(80):
         network = nx.gnm_random_graph(6, 11 if directed else 6, seed, directed)
         network.add_edge(seed % 6, seed % 6)
         pairs = np.column_stack([rng.integers(3, size=4), rng.integers(2, 6, size=4)]).tolist()
@@ -61,7 +62,7 @@ def test_the_optimum_lies_between_bound_and_makespan(directed):
 @pytest.mark.parametrize("directed", [False, True])
 def test_one_target_against_the_maximum_flow(directed):
     rng = np.random.default_rng(0)
-    for seed in range(15):
+    for seed in sampled(15):
         network = nx.gnm_random_graph(16, 50 if directed else 26, seed, directed)
         sources = rng.integers(1, 6, size=24).tolist()
         router = Router(graph_of(network), [(source, 0) for source in sources])
