@@ -48,7 +48,7 @@ def test_the_plan_is_the_same_at_any_thread_count(scheme, policy):
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_optimum_lies_between_bound_and_makespan(directed):
     rng, optimal = np.random.default_rng(0), 0
-    for seed in sampled(80):
+    for seed in range(80):
         network = nx.gnm_random_graph(6, 11 if directed else 6, seed, directed)
         network.add_edge(seed % 6, seed % 6)
         pairs = np.column_stack([rng.integers(3, size=4), rng.integers(2, 6, size=4)]).tolist()
