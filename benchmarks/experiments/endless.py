@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from benchmarks.bench import Bench
+from benchmarks.bench import MIXED_BATCH, Bench
 from benchmarks.results import NOT_APPLICABLE, within
 from benchmarks.workloads import cached
 from stream_graph.generate.updates import FIRST_TIME_MS
@@ -29,7 +29,7 @@ def _write_payments(events: int, window: int, text_names: bool, path: Path) -> N
 
 
 def _compare(bench: Bench, text_names: bool, *options: str) -> None:
-    size, kind = max(bench.config.stream_batch_size // 10, 1), "text" if text_names else "integer"
+    size, kind = min(max(bench.config.stream_batch_size // 10, 1), MIXED_BATCH), "text" if text_names else "integer"
     window = _BATCHES_IN_WINDOW * size
     work = " ".join([f"a window of {window:,} events, {kind} names", *options])
 
