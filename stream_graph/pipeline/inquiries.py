@@ -95,7 +95,7 @@ class SharedEngine(LocalEngine):
                 distance += self._graph.weight(*edge)
             return {"batch": self._batch, "distance": distance, "path": path}
 
-        return self._turns.ask(question)
+        return self._turns.ask(question, slow=True)
 
     def ask_last_step(self) -> Future[Step]:
         """The last batch's changes, for one who did not want them in time."""

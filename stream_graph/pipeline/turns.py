@@ -2,6 +2,8 @@
 
 The loop holds the turn while it applies a batch. It then answers the questions that came meanwhile, which spares a
 switch of threads, but only for a set share of its time. While it waits for input, another thread answers them.
+
+Slow questions wait in a lane of their own, so that the time which they owe never holds a quick one up.
 """
 
 import threading
@@ -38,86 +40,108 @@ class _Question(NamedTuple):
             return partial(self.future.set_exception, error)
 
 
+class _Lane:
+    def __init__(self) -> None:
+        self.waiting: deque[_Question] = deque()
+        self.paid_until = monotonic()  # its questions have had their share of all time before this
+
+
 class Turns:
     """Gives the graph to the loop, between `take` and `give`, or else to one question at a time. It begins as taken."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._waiting: deque[_Question] = deque()
-        self._taken, self._answering, self._closed = True, False, False
+        self._lanes = self._quick, self._slow = _Lane(), _Lane()
+        self._taken, self._closed = True, False
+        self._answering: _Lane | None = None
         self._given_at = 0.0
-        self._paid_until = monotonic()  # the questions have had their share of all time before this
         threading.Thread(target=self._answer_while_idle, name="inquiries", daemon=True).start()
 
     def take(self) -> None:
         began = monotonic()
         with self._changed:
-            self._taken, self._paid_until = True, max(self._paid_until, began - _LONGEST_SAVED)
-            if self._answering:
+            self._taken = True
+            for lane in self._lanes:
+                lane.paid_until = max(lane.paid_until, began - _LONGEST_SAVED)
+            if answering := self._answering:
                 self._changed.wait_for(lambda: not self._answering)
-                self._charge(began)
+                self._charge(answering, began)
 
     def give(self) -> None:
         deliveries = []
         while True:
             now = monotonic()
             with self._changed:
-                if not self._waiting or now < self._paid_until:
+                if (lane := self._next_lane(now)) is None or now < lane.paid_until:
                     self._taken, self._given_at = False, now
-                    if self._waiting:
+                    if lane:
                         self._changed.notify_all()
                     break
-                question = self._waiting.popleft()
+                question = lane.waiting.popleft()
             deliveries.append(question.answer())
-            self._charge(now)
+            self._charge(lane, now)
         for deliver in deliveries:  # together, so that the askers' thread wakes once
             deliver()
 
     def is_busy(self) -> bool:
         return self._taken or monotonic() < self._given_at + _IDLE_AFTER
 
-    def ask(self, call: Callable[[], Any]) -> Future[Any]:
+    def ask(self, call: Callable[[], Any], slow: bool = False) -> Future[Any]:
         """Have `call` made in its turn. Cancelling the future withdraws it."""
+        lane = self._slow if slow else self._quick
         with self._changed:
             if self._closed:
                 raise BusyError("the run has ended")
-            if len(self._waiting) >= MOST_WAITING:
-                self._waiting = deque(question for question in self._waiting if not question.future.cancelled())
-            if len(self._waiting) >= MOST_WAITING:
+            if len(lane.waiting) >= MOST_WAITING:
+                lane.waiting = deque(question for question in lane.waiting if not question.future.cancelled())
+            if len(lane.waiting) >= MOST_WAITING:
                 raise BusyError(f"{MOST_WAITING} queries are waiting already")
-            self._waiting.append(question := _Question(call, Future()))
+            lane.waiting.append(question := _Question(call, Future()))
             if not self._taken:
                 self._changed.notify_all()
         return question.future
 
     def close(self) -> None:
         with self._changed:
-            self._closed, left, self._waiting = True, self._waiting, deque()
+            self._closed, left = True, [*self._quick.waiting, *self._slow.waiting]
+            for lane in self._lanes:
+                lane.waiting.clear()
             self._changed.notify_all()
         for question in left:
             if question.future.set_running_or_notify_cancel():
                 question.future.set_exception(BusyError("the run has ended"))
 
-    def _charge(self, began: float) -> None:
-        """For holding the stream up since then."""
-        now = monotonic()
-        self._paid_until = min(self._paid_until + (now - began) / SHARE, now + _LONGEST_OWED)
+    def _next_lane(self, now: float) -> _Lane | None:
+        """Of the lanes with questions, the first that may be answered; the quick one if both may."""
+        if not (self._quick.waiting and self._slow.waiting):
+            return self._quick if self._quick.waiting else self._slow if self._slow.waiting else None
+        return self._quick if self._quick.paid_until <= max(now, self._slow.paid_until) else self._slow
+
+    def _charge(self, lane: _Lane, began: float) -> None:
+        """For holding the stream up since then. While both lanes are in use, each has half the share."""
+        now, other = monotonic(), self._quick if lane is self._slow else self._slow
+        share = SHARE / 2 if other.waiting or other.paid_until > began else SHARE
+        lane.paid_until = min(lane.paid_until + (now - began) / share, now + _LONGEST_OWED)
 
     def _answer_while_idle(self) -> None:
         while True:
             with self._changed:
-                self._answering = False
+                self._answering = None
                 self._changed.notify_all()
-                while not self._closed and (delay := self._delay()) != 0:
-                    self._changed.wait(delay)
-                if self._closed:
+                if (lane := self._wait_for_a_lane()) is None:
                     return
-                self._answering, question = True, self._waiting.popleft()
+                self._answering, question = lane, lane.waiting.popleft()
             deliver = question.answer()
             deliver()
 
-    def _delay(self) -> float | None:
-        """How long until the next question may begin; None if that is up to the loop or an asker."""
-        if self._taken or not self._waiting:
-            return None
-        return max(min(self._paid_until, self._given_at + _IDLE_AFTER) - monotonic(), 0)
+    def _wait_for_a_lane(self) -> _Lane | None:
+        """Until a question may begin while the loop is away; None once closed."""
+        while not self._closed:
+            now = monotonic()
+            if self._taken or (lane := self._next_lane(now)) is None:
+                self._changed.wait()
+            elif (delay := min(lane.paid_until, self._given_at + _IDLE_AFTER) - now) > 0:
+                self._changed.wait(delay)
+            else:
+                return lane
+        return None

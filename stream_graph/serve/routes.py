@@ -65,7 +65,14 @@ class Routes:
     async def path(self, request: Request) -> Response:
         source, target = _parameters(request, "source", "target")
         self._ready()
-        return await _in_turn(self._engine.ask_path(source, target))
+        answering = asyncio.create_task(_in_turn(self._engine.ask_path(source, target)))
+        leaving = asyncio.create_task(_until_gone(request))
+        try:
+            await asyncio.wait([answering, leaving], return_when=asyncio.FIRST_COMPLETED)
+            return answering.result() if answering.done() else refusal(503, "the client has gone")
+        finally:
+            answering.cancel()  # which withdraws a search that nobody waits for
+            leaving.cancel()
 
     async def changes(self, request: Request) -> Response:
         _parameters(request)
@@ -148,6 +155,11 @@ async def _in_turn(answer: Future[Answer]) -> Response:
             return reply(await asyncio.wrap_future(answer))
     except TimeoutError:
         raise BusyError(f"the stream had no time for this query within {TURN_SECONDS:g} seconds") from None
+
+
+async def _until_gone(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
 
 
 async def _failed(request: Request, error: Exception) -> Response:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import socket
+from concurrent.futures import Future
 
 import pytest
 
@@ -12,8 +13,9 @@ pytest.importorskip("uvicorn")
 import httpx
 from starlette.responses import Response
 
+from stream_graph.pipeline.inquiries import SharedEngine
 from stream_graph.pipeline.settings import Settings
-from stream_graph.serve import address, feed, guards
+from stream_graph.serve import address, feed, guards, routes
 from stream_graph.serve.server import Server
 from tests.command.running import refusal, wait_for, write
 from tests.serve.serving import Served, serving
@@ -75,6 +77,18 @@ def test_too_many_clients_are_refused_until_some_leave(served):
             clients.enter_context(served.connect())
         assert f"{guards.MOST_CLIENTS} clients" in served.get("/", 503)["error"]
     wait_for(lambda: "streamgraph_feed_clients 0" in served.client.get("/metrics").text)
+
+
+def test_a_search_is_withdrawn_when_its_client_leaves(served, monkeypatch, caplog):
+    searches = []
+    monkeypatch.setattr(routes.Routes, "_ready", lambda self: None)
+    monkeypatch.setattr(SharedEngine, "ask_path", lambda *ends: searches.append(Future()) or searches[-1])
+    with served.connect() as connection:
+        connection.sendall(b"GET /path?source=1&target=2 HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        wait_for(lambda: searches)
+        assert not searches[0].cancelled()
+    wait_for(searches[0].cancelled)
+    assert served.client.get("/").status_code == 200 and not caplog.records
 
 
 def test_half_a_request_loses_its_connection(served, monkeypatch):

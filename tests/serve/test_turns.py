@@ -56,6 +56,33 @@ def test_a_busy_stream_gives_questions_their_share_and_no_more(monkeypatch):
     shared.close()
 
 
+def test_searches_that_owe_time_hold_no_quick_question_up_and_both_keep_to_the_share(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(turns, "monotonic", lambda: clock[0])
+    shared = Turns()
+
+    def spend(seconds):
+        clock[0] += seconds
+
+    def batch():
+        spend(0.01)
+        shared.give()
+        shared.take()
+
+    searches = [shared.ask(lambda: spend(0.03), slow=True) for _ in range(100)]
+    for _ in range(100):
+        look_up = shared.ask(lambda: spend(0.0001))
+        batch()
+        assert look_up.done()
+    before, began = sum(each.done() for each in searches), clock[0]
+    look_ups = [shared.ask(lambda: spend(0.01)) for _ in range(100)]
+    for _ in range(900):
+        batch()
+    spent = 0.03 * (sum(each.done() for each in searches) - before), 0.01 * sum(each.done() for each in look_ups)
+    assert spent == pytest.approx([turns.SHARE / 2 * (clock[0] - began)] * 2, abs=0.06)
+    shared.close()
+
+
 @pytest.mark.parametrize(("busy", "clients", "rests"), [(True, 32, [0.015]), (True, 1, []), (False, 32, [])])
 def test_the_server_rests_between_bursts_only_for_a_busy_stream(busy, clients, rests, monkeypatch):
     pacing, clock, slept = pytest.importorskip("stream_graph.serve.pacing"), [0.0], []
