@@ -37,7 +37,7 @@ SMALL_GRAPH = 1 << 15  # arcs: up to here `auto` stays on one thread
 _REPAIR_SHARE = 0.18  # of the graph: cutting, seeding and relaxing more costs as much as starting over
 _ROAD_REPAIR_SHARE = 0.07  # the same where a sweep takes the place of starting over
 _ROAD_DEGREE = 16  # a road map has no vertex with more arcs, and a social graph has many
-_MOST_SWEPT_CHANGES = 0.05  # of the arcs: more leave too little of the old order
+_MOST_SWEPT_CHANGES = 0.008  # of the arcs: after more, correcting the old order costs more than starting over
 _CHANGE_COST = 4  # in arcs; it covers the search of a root for another parent
 
 
