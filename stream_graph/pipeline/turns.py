@@ -113,9 +113,8 @@ class Turns:
 
     def _next_lane(self, now: float) -> _Lane | None:
         """Of the lanes with questions, the first that may be answered; the quick one if both may."""
-        if not (self._quick.waiting and self._slow.waiting):
-            return self._quick if self._quick.waiting else self._slow if self._slow.waiting else None
-        return self._quick if self._quick.paid_until <= max(now, self._slow.paid_until) else self._slow
+        asked = [lane for lane in self._lanes if lane.waiting]
+        return min(asked, key=lambda lane: max(lane.paid_until, now)) if asked else None
 
     def _charge(self, lane: _Lane, began: float) -> None:
         """For holding the stream up since then. While both lanes are in use, each has half the share."""

@@ -7,6 +7,28 @@ from stream_graph.pipeline import turns
 from stream_graph.pipeline.turns import BusyError, Turns
 
 
+class Clock:
+    """One that only the test moves."""
+
+    now = 0.0
+
+    def spend(self, seconds):
+        self.now += seconds
+
+    def run_batch(self, shared):
+        self.spend(0.01)
+        shared.give()
+        shared.take()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Ask for it before `shared`, which reads the time when it is made."""
+    made = Clock()
+    monkeypatch.setattr(turns, "monotonic", lambda: made.now)
+    return made
+
+
 @pytest.fixture
 def shared():
     yield (made := Turns())
@@ -35,52 +57,29 @@ def test_a_question_never_sees_half_a_batch_and_neither_side_starves(shared):
     assert all(first == second for first, second in seen)
 
 
-def test_a_busy_stream_gives_questions_their_share_and_no_more(monkeypatch):
-    """On a clock that only the test moves: a batch takes 10 ms, and a question 30."""
-    clock = [0.0]
-    monkeypatch.setattr(turns, "monotonic", lambda: clock[0])
-    shared = Turns()
-
-    def spend(seconds):
-        clock[0] += seconds
-
-    answers = [shared.ask(lambda: spend(0.03)) for _ in range(100)]
+def test_a_busy_stream_gives_questions_their_share_and_no_more(clock, shared):
+    """A batch takes 10 ms, and a question 30."""
+    answers = [shared.ask(lambda: clock.spend(0.03)) for _ in range(100)]
     for _ in range(900):
-        spend(0.01)
-        shared.give()
-        shared.take()
-    assert 0.03 * sum(answer.done() for answer in answers) == pytest.approx(turns.SHARE * clock[0], abs=0.05)
+        clock.run_batch(shared)
+    assert 0.03 * sum(answer.done() for answer in answers) == pytest.approx(turns.SHARE * clock.now, abs=0.05)
     shared.give()
-    spend(0.01)  # the input is idle, so the rest need no share
+    clock.spend(0.01)  # the input is idle, so the rest need no share
     answers[-1].result(60)
-    shared.close()
 
 
-def test_searches_that_owe_time_hold_no_quick_question_up_and_both_keep_to_the_share(monkeypatch):
-    clock = [0.0]
-    monkeypatch.setattr(turns, "monotonic", lambda: clock[0])
-    shared = Turns()
-
-    def spend(seconds):
-        clock[0] += seconds
-
-    def batch():
-        spend(0.01)
-        shared.give()
-        shared.take()
-
-    searches = [shared.ask(lambda: spend(0.03), slow=True) for _ in range(100)]
+def test_searches_that_owe_time_hold_no_quick_question_up_and_both_keep_to_the_share(clock, shared):
+    searches = [shared.ask(lambda: clock.spend(0.03), slow=True) for _ in range(100)]
     for _ in range(100):
-        look_up = shared.ask(lambda: spend(0.0001))
-        batch()
+        look_up = shared.ask(lambda: clock.spend(0.0001))
+        clock.run_batch(shared)
         assert look_up.done()
-    before, began = sum(each.done() for each in searches), clock[0]
-    look_ups = [shared.ask(lambda: spend(0.01)) for _ in range(100)]
+    before, began = sum(each.done() for each in searches), clock.now
+    look_ups = [shared.ask(lambda: clock.spend(0.01)) for _ in range(100)]
     for _ in range(900):
-        batch()
+        clock.run_batch(shared)
     spent = 0.03 * (sum(each.done() for each in searches) - before), 0.01 * sum(each.done() for each in look_ups)
-    assert spent == pytest.approx([turns.SHARE / 2 * (clock[0] - began)] * 2, abs=0.06)
-    shared.close()
+    assert spent == pytest.approx([turns.SHARE / 2 * (clock.now - began)] * 2, abs=0.06)
 
 
 @pytest.mark.parametrize(("busy", "clients", "rests"), [(True, 32, [0.015]), (True, 1, []), (False, 32, [])])
