@@ -13,7 +13,7 @@ endif
 PYTEST := $(if $(OPEN_MPI),STREAMGRAPH_TEST_OPENMPI=$(OPEN_MPI)) $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 PIP := $(BIN)/pip install --quiet --no-compile
 # The tests that drive kernels hardest run with every array access checked.
-CHECKED := tests/cluster tests/live tests/routing tests/analytics tests/graph/test_store.py tests/frontier/test_streams.py
+CHECKED := tests/cluster tests/pipeline tests/analytics tests/store/test_store.py tests/frontier/test_streams.py
 
 .PHONY: demo test test-all soak lint bench install-check clean
 

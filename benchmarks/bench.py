@@ -12,7 +12,7 @@ from benchmarks.results import Results, Series
 from benchmarks.workloads import Workload, batches_of
 from ingest import Batch
 from stream_graph import Graph
-from stream_graph.graph.followers import note_step_times
+from stream_graph.graph.update.followers import note_step_times
 from stream_graph.runtime.cores import choose_threads
 from stream_graph.runtime.jit import work_clock
 

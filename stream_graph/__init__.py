@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from stream_graph.frontier.operators import edge_map, vertex_map
     from stream_graph.frontier.subset import VertexIndex, VertexSubset
     from stream_graph.frontier.user_code import FunctionError
-    from stream_graph.graph.delta import Changes
     from stream_graph.graph.graph import Graph
+    from stream_graph.graph.update.delta import Changes
     from stream_graph.graph.view import Snapshot
     from stream_graph.pipeline.replay import replay
 
@@ -76,7 +76,7 @@ _HOMES = {
     "stream_graph.frontier.operators": ("edge_map", "vertex_map"),
     "stream_graph.frontier.subset": ("VertexIndex", "VertexSubset"),
     "stream_graph.frontier.user_code": ("FunctionError",),
-    "stream_graph.graph.delta": ("Changes",),
+    "stream_graph.graph.update.delta": ("Changes",),
     "stream_graph.graph.graph": ("Graph",),
     "stream_graph.graph.view": ("Snapshot",),
     "stream_graph.pipeline.replay": ("replay",),

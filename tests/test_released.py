@@ -11,8 +11,8 @@ import pytest
 
 import ingest
 from stream_graph.cli import main, ppcsr
+from tests.cli.running import DATA, apply, command, write
 from tests.cluster.launching import launch, needs_mpi
-from tests.command.running import DATA, apply, command, write
 
 LINES = (Path(__file__).parent / "released.txt").read_text().splitlines()
 EVERY_ANALYTIC = "sssp,kcore,route,bfs,pagerank,radii,decompose,components"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from benchmarks.bench import Bench
 from benchmarks.experiments.sweep import SLOWEST_REPAIR, sweep_sizes
-from stream_graph.pipeline.settings import ANALYTICS
+from stream_graph.pipeline.options.settings import ANALYTICS
 
 _LIMITS = {"bfs": 1, "components": 1}
 

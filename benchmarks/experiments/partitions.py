@@ -3,7 +3,7 @@
 from benchmarks.bench import Bench
 from benchmarks.experiments.scaling import time_layouts
 from benchmarks.results import faster
-from stream_graph.pipeline.settings import MODE_FLAGS
+from stream_graph.pipeline.options.settings import MODE_FLAGS
 
 
 def partitions_per_domain(bench: Bench) -> None:

@@ -8,7 +8,7 @@ from benchmarks.bench import Bench, time_updates
 from benchmarks.results import Series, agreement
 from benchmarks.speed_ups import THREADS, record_speed_ups, thread_counts
 from ingest import Op
-from stream_graph.pipeline.settings import MODE_FLAGS
+from stream_graph.pipeline.options.settings import MODE_FLAGS
 
 _LAYOUTS: dict[str, dict[str, Any]] = {flag: {"mode": mode} for mode, flag in MODE_FLAGS.items()}
 _LAYOUTS["-ppcsr -lock_free"] = {"mode": "shared", "lock_free": True}

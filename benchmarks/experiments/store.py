@@ -8,7 +8,7 @@ from benchmarks.peers.stores import StoreRun, ppcsr_options, ppcsr_update_time, 
 from benchmarks.processes import Finished
 from benchmarks.results import NOT_APPLICABLE, UNREPORTED, agreement, faster, within
 from ingest import Op
-from stream_graph.pipeline.settings import MODE_FLAGS
+from stream_graph.pipeline.options.settings import MODE_FLAGS
 
 _PPCSR, _PCSR = "parallel-packed-csr", "PCSR"
 _SPEED_UPS = {"numa": 8, "shared": 4}

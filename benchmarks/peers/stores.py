@@ -22,7 +22,7 @@ from benchmarks.bench import Bench
 from benchmarks.processes import MEGABYTE, Finished
 from benchmarks.workloads import Workload
 from ingest import Op
-from stream_graph.pipeline.settings import MODE_FLAGS
+from stream_graph.pipeline.options.settings import MODE_FLAGS
 
 
 class StoreRun(NamedTuple):

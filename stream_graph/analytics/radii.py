@@ -56,15 +56,15 @@ class Spread(NamedTuple):
 
 @kernel
 def _search(space: Workspace, edges: Edges, sources: np.ndarray, rule: Spread) -> None:
-    crew, frontier, reached = space
+    pool, frontier, reached = space
     clear(frontier)
     for i, source in enumerate(sources):
         rule.seeing[source] = bit_of(i)
         add_vertex(edges, frontier, source)
     while frontier.tally[SIZE]:
         rule.running[0] = 0
-        vertex_map(crew, rule, frontier.members[: list_members(frontier)])
-        edge_map(crew, edges, rule, frontier, reached)
+        vertex_map(pool, rule, frontier.members[: list_members(frontier)])
+        edge_map(pool, edges, rule, frontier, reached)
         frontier, reached = reached, frontier
         rule = Spread(rule.seen, rule.seeing, rule.running, rule.radii, rule.hops + 1)
 

@@ -73,7 +73,7 @@ ANALYTICS = {
         in_feed=True,
         refuses_negative=True,
         drawn_as="tree",
-        across_ranks="stream_graph.cluster.paths:DistributedPaths",
+        across_ranks="stream_graph.cluster.analytics.paths:DistributedPaths",
         rank_options=("exchange",),
     ),
     "kcore": Entry(
@@ -83,7 +83,7 @@ ANALYTICS = {
         vertex_columns=("core",),
         in_feed=True,
         drawn_as="colours",
-        across_ranks="stream_graph.cluster.cores:DistributedCores",
+        across_ranks="stream_graph.cluster.analytics.cores:DistributedCores",
     ),
     "route": Entry(
         "stream_graph:Router",
@@ -97,7 +97,7 @@ ANALYTICS = {
         },
         files=(File("packages"), File("routes", "routes_table")),
         columns=("delivered", "makespan", "makespan_bound"),
-        across_ranks="stream_graph.cluster.routing:DistributedRouter",
+        across_ranks="stream_graph.cluster.analytics.routing:DistributedRouter",
         per_vertex=None,
     ),
     "bfs": Entry(

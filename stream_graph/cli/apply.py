@@ -12,7 +12,7 @@ from stream_graph.analytics.registry import DEFAULT_ACROSS_RANKS
 from stream_graph.cli.declared import StrictCommand, typed, with_options
 from stream_graph.cli.exits import guarded
 from stream_graph.cli.launcher import check_launch, refused_once
-from stream_graph.pipeline.settings import OPTIONS, Settings
+from stream_graph.pipeline.options.settings import OPTIONS, Settings
 
 _STANDARD_INPUT = ("-", "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0")
 
@@ -51,7 +51,7 @@ def apply(context: typer.Context, **options: Any) -> int:
 
 def _check_together(settings: Settings) -> None:
     if settings.mpi:
-        from stream_graph.pipeline.mpi_run import check
+        from stream_graph.cluster.job import check
 
     check_launch(check(settings) if settings.mpi else None)
     if settings.core_graph is None and settings.update_file is None:

@@ -9,8 +9,8 @@ import typer
 from typer.core import TyperCommand
 
 from ingest.errors import StreamGraphError, quoted
-from stream_graph.pipeline.options import Option
-from stream_graph.pipeline.settings import OPTIONS
+from stream_graph.pipeline.options.declaration import Option
+from stream_graph.pipeline.options.settings import OPTIONS
 
 _FLAG = re.compile("--?[A-Za-z]")
 

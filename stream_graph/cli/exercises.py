@@ -20,10 +20,10 @@ from ingest.errors import StreamGraphError
 from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.cli import main
 from stream_graph.cli.exits import run_process
-from stream_graph.graph.census import Census, vertices_for
 from stream_graph.graph.committing import Committer
+from stream_graph.graph.counts import Counts, vertices_for
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.steps import NO_GRAPH
+from stream_graph.graph.update.steps import NO_GRAPH
 from stream_graph.store.arc_changes import Tally
 from stream_graph.store.merger import Limits, Merger, Workspace
 from stream_graph.store.merging import Regions
@@ -41,7 +41,7 @@ def _committer() -> None:
     no_numbers = np.empty(0, np.int64)
     regions, space = Regions(no_numbers, no_numbers, no_numbers, False), Workspace(1, 1, weighted=True, mirrored=False)
     merger = Merger(NO_GRAPH, regions, Tally(), Limits(0, 0), space)
-    Committer([merger], vertices_for(0, np.empty(0, np.bool_)), Census(), [])
+    Committer([merger], vertices_for(0, np.empty(0, np.bool_)), Counts(), [])
 
 
 def _small_graph(analytic: str) -> None:

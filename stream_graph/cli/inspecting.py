@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from stream_graph.cli.declared import typed, with_options
-from stream_graph.pipeline.settings import OPTIONS, Reading, Settings
+from stream_graph.pipeline.options.settings import OPTIONS, Reading, Settings
 from stream_graph.report.printing import say
 
 _OFFERED = [each for each in OPTIONS.values() if each.group == Reading.__name__ or each.name in ("insert", "quiet")]

@@ -16,7 +16,7 @@ from stream_graph.cli.commands import Version, invoke
 from stream_graph.cli.compiling import announcing_compiles
 from stream_graph.cli.declared import StrictCommand, typed, with_options
 from stream_graph.cli.exits import guarded, run_process
-from stream_graph.pipeline.settings import OPTIONS, Settings
+from stream_graph.pipeline.options.settings import OPTIONS, Settings
 from stream_graph.report.printing import say, show
 
 DEFAULT_SIZE = 1_000_000
@@ -62,7 +62,7 @@ def _note(text: str) -> None:
 def _measure(settings: Any) -> None:
     from ingest import Batch, Op, ReadOptions, UpdateReader
     from stream_graph.graph.graph import Graph
-    from stream_graph.graph.loading import load_file
+    from stream_graph.graph.io.loading import load_file
     from stream_graph.pipeline.describing import layout_notes
     from stream_graph.pipeline.local import layout_of
 

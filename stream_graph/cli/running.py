@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from stream_graph.cli.compiling import announcing_compiles, share_compiled
 from stream_graph.cli.exits import BAD_INPUT, DONE, INTERRUPTED, complain, guarded
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.stopping import Stop
 from stream_graph.report.destinations import check_destinations, single_files
 from stream_graph.report.printing import is_standard_output, say
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def run(settings: Settings) -> int:
     """Under --mpi every rank calls `mpi_run.run(settings, drive)`, and the first calls `drive` with its engine."""
     if settings.mpi:
-        mpi_run = import_module("stream_graph.pipeline.mpi_run")
+        mpi_run = import_module("stream_graph.cluster.job")
         return mpi_run.run(settings, lambda engine: guarded(lambda: drive(settings, engine)))
     return drive(settings, None)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from stream_graph.cluster.leader import Leader
-from stream_graph.cluster.rows import split_by_rank
+from stream_graph.cluster.transport.rows import split_by_rank
 from stream_graph.graph.tables import table_of
 
 _ARCS_AT_ONCE = 1 << 18

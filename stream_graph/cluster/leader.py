@@ -7,18 +7,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ingest.batch import Batch
-from stream_graph.cluster.directory import Directory
 from stream_graph.cluster.member import Loaded, Member, Order, Share
-from stream_graph.cluster.network import LEADER, RankFailure, describe_failure
-from stream_graph.cluster.partitioners import by_hash
-from stream_graph.cluster.rows import deal_rows, pack_rows
-from stream_graph.cluster.shard import Values
-from stream_graph.cluster.shard_intake import Refusal, Rules
-from stream_graph.cluster.stop_requests import heed_request
+from stream_graph.cluster.shard.directory import Directory
+from stream_graph.cluster.shard.intake import Refusal, Rules
+from stream_graph.cluster.shard.partitioners import by_hash
+from stream_graph.cluster.shard.shard import Values
+from stream_graph.cluster.transport.network import LEADER, RankFailure, describe_failure
+from stream_graph.cluster.transport.rows import deal_rows, pack_rows
+from stream_graph.cluster.transport.stop_requests import heed_request
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import checked_batch
-from stream_graph.graph.delta import NO_VERTICES
-from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.names.integers import UNKNOWN
+from stream_graph.graph.update.delta import NO_VERTICES
 from stream_graph.graph.updating import brings_weights, known_rows
 from stream_graph.pipeline.edge_log import LONG_AGO
 from stream_graph.runtime.arrays import grown
@@ -97,7 +97,7 @@ class Leader:
         directory.mark(added=NO_VERTICES, removed=np.flatnonzero(directory.alive))
         for reply in replies:
             directory.mark(added=reply.vertices, removed=NO_VERTICES)
-        directory.census.edges = self.measure().edges
+        directory.counts.edges = self.measure().edges
         return sum(reply.ended for reply in replies)
 
     def start(self) -> list[Share]:
@@ -122,7 +122,7 @@ class Leader:
             directory.add_weights()
         for effect in (share.effect for share in shares):
             directory.mark(effect.added, effect.removed)
-            directory.census.edges += effect.inserted - effect.deleted
+            directory.counts.edges += effect.inserted - effect.deleted
         self.added = np.concatenate([share.effect.added for share in shares])
         return shares
 

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_graph.cluster.filling import declare, fill, pass_on, release_heap
-from stream_graph.cluster.network import LEADER, Network
-from stream_graph.cluster.rows import pack_rows
-from stream_graph.cluster.shard import Shard
-from stream_graph.cluster.shard_intake import Effect, Refusal, Rules, ShardIntake
-from stream_graph.cluster.shard_state import list_rows, restore_rows
+from stream_graph.cluster.shard.filling import declare, fill, pass_on, release_heap
+from stream_graph.cluster.shard.intake import Effect, Refusal, Rules, ShardIntake
+from stream_graph.cluster.shard.shard import Shard
+from stream_graph.cluster.shard.state import list_rows, restore_rows
+from stream_graph.cluster.transport.network import LEADER, Network
+from stream_graph.cluster.transport.rows import pack_rows
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 from stream_graph.store.sorting import NO_UPDATES

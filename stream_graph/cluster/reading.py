@@ -12,12 +12,12 @@ from ingest.graph_reader import GraphReader, read_retrying
 from ingest.limits import check_claim
 from ingest.options import ReadOptions
 from stream_graph.cluster.leader import Leader
-from stream_graph.cluster.partitioners import by_hash, by_metis, by_range
-from stream_graph.cluster.rows import pack_rows
-from stream_graph.cluster.shard_intake import Rules
+from stream_graph.cluster.shard.intake import Rules
+from stream_graph.cluster.shard.partitioners import by_hash, by_metis, by_range
+from stream_graph.cluster.transport.rows import pack_rows
 from stream_graph.graph.columns import name_column
-from stream_graph.graph.delta import NO_VERTICES
-from stream_graph.graph.loading import LoadedFile, as_directed
+from stream_graph.graph.io.loading import LoadedFile, as_directed
+from stream_graph.graph.update.delta import NO_VERTICES
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.adjacency import NO_WEIGHTS

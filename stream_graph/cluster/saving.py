@@ -14,14 +14,14 @@ import pyarrow as pa
 
 from ingest.batch import Batch
 from ingest.errors import InputError
-from stream_graph.cluster.directory import Directory
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.reading import Spreading
-from stream_graph.cluster.rows import deal_rows
-from stream_graph.cluster.shard_intake import Rules
-from stream_graph.cluster.shard_state import columns_of, rows_of
+from stream_graph.cluster.shard.directory import Directory
+from stream_graph.cluster.shard.intake import Rules
+from stream_graph.cluster.shard.state import columns_of, rows_of
+from stream_graph.cluster.transport.rows import deal_rows
 from stream_graph.graph.columns import name_column, number_column
-from stream_graph.graph.saving import FolderPath, Saved, row_numbers
+from stream_graph.graph.io.saving import FolderPath, Saved, row_numbers
 from stream_graph.graph.tables import table_of
 from stream_graph.pipeline.edge_log import LONG_AGO
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX

@@ -13,10 +13,10 @@ import numpy as np
 
 from stream_graph.frontier.sets import ARCS, LISTED, SIZE, Frontier, bit_of, clear, contains, list_members, word_of
 from stream_graph.runtime.atomics import atomic_add, atomic_or
-from stream_graph.runtime.crew import LINE, in_parallel
 from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import lowest_bit, non_negative, prefetch
 from stream_graph.runtime.rules import cond, update, visit
+from stream_graph.runtime.thread_pool import LINE, in_parallel
 from stream_graph.runtime.worklist import Worklist, flush, new_worklist, push
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds, weight_at
 
@@ -26,7 +26,7 @@ _WORK_PER_WORKER = 512  # vertices and edges: with fewer, a fork costs more than
 _CLAIMED, _PIECE_SIZE, _SUM = 0, 1, LINE
 
 
-class Crew(NamedTuple):
+class Pool(NamedTuple):
     """The threads of a traversal, and what they share."""
 
     threads: int
@@ -34,8 +34,8 @@ class Crew(NamedTuple):
     buffers: np.ndarray  # as in a Worklist
 
 
-def crew_of(threads: int) -> Crew:
-    return Crew(threads, np.zeros(2 * LINE, np.int64), new_worklist(0, threads).buffers)
+def crew_of(threads: int) -> Pool:
+    return Pool(threads, np.zeros(2 * LINE, np.int64), new_worklist(0, threads).buffers)
 
 
 class Edges(NamedTuple):
@@ -53,28 +53,28 @@ def degree_of(edges: Edges, vertex: int) -> int:
 
 
 @inline
-def _plan(crew: Crew, count: int, work: int, even: bool) -> int:
-    """Ready the crew for a job over range(count), and return how many threads it is worth.
+def _plan(pool: Pool, count: int, work: int, even: bool) -> int:
+    """Ready the pool for a job over range(count), and return how many threads it is worth.
 
     `even` work is cut into one piece a worker if that is small enough. Then in a long thin search each thread tends
     to keep its part of the frontier from step to step, and that part stays in its cache.
     """
-    workers = max(1, min(crew.threads, work // _WORK_PER_WORKER))
+    workers = max(1, min(pool.threads, work // _WORK_PER_WORKER))
     if workers == 1:
         piece = count
     elif even:
         piece = min(8 * _PIECE, count // workers + 1)
     else:
         piece = min(_PIECE, count // (4 * workers) + 1)
-    crew.counters[_CLAIMED], crew.counters[_PIECE_SIZE], crew.counters[_SUM] = 0, piece, 0
+    pool.counters[_CLAIMED], pool.counters[_PIECE_SIZE], pool.counters[_SUM] = 0, piece, 0
     return workers
 
 
 @inline
-def _claim(crew: Crew, count: int) -> tuple[int, int]:
+def _claim(pool: Pool, count: int) -> tuple[int, int]:
     """The bounds of the next piece of range(count) that no worker has taken; empty at the end."""
-    first = non_negative(atomic_add(crew.counters, _CLAIMED, crew.counters[_PIECE_SIZE]))
-    return first, min(count, first + crew.counters[_PIECE_SIZE])
+    first = non_negative(atomic_add(pool.counters, _CLAIMED, pool.counters[_PIECE_SIZE]))
+    return first, min(count, first + pool.counters[_PIECE_SIZE])
 
 
 @helper
@@ -105,10 +105,10 @@ def _prefetch_runs(runs: Adjacency, sources: np.ndarray, place: int, end: int) -
 
 
 @helper
-def _push(worker: int, workers: int, crew: Crew, edges: Edges, rule: Any, sources: Any, reached: Frontier) -> None:
-    found, arcs = Worklist(reached.members, reached.tally[SIZE:], crew.buffers), 0
+def _push(worker: int, workers: int, pool: Pool, edges: Edges, rule: Any, sources: Any, reached: Frontier) -> None:
+    found, arcs = Worklist(reached.members, reached.tally[SIZE:], pool.buffers), 0
     while True:
-        first, end = _claim(crew, len(sources))
+        first, end = _claim(pool, len(sources))
         if first >= end:
             break
         for side in range(edges.sides):
@@ -150,11 +150,11 @@ def _pull_word(runs: Adjacency, rule: Any, frontier: Frontier, word: int) -> np.
 
 @helper
 def _pull(
-    worker: int, workers: int, crew: Crew, edges: Edges, rule: Any, frontier: Frontier, reached: Frontier
+    worker: int, workers: int, pool: Pool, edges: Edges, rule: Any, frontier: Frontier, reached: Frontier
 ) -> None:
     size = arcs = 0
     while True:
-        first, end = _claim(crew, len(reached.bits))
+        first, end = _claim(pool, len(reached.bits))
         if first >= end:
             break
         for word in range(first, end):
@@ -171,41 +171,41 @@ def _pull(
 
 
 @inline
-def push_from(crew: Crew, edges: Edges, rule: Any, sources: np.ndarray, arcs: int, reached: Frontier) -> None:
+def push_from(pool: Pool, edges: Edges, rule: Any, sources: np.ndarray, arcs: int, reached: Frontier) -> None:
     """`edge_map`, top-down from a list of vertices that have about `arcs` edges."""
     clear(reached)
-    workers = _plan(crew, len(sources), len(sources) + arcs, arcs < _LOW_DEGREE * len(sources))
-    in_parallel(_push, workers, (crew, edges, rule, sources, reached))
+    workers = _plan(pool, len(sources), len(sources) + arcs, arcs < _LOW_DEGREE * len(sources))
+    in_parallel(_push, workers, (pool, edges, rule, sources, reached))
 
 
 @inline
-def edge_map(crew: Crew, edges: Edges, rule: Any, frontier: Frontier, reached: Frontier) -> None:
+def edge_map(pool: Pool, edges: Edges, rule: Any, frontier: Frontier, reached: Frontier) -> None:
     """Call `rule.update` on each edge from `frontier` to a vertex that passes `rule.cond`.
 
     `reached` is overwritten with the targets for which it was true.
     """
     if frontier.tally[SIZE] + frontier.tally[ARCS] > edges.pull_above:
         reached.tally[SIZE] = reached.tally[ARCS] = reached.tally[LISTED] = 0
-        workers = _plan(crew, len(reached.bits), len(reached.members), False)
-        in_parallel(_pull, workers, (crew, edges, rule, frontier, reached))
+        workers = _plan(pool, len(reached.bits), len(reached.members), False)
+        in_parallel(_pull, workers, (pool, edges, rule, frontier, reached))
     else:
-        push_from(crew, edges, rule, frontier.members[: list_members(frontier)], frontier.tally[ARCS], reached)
+        push_from(pool, edges, rule, frontier.members[: list_members(frontier)], frontier.tally[ARCS], reached)
 
 
 @helper
-def _visit_share(worker: int, workers: int, crew: Crew, rule: Any, vertices: np.ndarray) -> None:
+def _visit_share(worker: int, workers: int, pool: Pool, rule: Any, vertices: np.ndarray) -> None:
     total = 0
     while True:
-        first, end = _claim(crew, len(vertices))
+        first, end = _claim(pool, len(vertices))
         if first >= end:
             break
         for i in range(first, end):
             total += visit(rule, vertices[i])
-    atomic_add(crew.counters, _SUM, total)
+    atomic_add(pool.counters, _SUM, total)
 
 
 @inline
-def vertex_map(crew: Crew, rule: Any, vertices: np.ndarray) -> int:
+def vertex_map(pool: Pool, rule: Any, vertices: np.ndarray) -> int:
     """Call `rule.visit` on each of `vertices`, and return the sum of the whole numbers that it gives."""
-    in_parallel(_visit_share, _plan(crew, len(vertices), len(vertices), False), (crew, rule, vertices))
-    return crew.counters[_SUM]
+    in_parallel(_visit_share, _plan(pool, len(vertices), len(vertices), False), (pool, rule, vertices))
+    return pool.counters[_SUM]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_graph.frontier.traversal import Crew, Edges, edge_map, vertex_map
+from stream_graph.frontier.traversal import Edges, Pool, edge_map, vertex_map
 from stream_graph.frontier.user_code import FunctionError, Recipe, check_compiles, compiled
 from stream_graph.frontier.workspace import Workspace
 from stream_graph.runtime.atomics import compare_and_swap
@@ -93,11 +93,11 @@ def vertex_rule(f: Recipe, state: Any, check_bounds: bool) -> Any:
 
 @uncached_kernel
 def run_edge_map(space: Workspace, edges: Edges, rule: Any) -> None:
-    edge_map(space.crew, edges, rule, space.frontier, space.reached)
+    edge_map(space.pool, edges, rule, space.frontier, space.reached)
     raise_again(rule.fault[EXCEPTION])
 
 
 @uncached_kernel
-def run_vertex_map(crew: Crew, vertices: np.ndarray, rule: Any) -> None:
-    vertex_map(crew, rule, vertices)
+def run_vertex_map(pool: Pool, vertices: np.ndarray, rule: Any) -> None:
+    vertex_map(pool, rule, vertices)
     raise_again(rule.fault[EXCEPTION])

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from stream_graph.frontier.sets import Frontier, empty_frontier
-from stream_graph.frontier.traversal import Crew, Edges, crew_of
+from stream_graph.frontier.traversal import Edges, Pool, crew_of
 from stream_graph.graph.topology import Topology
 
 DIRECTIONS = ("auto", "top-down", "bottom-up")
@@ -11,7 +11,7 @@ _PULL_SHARE = 20
 
 
 class Workspace(NamedTuple):
-    crew: Crew
+    pool: Pool
     frontier: Frontier
     reached: Frontier
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.batch import OP_DELETE, OP_INSERT, OP_REMOVE_VERTEX
-from stream_graph.graph.census import Census, Vertices
-from stream_graph.graph.steps import DECLINED, FOLLOWED, MAX_RUN, Update, call_step
+from stream_graph.graph.counts import Counts, Vertices
+from stream_graph.graph.update.steps import DECLINED, FOLLOWED, MAX_RUN, Update, call_step
 from stream_graph.runtime.closures import Closure, Convention
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import array_of, nanoseconds, non_negative
@@ -42,38 +42,38 @@ class _Steps(NamedTuple):
 
 
 @inline
-def _revive(vertices: Vertices, census: Census, vertex: int) -> None:
-    if vertex >= census.first_dead and not vertices.alive[vertex]:
-        vertices.alive[vertex], vertices.added[census.added_end] = True, vertex
-        census.added_end += 1
+def _revive(vertices: Vertices, counts: Counts, vertex: int) -> None:
+    if vertex >= counts.first_dead and not vertices.alive[vertex]:
+        vertices.alive[vertex], vertices.added[counts.added_end] = True, vertex
+        counts.added_end += 1
 
 
 @inline
-def _mark_vertices(rows: Updates, vertices: Vertices, census: Census) -> None:
+def _mark_vertices(rows: Updates, vertices: Vertices, counts: Counts) -> None:
     """No vertex may be both created and removed by `rows`."""
-    census.added_start, census.removed = census.added_end, 0
+    counts.added_start, counts.removed = counts.added_end, 0
     for row in range(len(rows.sources)):
         op, source = rows.inserts[row] if len(rows.inserts) else OP_INSERT, non_negative(rows.sources[row])
         if op == OP_REMOVE_VERTEX:
-            vertices.alive[source], vertices.removed[census.removed] = False, source
-            census.removed, census.first_dead = census.removed + 1, min(census.first_dead, source)
+            vertices.alive[source], vertices.removed[counts.removed] = False, source
+            counts.removed, counts.first_dead = counts.removed + 1, min(counts.first_dead, source)
         elif op != OP_DELETE:
-            _revive(vertices, census, source)
-            _revive(vertices, census, non_negative(rows.targets[row]))
-    census.vertices += census.added_end - census.added_start - census.removed
-    end = min(len(vertices.alive), census.first_dead + 64 * len(rows.sources))  # a batch pays only for its own size
-    while census.first_dead < end and vertices.alive[census.first_dead]:
-        census.first_dead += 1
+            _revive(vertices, counts, source)
+            _revive(vertices, counts, non_negative(rows.targets[row]))
+    counts.vertices += counts.added_end - counts.added_start - counts.removed
+    end = min(len(vertices.alive), counts.first_dead + 64 * len(rows.sources))  # a batch pays only for its own size
+    while counts.first_dead < end and vertices.alive[counts.first_dead]:
+        counts.first_dead += 1
 
 
 @inline
-def _commit(rows: Updates, modes: tuple[int, int], stores: _Stores, vertices: Vertices, census: Census) -> None:
+def _commit(rows: Updates, modes: tuple[int, int], stores: _Stores, vertices: Vertices, counts: Counts) -> None:
     call_merge(stores.forward.merge, rows, modes[0])
     if stores.backward.merge != stores.forward.merge:
         call_merge(stores.backward.merge, Updates(rows.targets, rows.sources, rows.inserts, rows.weights), modes[1])
-    _mark_vertices(rows, vertices, census)
-    census.edges += stores.forward.tally.inserted - stores.forward.tally.deleted
-    census.version += 1
+    _mark_vertices(rows, vertices, counts)
+    counts.edges += stores.forward.tally.inserted - stores.forward.tally.deleted
+    counts.version += 1
 
 
 @inline
@@ -106,7 +106,7 @@ def _run(
     modes: tuple[int, int],
     stores: _Stores,
     vertices: Vertices,
-    census: Census,
+    counts: Counts,
     steps: _Steps,
     ledger: np.ndarray,
 ) -> int:
@@ -119,23 +119,23 @@ def _run(
                 break
             modes = (SPREAD, SPREAD)
         if batch == 0:
-            census.added_end = 0
+            counts.added_end = 0
         if size < 2 * _LOOKAHEAD:
             _prefetch_rows(outgoing, incoming, updates, batch * size, size)
-        _commit(rows_of(updates, batch * size, (batch + 1) * size), modes, stores, vertices, census)
+        _commit(rows_of(updates, batch * size, (batch + 1) * size), modes, stores, vertices, counts)
         entry, began, clock = ledger[batch], clock, nanoseconds()
         entry.inserted, entry.deleted, entry.reweighted = tally.inserted, tally.deleted, tally.reweighted
-        entry.vertices, entry.edges, entry.added_so_far = census.vertices, census.edges, census.added_end
+        entry.vertices, entry.edges, entry.added_so_far = counts.vertices, counts.edges, counts.added_end
         entry.nanoseconds = clock - began
 
-        changes, added = first_changes(stores.forward.changes, tally.changes), census.added_end - census.added_start
+        changes, added = first_changes(stores.forward.changes, tally.changes), counts.added_end - counts.added_start
         update = Update(
-            outgoing, incoming, vertices.alive, changes, tally.arcs, added, census.removed, batch, census.version
+            outgoing, incoming, vertices.alive, changes, tally.arcs, added, counts.removed, batch, counts.version
         )
         worst, clock = _take_steps(update, steps, clock)
         batch += 1
         if worst == DECLINED:
-            census.ready = 0
+            counts.ready = 0
         if worst != FOLLOWED:
             break
     return batch
@@ -177,14 +177,14 @@ class Committer:
     """
 
     def __init__(
-        self, mergers: list[Merger], vertices: Vertices, census: Census, steps: Sequence[Closure | None]
+        self, mergers: list[Merger], vertices: Vertices, counts: Counts, steps: Sequence[Closure | None]
     ) -> None:
         self.mergers, self.steps = mergers, steps
         self.rows = min(merger.space.rows for merger in mergers)  # the most that a batch may have
         self.ledger, self.step_nanoseconds = np.empty(MAX_RUN, LEDGER), np.empty((MAX_RUN, len(steps)), np.int64)
         addresses = np.array([0 if step is None else step.address for step in steps], np.int64)
         stores = _Stores(mergers[0].target, mergers[-1].target)
-        self._closure = _run(stores, vertices, census, _Steps(addresses, self.step_nanoseconds), self.ledger)
+        self._closure = _run(stores, vertices, counts, _Steps(addresses, self.step_nanoseconds), self.ledger)
         self.address = self._closure.address
         self.entrance: Any = None
 

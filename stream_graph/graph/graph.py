@@ -12,16 +12,17 @@ import numpy as np
 from ingest.batch import OP_DELETE, OP_INSERT, Batch, Op
 from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
-from stream_graph.graph import frames, interop
+from stream_graph.graph import interop
 from stream_graph.graph.building import empty_topology, fill
 from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
 from stream_graph.graph.combining import Combine, Key, checked_combine, checked_events, with_keys
-from stream_graph.graph.delta import Changes
-from stream_graph.graph.edge_rows import edge_columns
 from stream_graph.graph.hints import Edges, Frame, Names, Weights
+from stream_graph.graph.io import frames
+from stream_graph.graph.io.edge_rows import edge_columns
 from stream_graph.graph.single_edge import commit_edge
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.updatable import Updatable
+from stream_graph.graph.update.delta import Changes
 from stream_graph.graph.view import GraphView, Name, Snapshot
 from stream_graph.store.layout import MAX_PARTITIONS_PER_DOMAIN, MODES, Layout
 
@@ -127,7 +128,7 @@ class Graph(Updatable):
         **store: Unpack[StoreOptions],
     ) -> Self:
         """A graph from a file in any known format; directed unless `directed` or the format says otherwise."""
-        from stream_graph.graph.loading import load_file
+        from stream_graph.graph.io.loading import load_file
 
         if not isinstance(path, str | os.PathLike) or not isinstance(options, ReadOptions | None):
             raise ArgumentError("Graph.read takes a path, and then optionally an ingest.ReadOptions")
@@ -140,7 +141,7 @@ class Graph(Updatable):
     @classmethod
     def load(cls, path: str | os.PathLike[str], **store: Unpack[StoreOptions]) -> Self:
         """The graph in a folder written by `save` or by the command's `--checkpoint`."""
-        from stream_graph.graph.saving import load_graph
+        from stream_graph.graph.io.saving import load_graph
 
         return cls._of(load_graph(path, _layout(store)))
 
@@ -270,7 +271,7 @@ class Graph(Updatable):
         with self._lock:
             snapshot = None if self._snapshot is None else self._snapshot()
             if snapshot is None:
-                self._topology.census.ready = 0
+                self._topology.counts.ready = 0
                 self._topology.settled_parts()  # now, as the snapshot will not share this lock
                 snapshot = Snapshot(self._topology)
                 self._snapshot = weakref.ref(snapshot)

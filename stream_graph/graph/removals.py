@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.batch import OP_ADD_VERTEX, OP_INSERT, OP_REMOVE_VERTEX
-from stream_graph.graph.delta import NO_VERTICES, Delta
-from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.names.integers import UNKNOWN
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.arc_changes import DELETED
 from stream_graph.store.listing import list_arcs

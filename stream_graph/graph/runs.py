@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ingest.batch import OP_INSERT, Batch
-from stream_graph.graph.compacting import is_worth_compacting
-from stream_graph.graph.delta import Changes
-from stream_graph.graph.followers import note_step_times, steps_of
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.names.integers import UNKNOWN
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.compacting import is_worth_compacting
+from stream_graph.graph.update.delta import Changes
+from stream_graph.graph.update.followers import note_step_times, steps_of
 from stream_graph.graph.updating import commit, last_delta
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
@@ -38,7 +38,7 @@ def finish_run(graph: Graph, batches: int, size: int) -> Changes:
     topology = graph._topology
     note_step_times(graph._followers.living(), topology, batches - 1)
     delta = last_delta(topology, size)
-    if not topology.census.ready:
+    if not topology.counts.ready:
         graph._followers.follow(topology, delta)
     return Changes(delta, topology.names, topology.directed)
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ingest.batch import Batch
 from stream_graph.graph.columns import name_column
-from stream_graph.graph.numbering import Numbering
+from stream_graph.graph.names.numbering import Numbering
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.store.listing import list_arcs

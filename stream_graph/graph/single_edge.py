@@ -5,9 +5,9 @@ from typing import Any
 
 from ingest.batch import OP_DELETE, OP_INSERT
 from stream_graph.graph.committing import run_one_row
-from stream_graph.graph.delta import NO_VERTICES, Delta
-from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.names.integers import UNKNOWN
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.graph.updating import last_delta
 from stream_graph.store.arc_changes import DELETED, INSERTED, NO_ARCS, REWEIGHTED
 
@@ -19,8 +19,8 @@ def commit_edge(topology: Topology, source_name: Any, target_name: Any, op: int,
 
     If every analytic has followed, the delta is fit only for `Changes`: its arc is a row.
     """
-    census, names, store = topology.census, topology.names, topology.store
-    if not census.ready or (weight is not None and not store.weighted):
+    counts, names, store = topology.counts, topology.names, topology.store
+    if not counts.ready or (weight is not None and not store.weighted):
         return None
     source, target = names.find(source_name), names.find(target_name)
     if op == OP_INSERT and source == UNKNOWN:
@@ -32,7 +32,7 @@ def commit_edge(topology: Topology, source_name: Any, target_name: Any, op: int,
     committer: Any = topology.committer
     if not run_one_row(committer.address, source, target, op, math.nan if weight is None else weight):
         return None
-    if not census.ready:
+    if not counts.ready:
         return last_delta(topology, 1)
     tally = store.tally
     if not tally.changes:
@@ -40,7 +40,7 @@ def commit_edge(topology: Topology, source_name: Any, target_name: Any, op: int,
     arc: Any
     if tally.inserted:
         arc = [(source, target, INSERTED, math.inf, 1.0 if weight is None else weight)]
-        return Delta(arc, topology.last_added if census.added_end else NO_VERTICES, NO_VERTICES, 1)
+        return Delta(arc, topology.last_added if counts.added_end else NO_VERTICES, NO_VERTICES, 1)
     old = committer.mergers[0].space.old_weights[0] if store.weighted else 1.0
     if op == OP_DELETE:
         arc = [(source, target, DELETED, old, math.inf)]

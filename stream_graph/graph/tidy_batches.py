@@ -10,14 +10,14 @@ import numpy as np
 
 from ingest.batch import OP_INSERT
 from stream_graph.graph.committing import Committer, run_unprepared
-from stream_graph.graph.delta import ARC_ROW, NO_VERTICES, Delta
-from stream_graph.graph.integer_names import UNKNOWN, IntegerNames, NameIndex, NameTally, add_in_place, look_up_into
+from stream_graph.graph.names.integers import UNKNOWN, IntegerNames, NameIndex, NameTally, add_in_place, look_up_into
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import ARC_ROW, NO_VERTICES, Delta
 from stream_graph.graph.updating import last_delta
 from stream_graph.runtime.arrays import read_only
 from stream_graph.runtime.closures import Convention
-from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, inline, kernel, only_for
+from stream_graph.runtime.thread_pool import in_parallel, share_of
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.arc_changes import new_weight, old_weight
 from stream_graph.store.merger import Target
@@ -169,8 +169,8 @@ def commit_tidy_batch(
 
     If every analytic has followed, the delta is fit only for `Changes`: its arcs are rows.
     """
-    names, committer, census, store = topology.names, topology.committer, topology.census, topology.store
-    if not (census.ready and committer and type(names) is IntegerNames and type(sources) is np.ndarray):
+    names, committer, counts, store = topology.names, topology.committer, topology.counts, topology.store
+    if not (counts.ready and committer and type(names) is IntegerNames and type(sources) is np.ndarray):
         return None
     rows = sources.size
     if not (
@@ -187,8 +187,8 @@ def commit_tidy_batch(
     ops, weights = ALL_INSERTIONS if ops is None else ops, NO_WEIGHTS if weights is None else weights
     edges: Any = np.empty(rows + 1, ARC_ROW)
     verdict = committer.entrance.enter(edges, sources, targets, ops, weights, gaps)
-    if verdict != _COMMITTED or not census.ready:
+    if verdict != _COMMITTED or not counts.ready:
         return None if verdict == _UNTIDY else last_delta(topology, rows)
     inserted, deleted, reweighted = store.tally.inserted, store.tally.deleted, store.tally.reweighted
-    added = topology.vertices.added[: census.added_end].copy() if census.added_end else NO_VERTICES
+    added = topology.vertices.added[: counts.added_end].copy() if counts.added_end else NO_VERTICES
     return Delta(edges, added, NO_VERTICES, inserted, deleted, reweighted, rows - inserted - deleted - reweighted)

@@ -8,13 +8,13 @@ import numpy as np
 
 from ingest.batch import Batch
 from stream_graph.errors import ArgumentError, NotFoundError
-from stream_graph.graph.census import Census, Vertices, vertices_for
 from stream_graph.graph.committing import Committer
-from stream_graph.graph.delta import NO_VERTICES
-from stream_graph.graph.integer_names import UNKNOWN, IntegerNames
-from stream_graph.graph.numbering import Numbering
+from stream_graph.graph.counts import Counts, Vertices, vertices_for
+from stream_graph.graph.names.integers import UNKNOWN, IntegerNames
+from stream_graph.graph.names.numbering import Numbering
+from stream_graph.graph.names.texts import TextNames
 from stream_graph.graph.tables import table_of, with_nulls
-from stream_graph.graph.text_names import TextNames
+from stream_graph.graph.update.delta import NO_VERTICES
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
 from stream_graph.store.layout import Layout
 from stream_graph.store.listing import first_negative_arc, list_arcs
@@ -37,7 +37,7 @@ class Topology:
         self.reverse: PackedArray | None = None
         self.parts: Parts | None = None  # only with `combine` or keys
         self.vertices = vertices_for(self.store.ids, np.empty(0, np.bool_))
-        self.census = Census()
+        self.counts = Counts()
         self.committer: Committer | None = None  # the last one, kept for as long as it serves
         self.step_nanoseconds = np.empty((0, 0), np.int64)  # of the last one, even if it is not kept
         self._reversing = threading.Lock()  # a graph and its snapshot can both ask for in-edges
@@ -52,21 +52,21 @@ class Topology:
 
     @property
     def num_vertices(self) -> int:
-        return self.census.vertices
+        return self.counts.vertices
 
     @property
     def num_edges(self) -> int:
-        return self.census.edges
+        return self.counts.edges
 
     @property
     def last_added(self) -> np.ndarray:
         """The ids that the last batch added, ascending."""
-        start, end = self.census.added_start, self.census.added_end
+        start, end = self.counts.added_start, self.counts.added_end
         return np.sort(self.vertices.added[start:end]) if start < end else NO_VERTICES
 
     @property
     def last_removed(self) -> np.ndarray:
-        return self.vertices.removed[: self.census.removed].copy() if self.census.removed else NO_VERTICES
+        return self.vertices.removed[: self.counts.removed].copy() if self.counts.removed else NO_VERTICES
 
     @property
     def threads(self) -> int:
@@ -88,7 +88,7 @@ class Topology:
             return self.store.runs
         with self._reversing:
             if self.reverse is None:
-                self.reverse, self.census.ready = self.store.reversed(), 0
+                self.reverse, self.counts.ready = self.store.reversed(), 0
             return self.reverse.runs
 
     @property
@@ -98,15 +98,15 @@ class Topology:
     def settled_parts(self) -> "Parts | None":
         """The parts, in step with the store even if an exception has cut an update short."""
         if self.parts is not None:
-            self.parts.settle(self.census.version)
+            self.parts.settle(self.counts.version)
         return self.parts
 
     def copy(self) -> "Topology":
         with self._reversing:
-            self.census.ready, self.committer = 0, None
+            self.counts.ready, self.committer = 0, None
             twin = copy.copy(self)
         twin._reversing = threading.Lock()
-        twin.names, twin.census, twin.store = self.names.copy(), self.census.copy(), self.store.copy()
+        twin.names, twin.counts, twin.store = self.names.copy(), self.counts.copy(), self.store.copy()
         twin.vertices = self._vertices_for(self.ids)
         twin.reverse, twin.parts = (
             twin.reverse and twin.reverse.copy(),
@@ -212,19 +212,19 @@ class Topology:
             self._grow_ids(with_spare_ids(max(count, self.ids + self.ids // 8)))
 
     def _grow_ids(self, ids: int) -> None:
-        self.census.ready, self.committer = 0, None
+        self.counts.ready, self.committer = 0, None
         store, reverse = self.store.with_ids(ids), self.reverse and self.reverse.with_ids(ids)
         self.store, self.reverse, self.vertices = store, reverse, self._vertices_for(ids)
 
     def _vertices_for(self, ids: int) -> Vertices:
         """A copy with room for `ids`."""
-        vertices, census = vertices_for(ids, self.alive.copy()), self.census
-        vertices.added[: census.added_end] = self.vertices.added[: census.added_end]
-        vertices.removed[: census.removed] = self.vertices.removed[: census.removed]
+        vertices, counts = vertices_for(ids, self.alive.copy()), self.counts
+        vertices.added[: counts.added_end] = self.vertices.added[: counts.added_end]
+        vertices.removed[: counts.removed] = self.vertices.removed[: counts.removed]
         return vertices
 
     def add_weights(self) -> None:
-        self.census.ready = 0
+        self.counts.ready = 0
         self.store, self.reverse = self.store.with_weights(), self.reverse and self.reverse.with_weights()
 
     def number(self, edges: Batch, vertices: Any = None) -> Updates:
@@ -237,7 +237,7 @@ class Topology:
             raise ArgumentError("vertices and the ends of edges must all be integers or all be strings")
         self.accept_names(max(columns, key=len))
         self.add_names(*filter(len, columns))
-        self.census.vertices = self.names.count
+        self.counts.vertices = self.names.count
         self.alive[: self.num_vertices] = True
         self.layout.start_threads()
         ends = [self.names.look_up(end, self.threads)[0] if len(end) else np.empty(0, VERTEX) for end in columns[:2]]
@@ -247,4 +247,4 @@ class Topology:
 
     def load(self, edges: Updates) -> None:
         """Fill the empty store. Of parallel edges the lightest is kept."""
-        self.census.edges = self.store.load(edges)
+        self.counts.edges = self.store.load(edges)

@@ -11,12 +11,12 @@ import numpy as np
 from ingest.batch import Batch, Op
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.combining import Clock, Folded
-from stream_graph.graph.compacting import compacted, is_worth_compacting
-from stream_graph.graph.delta import Changes, Delta
-from stream_graph.graph.followers import Followers, note_step_times, steps_of
-from stream_graph.graph.subscribers import Subscribers
 from stream_graph.graph.tidy_batches import commit_tidy_batch
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.compacting import compacted, is_worth_compacting
+from stream_graph.graph.update.delta import Changes, Delta
+from stream_graph.graph.update.followers import Followers, note_step_times, steps_of
+from stream_graph.graph.update.subscribers import Subscribers
 from stream_graph.graph.updating import Amend, apply_batch
 from stream_graph.graph.view import GraphView, Snapshot
 from stream_graph.runtime.jit import work_clock
@@ -48,7 +48,7 @@ class Updatable(GraphView):
         return self._apply(checked_batch(*columns)) if changes is None else changes
 
     def _apply_quickly(self, commit: Callable[..., Delta | None], *update: Any) -> Changes | None:
-        """Try a short way, which is open while `census.ready` is set. None if the update needs `_apply`.
+        """Try a short way, which is open while `counts.ready` is set. None if the update needs `_apply`.
 
         The analytics are not asked to admit the update, so a short way must leave a negative weight to `_apply`.
         """
@@ -58,7 +58,7 @@ class Updatable(GraphView):
                 return None
             if topology.parts is not None or (delta := commit(topology, *update)) is None:
                 return None
-            if not topology.census.ready:
+            if not topology.counts.ready:
                 note_step_times(analytics, topology)
                 self._followers.follow(topology, delta)
             return self._tell(Changes(delta, topology.names, topology.directed))
@@ -85,11 +85,11 @@ class Updatable(GraphView):
         from stream_graph.graph.parts.entering import fitted
 
         self._leave_snapshot()
-        parts, version = self._topology.parts, self._topology.census.version
+        parts, version = self._topology.parts, self._topology.counts.version
         try:
             yield fitted(self._topology, batch)
         finally:
-            if self._topology.census.version == version:  # a refused batch gives the graph no parts
+            if self._topology.counts.version == version:  # a refused batch gives the graph no parts
                 self._topology.parts = parts
 
     def _tell(self, changes: Changes) -> Changes:
@@ -109,7 +109,7 @@ class Updatable(GraphView):
             changes = self._commit(folded, None, drop_isolated)
         finally:
             began = work_clock()
-            parts.settle(self._topology.census.version)
+            parts.settle(self._topology.counts.version)
         self._fold_seconds += work_clock() - began
         self._store_seconds += self._fold_seconds
         # Count the batch's own rows, and no change that only an expiry made.
@@ -123,13 +123,13 @@ class Updatable(GraphView):
         if is_worth_compacting(topology, drop_isolated):
             topology = self._compact(analytics)
         if topology.parts is not None:
-            topology.parts.lands_as = topology.census.version + 1
+            topology.parts.lands_as = topology.counts.version + 1
         delta = apply_batch(topology, batch, amend, partial(steps_of, analytics, topology), drop_isolated)
         self._store_seconds = work_clock() - began - note_step_times(analytics, topology)
-        if not topology.census.ready:
+        if not topology.counts.ready:
             self._followers.follow(topology, delta)
         if len(delta.removed) and is_worth_compacting(topology, drop_isolated):
-            topology.census.ready = 0
+            topology.counts.ready = 0
             if not analytics:  # they need the old ids for their `changed`, until the next update
                 self._compact(analytics)
                 self._store_seconds = work_clock() - began

@@ -12,10 +12,10 @@ import numpy as np
 from ingest.arrow_buffers import to_arrow
 from ingest.batch import OP_ADD_VERTEX, OP_INSERT, OP_REMOVE_VERTEX, Batch
 from stream_graph.graph.committing import Committer
-from stream_graph.graph.delta import NO_VERTICES, Delta
-from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.names.integers import UNKNOWN
 from stream_graph.graph.removals import VertexPlan, count_ignored, plan_vertex_operations
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.runtime.closures import Closure
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
@@ -98,19 +98,19 @@ def known_rows(updates: Updates) -> Updates:
 
 def commit(topology: Topology, updates: Updates, size: int | None, steps: BindSteps, add_weights: bool) -> int:
     """Apply `updates` as one batch; or as batches of `size`, for as long as that needs no Python. Returns how many."""
-    census, stores, version = topology.census, (topology.store, topology.reverse), topology.census.version
-    census.ready, size = 0, size or len(updates.sources)
+    counts, stores, version = topology.counts, (topology.store, topology.reverse), topology.counts.version
+    counts.ready, size = 0, size or len(updates.sources)
     try:
         if add_weights:
             topology.add_weights()
         first = updates if size >= len(updates.sources) else Updates(*[column[:size] for column in updates])
         committer, modes = _prepare(topology, first, steps(size))
         with topology.layout.caller_on_its_node():
-            census.ready = 1
+            counts.ready = 1
             return committer.run(updates, size, modes)
     except BaseException:
-        census.ready = 0
-        if add_weights and census.version == version:
+        counts.ready = 0
+        if add_weights and counts.version == version:
             topology.store, topology.reverse = stores
         raise
 
@@ -124,7 +124,7 @@ def _prepare(topology: Topology, rows: Updates, steps: Sequence[Closure | None])
         modes.append(mode)
     committer = topology.committer
     if committer is None or committer.mergers != mergers or committer.steps != steps:
-        committer = Committer(mergers, topology.vertices, topology.census, steps)
+        committer = Committer(mergers, topology.vertices, topology.counts, steps)
         topology.committer, topology.step_nanoseconds = committer, committer.step_nanoseconds
     return committer, modes
 
@@ -138,10 +138,10 @@ def last_delta(topology: Topology, rows: int) -> Delta:
         space.take_changes(tally.changes), topology.last_added, topology.last_removed, *counts, rows - sum(counts)
     )
     if not space.is_kept:
-        topology.census.ready, topology.committer = 0, None
+        topology.counts.ready, topology.committer = 0, None
     if tally.deleted:
         for store in topology.stores:
-            topology.census.ready &= not store.shrink_if_sparse()
+            topology.counts.ready &= not store.shrink_if_sparse()
     return delta
 
 

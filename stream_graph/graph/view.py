@@ -12,11 +12,12 @@ import pyarrow as pa
 
 from ingest.wording import counted
 from stream_graph.errors import ArgumentError, NotFoundError
-from stream_graph.graph import frames, interop
+from stream_graph.graph import interop
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.hints import Name as Name
 from stream_graph.graph.hints import Names
-from stream_graph.graph.integer_names import UNKNOWN
+from stream_graph.graph.io import frames
+from stream_graph.graph.names.integers import UNKNOWN
 from stream_graph.graph.pickling import reduced
 from stream_graph.graph.selecting import independent_copy, induced
 from stream_graph.graph.topology import Topology
@@ -201,7 +202,7 @@ class GraphView:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the graph to the folder `path`, whole or not at all, for `Graph.load`."""
-        from stream_graph.graph.saving import save_graph
+        from stream_graph.graph.io.saving import save_graph
 
         name = os.fspath(path) if isinstance(path, os.PathLike) else path
         if isinstance(name, str) and (writer := _TABLE_WRITERS.get(os.path.splitext(name)[1].lower())):
@@ -242,7 +243,7 @@ class GraphView:
         return f"<{type(self).__name__}: {kind}, {counts}>"
 
     def _repr_html_(self) -> str:
-        from stream_graph.graph.notebooks import graph_html
+        from stream_graph.graph.io.notebooks import graph_html
 
         with self._lock:
             return graph_html(repr(self), self._topology)

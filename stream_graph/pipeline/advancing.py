@@ -11,10 +11,10 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.options import ReadSummary
-from stream_graph.graph.steps import MAX_RUN
+from stream_graph.graph.update.steps import MAX_RUN
 from stream_graph.pipeline.engine import Changes, Engine, Position, Row, Run, RunningEngine
 from stream_graph.pipeline.events import Step
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.watching import crossings
 from stream_graph.runtime.jit import work_clock
 

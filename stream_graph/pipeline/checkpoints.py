@@ -20,11 +20,11 @@ from ingest.errors import InputError
 from ingest.parts import part_files
 from ingest.wording import counted
 from stream_graph.graph.columns import name_column
-from stream_graph.graph.saving import MANIFEST, Saved, locked_folder, write_state
-from stream_graph.pipeline.catalogue import Choices
+from stream_graph.graph.io.saving import MANIFEST, Saved, locked_folder, write_state
+from stream_graph.pipeline.attached_analytics import Choices
 from stream_graph.pipeline.engine import Core, Position, SavingEngine
-from stream_graph.pipeline.settings import OPTIONS, Settings, flag_of
-from stream_graph.pipeline.updates import UpdateStream
+from stream_graph.pipeline.options.settings import OPTIONS, Settings, flag_of
+from stream_graph.pipeline.sources.stream import UpdateStream
 
 EVERY_SECONDS = 60
 _AFRESH = "or remove the folder to start afresh"

@@ -8,11 +8,11 @@ import pyarrow as pa
 from ingest.batch import Batch
 from ingest.wording import counted
 from stream_graph.graph.columns import name_column
-from stream_graph.graph.loading import LoadedFile
+from stream_graph.graph.io.loading import LoadedFile
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.engine import Core, Row
-from stream_graph.pipeline.settings import MODE_FLAGS, Settings
+from stream_graph.pipeline.options.settings import MODE_FLAGS, Settings
 from stream_graph.store.layout import Layout
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_graph.graph.integer_names import mix
+from stream_graph.graph.names.integers import mix
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.time_heap import push

@@ -12,9 +12,9 @@ from ingest.options import ReadSummary
 from stream_graph.pipeline.scene import Scene
 
 if TYPE_CHECKING:
-    from stream_graph.graph.saving import Saved
+    from stream_graph.graph.io.saving import Saved
     from stream_graph.graph.topology import Topology
-    from stream_graph.pipeline.catalogue import Choices
+    from stream_graph.pipeline.attached_analytics import Choices
 
 Row = dict[str, Any]  # a report row, with the same columns in the same order for every batch of a run
 Blocks = Iterable[Any]  # Arrow tables of one schema, at least one

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.batch import OP_DELETE, OP_INSERT, OP_REMOVE_VERTEX
-from stream_graph.graph.integer_names import UNKNOWN, mix
+from stream_graph.graph.names.integers import UNKNOWN, mix
 from stream_graph.pipeline.edge_log import (
     AHEAD,
     LOW,

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from ingest.batch import Batch
 from stream_graph.graph.combining import checked_events
-from stream_graph.graph.delta import Changes
 from stream_graph.graph.graph import Graph
+from stream_graph.graph.update.delta import Changes
 
 if TYPE_CHECKING:
     from stream_graph.pipeline.window import Window

@@ -9,10 +9,10 @@ from ingest.errors import InputError
 from stream_graph.errors import ArgumentError, MissingKeysError
 from stream_graph.graph.building import empty_topology
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.loading import load_file
+from stream_graph.graph.io.loading import load_file
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
-from stream_graph.pipeline.catalogue import Attached, Choices, given_choices
+from stream_graph.pipeline.attached_analytics import Attached, Choices, given_choices
 from stream_graph.pipeline.describing import (
     chosen_tables,
     core_of,
@@ -26,15 +26,15 @@ from stream_graph.pipeline.describing import (
 )
 from stream_graph.pipeline.engine import Account, Blocks, Core, Row, Run, State, new_row
 from stream_graph.pipeline.intake import Intake
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.runs import apply_run, can_run
 from stream_graph.pipeline.scene import Scene, scene_of
-from stream_graph.pipeline.settings import Settings
-from stream_graph.pipeline.updates import refuse_sum_of_ones, starts_directed
+from stream_graph.pipeline.sources.stream import refuse_sum_of_ones, starts_directed
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 
 if TYPE_CHECKING:
-    from stream_graph.graph.saving import Saved
+    from stream_graph.graph.io.saving import Saved
     from stream_graph.pipeline.window import Window
 
 EDGES_AT_ONCE = 1 << 20
@@ -153,7 +153,7 @@ class LocalEngine:
         return State(self._topology, tables, self._analytics.source())
 
     def open_saved(self, folder: str) -> "Saved":
-        from stream_graph.graph.saving import Saved
+        from stream_graph.graph.io.saving import Saved
 
         return Saved(folder)
 

@@ -11,11 +11,11 @@ from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.pipeline.advancing import Advancer
 from stream_graph.pipeline.engine import NO_TIME, Position, SavingEngine
 from stream_graph.pipeline.events import Ending, Observer, Outcome, Start
-from stream_graph.pipeline.read_ahead import Timed
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.scene import Scene, is_drawable
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.sources.read_ahead import Timed
+from stream_graph.pipeline.sources.stream import UpdateStream
 from stream_graph.pipeline.stopping import Stop
-from stream_graph.pipeline.updates import UpdateStream
 
 if TYPE_CHECKING:
     from stream_graph.pipeline.checkpoints import Checkpoints

@@ -19,15 +19,15 @@ from ingest.table_reader import TableReader
 from ingest.update_reader import UpdateReader
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import flag, whole_number
-from stream_graph.graph.delta import Changes
-from stream_graph.graph.frames import as_table, is_frame
 from stream_graph.graph.graph import Graph
+from stream_graph.graph.io.frames import as_table, is_frame
+from stream_graph.graph.update.delta import Changes
 from stream_graph.pipeline.advancing import Advancer
 from stream_graph.pipeline.engine import Core, Engine, Position, Row
 from stream_graph.pipeline.intake import Intake
-from stream_graph.pipeline.settings import Settings
-from stream_graph.pipeline.updates import UpdateStream
-from stream_graph.pipeline.values import duration
+from stream_graph.pipeline.options.settings import Settings
+from stream_graph.pipeline.options.values import duration
+from stream_graph.pipeline.sources.stream import UpdateStream
 
 Length = str | float | timedelta
 

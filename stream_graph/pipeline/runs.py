@@ -9,9 +9,9 @@ from ingest.batch import Batch
 from stream_graph.analytics.shared.base import Analytic, VertexAnalytic
 from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.graph.columns import checked_batch
-from stream_graph.graph.delta import Changes
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.runs import commit_run, finish_run
+from stream_graph.graph.update.delta import Changes
 from stream_graph.pipeline.engine import Row, Run, new_row
 from stream_graph.runtime.jit import work_clock
 

@@ -8,7 +8,7 @@ import numpy as np
 from ingest.arrow_buffers import to_arrow
 from stream_graph.graph.tables import with_nans
 from stream_graph.pipeline.engine import Changes
-from stream_graph.pipeline.values import COMPARISONS, Watch
+from stream_graph.pipeline.options.values import COMPARISONS, Watch
 
 
 def crossings(watches: Sequence[Watch], changes: Changes) -> Changes:

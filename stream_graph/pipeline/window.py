@@ -14,10 +14,10 @@ from ingest.arrow_buffers import to_numpy
 from ingest.batch import OP_ADD_VERTEX, OP_INSERT, OP_REMOVE_VERTEX, Batch
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.combining import Clock
-from stream_graph.graph.delta import Changes
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import Changes
 from stream_graph.pipeline.edge_log import LONG_AGO, LOW, NEWEST, SWEPT, USED, Log, build_index, gather
 from stream_graph.pipeline.expiry import Rules, advance, fill_filter
 from stream_graph.runtime.arrays import grown

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ingest.errors import InputError, StreamGraphError
 from ingest.parts import part_files
-from stream_graph.pipeline.settings import Settings, flag_of
+from stream_graph.pipeline.options.settings import Settings, flag_of
 from stream_graph.report.atomic import is_stream
 from stream_graph.report.file_kinds import is_unwritten, kind_and_codec
 from stream_graph.report.printing import is_standard_output, writing

@@ -7,7 +7,7 @@ from typing import Any
 
 from ingest.errors import StreamGraphError, printable
 from stream_graph.pipeline.events import Observer, Outcome, Start, Step
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.report.change_feed import ChangeFormat
 from stream_graph.report.continued import continued_format
 from stream_graph.report.destinations import result_path

@@ -4,7 +4,7 @@ from ingest.options import ReadSummary
 from ingest.wording import counted
 from stream_graph.pipeline.engine import Core, Position
 from stream_graph.pipeline.events import Ending, Observer, Outcome, Start, Step
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.report.history import History
 from stream_graph.report.outputs import Outputs
 from stream_graph.report.printing import is_standard_output, write_error

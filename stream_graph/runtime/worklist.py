@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.runtime.atomics import atomic_add
-from stream_graph.runtime.crew import LINE
 from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import copy_items, non_negative
+from stream_graph.runtime.thread_pool import LINE
 
 _BUFFER = 256
 

@@ -18,10 +18,10 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from ingest.errors import StreamGraphError, quoted
-from stream_graph.pipeline.inquiries import Answer, NoVertexError, SharedEngine
-from stream_graph.pipeline.settings import Settings
-from stream_graph.pipeline.turns import BusyError
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.serve.feed import MOST_LISTENERS, Feed
+from stream_graph.serve.queries import Answer, NoVertexError, SharedEngine
+from stream_graph.serve.query_scheduler import BusyError
 from stream_graph.serve.replies import refusal, reply
 from stream_graph.serve.tally import Tally
 

@@ -7,12 +7,12 @@ import threading
 import uvicorn
 
 from stream_graph.pipeline.events import Observer, Outcome, Start, Step
-from stream_graph.pipeline.inquiries import SharedEngine
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.serve.address import Access, with_port
 from stream_graph.serve.feed import Feed
 from stream_graph.serve.guards import MOST_CLIENTS, SAFE_HEADERS, Guard, LimitedConnection
 from stream_graph.serve.pacing import Pacer
+from stream_graph.serve.queries import SharedEngine
 from stream_graph.serve.routes import Routes
 from stream_graph.serve.tally import Tally
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.thread_pool import in_parallel, share_of
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.sorting import SUPERSEDED, Arcs, group_start, operation_of, source_of, target_of
 

@@ -10,7 +10,7 @@ import numpy as np
 from ingest.resources import usable_cpus
 from stream_graph.runtime import numa
 from stream_graph.runtime.cores import choose_threads
-from stream_graph.runtime.crew import MAX_THREADS, hire
+from stream_graph.runtime.thread_pool import MAX_THREADS, hire
 
 MODES = ("shared", "partitioned", "numa")
 MAX_PARTITIONS_PER_DOMAIN = 1 << 16
@@ -67,10 +67,10 @@ class Layout:
 
     def start_threads(self) -> None:
         """Have the threads ready, each on its node. Cheap to repeat, which brings them back after a fork()."""
-        crew = hire(self.threads)
-        if self.mode == "numa" and self.threads > 1 and self._pinned is not crew[0]:
-            self._pinned = crew[0]
-            for worker, thread in enumerate(crew[: self.threads - 1], start=1):
+        pool = hire(self.threads)
+        if self.mode == "numa" and self.threads > 1 and self._pinned is not pool[0]:
+            self._pinned = pool[0]
+            for worker, thread in enumerate(pool[: self.threads - 1], start=1):
                 self.placed &= numa.bind_thread(thread.native_id or 0, self.node_of_worker(worker).cpus)
 
     def caller_on_its_node(self) -> contextlib.AbstractContextManager[None]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.runtime.atomics import atomic_load, atomic_store
-from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.thread_pool import in_parallel, share_of
 from stream_graph.store.adjacency import Adjacency, lower_bound, prefetch_bounds
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, UNCHANGED, Outcome
 from stream_graph.store.locks import SEGMENT_BITS, free_version, lock_if_unchanged, unlock

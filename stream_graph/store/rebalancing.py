@@ -7,9 +7,9 @@ ROOT_DENSITY at the root (Bender and Hu 2007); gaps follow degree (Islam et al. 
 
 import numpy as np
 
-from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import bit_length, copy_items, non_negative
+from stream_graph.runtime.thread_pool import in_parallel
 from stream_graph.store.adjacency import Adjacency, lower_bound
 from stream_graph.store.locks import SEGMENT_BITS, widen
 

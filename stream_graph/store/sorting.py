@@ -11,9 +11,9 @@ import numpy as np
 
 from stream_graph.runtime.atomics import atomic_add
 from stream_graph.runtime.closures import Closure, Convention
-from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import bit_length, copy_items, non_negative
+from stream_graph.runtime.thread_pool import in_parallel, share_of
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX, lower_bound
 
 DELETE, SET, KEEP, SUPERSEDED = range(4)  # KEEP is an insertion that gives no weight

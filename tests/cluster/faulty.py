@@ -5,7 +5,7 @@ import sys
 from mpi4py import MPI
 
 from stream_graph.cli.main import main
-from stream_graph.cluster.paths import DistributedPaths
+from stream_graph.cluster.analytics.paths import DistributedPaths
 
 repair = DistributedPaths._repair
 

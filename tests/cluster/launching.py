@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import pytest
 
-from tests.command.running import wait_for
+from tests.cli.running import wait_for
 
 ROOT = Path(__file__).parents[2]
 MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))

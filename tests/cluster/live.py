@@ -1,6 +1,6 @@
 """Run under mpiexec: seeded streams under a window, with parts and dropping vertices, saved and restored on the way.
 
-After every batch the counts and tables must equal those of one process, which tests/live checks against a naive twin.
+After every batch the counts and tables must equal those of one process, which is checked against a naive twin.
 """
 
 import itertools
@@ -15,7 +15,7 @@ from stream_graph.cluster import reading, saving
 from stream_graph.pipeline.checkpoints import Checkpoints
 from stream_graph.pipeline.engine import NO_TIME, Position
 from stream_graph.pipeline.local import LocalEngine
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from tests.cluster.streams import DISTRIBUTED, Stream, joined, naming, renamed, run_case, untimed
 from tests.model import Model, random_batch
 

@@ -11,11 +11,11 @@ import networkx as nx
 import numpy as np
 
 from stream_graph import Router
-from stream_graph.cluster import pair_search, routing
-from stream_graph.pipeline.settings import Settings
+from stream_graph.cluster.analytics import pair_search, routing
+from stream_graph.pipeline.options.settings import Settings
+from tests.analytics.routing.referee import graph_of, judge, optimum_by_search, pairs_of
 from tests.cluster.streams import Stream, naming, renamed, run_case
 from tests.model import Model, random_batch
-from tests.routing.referee import graph_of, judge, optimum_by_search, pairs_of
 
 
 class Case(NamedTuple):

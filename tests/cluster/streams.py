@@ -18,11 +18,13 @@ import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of
 from stream_graph import Batch
-from stream_graph.cluster import cores, network, paths, reading
-from stream_graph.cluster.path_sweep import BandSweeper
+from stream_graph.cluster import reading
+from stream_graph.cluster.analytics import cores, paths
+from stream_graph.cluster.analytics.path_sweep import BandSweeper
+from stream_graph.cluster.job import run
+from stream_graph.cluster.transport import network
 from stream_graph.pipeline.local import LocalEngine
-from stream_graph.pipeline.mpi_run import run
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from tests.model import Model, random_batch
 
 DISTRIBUTED = ("sssp", "kcore")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.cli.running import apply, line_count, rows, wait_for
 from tests.cluster.launching import APPLY, PATIENCE, launch, needs_mpi, running, with_both_mpis
-from tests.command.running import apply, line_count, rows, wait_for
 
 pytestmark = needs_mpi
 

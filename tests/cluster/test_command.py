@@ -4,8 +4,8 @@ import os
 
 import pytest
 
+from tests.cli.running import apply, rows
 from tests.cluster.launching import APPLY, MPICH, ROOT, launch, needs_mpi, only_line, with_both_mpis
-from tests.command.running import apply, rows
 
 pytestmark = needs_mpi
 

@@ -1,4 +1,4 @@
-from stream_graph.cluster.hosts import fair_nodes, fair_threads
+from stream_graph.cluster.transport.hosts import fair_nodes, fair_threads
 
 
 def test_ranks_share_the_cores_of_their_host():

@@ -9,6 +9,7 @@ import pytest
 
 from ingest.resources import usable_cores
 from stream_graph.cli.launcher import check_launch
+from tests.cli.running import DATA, SAMPLE, apply, line_count, refusal, started, wait_for
 from tests.cluster.launching import (
     APPLY,
     OPEN_MPI,
@@ -20,7 +21,6 @@ from tests.cluster.launching import (
     running,
     with_both_mpis,
 )
-from tests.command.running import DATA, SAMPLE, apply, line_count, refusal, started, wait_for
 
 SRUN = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0", "PMIX_RANK": "0"}
 CORE = f"-core_graph={DATA / 'core.txt'}"

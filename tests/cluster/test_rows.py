@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ingest.batch import Op
-from stream_graph.cluster.rows import RANK, deal_rows, pack_rows
+from stream_graph.cluster.transport.rows import RANK, deal_rows, pack_rows
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.sorting import Updates
 

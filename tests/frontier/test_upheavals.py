@@ -22,10 +22,10 @@ from stream_graph import (
     Router,
     ShortestPaths,
 )
+from tests.analytics.routing.referee import judge
 from tests.effort import sampled
 from tests.frontier.test_streams import CHECKS, column, renamed
 from tests.model import Model, random_batch
-from tests.routing.referee import judge
 
 
 def nearly_all(rng, items):

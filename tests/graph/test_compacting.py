@@ -7,10 +7,10 @@ import pytest
 
 import stream_graph as sg
 from stream_graph import Batch, Graph, Op, VertexIndex, VertexSubset
-from stream_graph.graph import compacting
+from stream_graph.graph.update import compacting
 from stream_graph.pipeline.intake import Intake
 from tests.graph.test_interrupts import star, states_after_interrupts
-from tests.live.naive import DroppingModel, WindowModel, as_batch, drifting_events
+from tests.pipeline.naive import DroppingModel, WindowModel, as_batch, drifting_events
 
 BY_VERTEX = (sg.ShortestPaths, sg.CoreNumbers, sg.BreadthFirstSearch, sg.Components, sg.PageRank, sg.Decomposition)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_graph import Batch, Graph, ShortestPaths
-from stream_graph.graph.text_names import TextNames
+from stream_graph.graph.names.texts import TextNames
 from stream_graph.store.packed_array import PackedArray
 from tests.model import Model
 

@@ -12,12 +12,12 @@ import pyarrow as pa
 import pytest
 
 from stream_graph import ArgumentError, Batch, Graph, Op, PageRank, ShortestPaths, VerificationError
-from stream_graph.graph import compacting
 from stream_graph.graph.combining import COMBINES
 from stream_graph.graph.parts import parts
+from stream_graph.graph.update import compacting
 from stream_graph.pipeline.intake import Intake
 from tests.graph.test_interrupts import states_after_interrupts
-from tests.live.naive import DroppingModel, PartsModel, as_batch, drifting_events, random_events, with_random_keys
+from tests.pipeline.naive import DroppingModel, PartsModel, as_batch, drifting_events, random_events, with_random_keys
 
 
 @pytest.fixture(autouse=True)

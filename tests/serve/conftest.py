@@ -1,1 +1,1 @@
-from tests.command.conftest import in_empty_folder  # noqa: F401
+from tests.cli.conftest import in_empty_folder  # noqa: F401

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from tests.command.running import started, wait_for
+from tests.cli.running import started, wait_for
 
 
 class Served:

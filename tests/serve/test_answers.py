@@ -15,7 +15,7 @@ pytest.importorskip("uvicorn")
 from prometheus_client.parser import text_string_to_metric_families
 
 from stream_graph.analytics.registry import ANALYTICS
-from tests.command.running import apply, rows, write
+from tests.cli.running import apply, rows, write
 from tests.serve.serving import serving
 
 ODD_NAMES = ["<img src=x onerror=alert(1)>", 'say "hi"\\', "two\nlines", "é &+%20#?\u2028", "007", "=A1"]

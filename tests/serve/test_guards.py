@@ -13,11 +13,11 @@ pytest.importorskip("uvicorn")
 import httpx
 from starlette.responses import Response
 
-from stream_graph.pipeline.inquiries import SharedEngine
-from stream_graph.pipeline.settings import Settings
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.serve import address, feed, guards, routes
+from stream_graph.serve.queries import SharedEngine
 from stream_graph.serve.server import Server
-from tests.command.running import refusal, wait_for, write
+from tests.cli.running import refusal, wait_for, write
 from tests.serve.serving import Served, serving
 
 TOKEN = "a-long-random-text"

@@ -6,7 +6,7 @@ import pytest
 
 pytest.importorskip("uvicorn")
 
-from tests.command.running import wait_for, write
+from tests.cli.running import wait_for, write
 from tests.serve.browsing import chromium, look_up, resize, text
 from tests.serve.serving import serving
 

@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from stream_graph.cli import main
-from tests.command.running import apply, by_vertex, rows, saved_edges
+from tests.cli.running import apply, by_vertex, rows, saved_edges
 from tests.model import Model, random_batch
 
 ANALYTICS = "sssp,kcore,route,bfs,pagerank,radii,decompose,components"

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import stream_graph as sg
+from tests.analytics.routing.referee import judge
 from tests.frontier import twins
 from tests.frontier.test_streams import renamed
 from tests.model import Model, random_batch
-from tests.routing.referee import judge
 
 NAMES = [int, int, lambda v: (v - 5) * 10**15, "é{}".format]
 STORES = [{"threads": 1}, {"threads": 1, "mode": "shared"}, {"threads": 2, "mode": "shared", "lock_free": True}, {}]

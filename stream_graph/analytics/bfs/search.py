@@ -20,11 +20,11 @@ from stream_graph.analytics.shared.plain import plain_levels
 from stream_graph.analytics.shared.source import Source
 from stream_graph.analytics.shared.unweighted import NOTHING, UnweightedAnalytic
 from stream_graph.frontier.sets import SIZE, clear, contains, list_members
-from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
+from stream_graph.frontier.traversal import Edges, Pool, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
-from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import copy_items, non_negative
@@ -55,7 +55,7 @@ def _search(
 
     Unless `visited` is empty, it lists there the vertices that it visits, and returns how many.
     """
-    crew, frontier, reached = space
+    pool, frontier, reached = space
     clear(frontier)
     level = done = count = 0
     while frontier.tally[SIZE] or done < len(seeds):
@@ -68,7 +68,7 @@ def _search(
             copy_items(visited, count, frontier.members, 0, list_members(frontier))
             count += frontier.tally[SIZE]
         level += 1
-        edge_map(crew, edges, Discover(levels, level), frontier, reached)
+        edge_map(pool, edges, Discover(levels, level), frontier, reached)
         frontier, reached = reached, frontier
     return count
 
@@ -91,8 +91,8 @@ class ChooseParent(NamedTuple):
 
 
 @kernel
-def _choose_parents(crew: Crew, rule: ChooseParent, vertices: np.ndarray) -> None:
-    vertex_map(crew, rule, vertices)
+def _choose_parents(pool: Pool, rule: ChooseParent, vertices: np.ndarray) -> None:
+    vertex_map(pool, rule, vertices)
 
 
 class BreadthFirstSearch(UnweightedAnalytic):
@@ -190,7 +190,7 @@ class BreadthFirstSearch(UnweightedAnalytic):
         vertices, parents = topology.vertex_ids(), np.full(topology.ids, NOTHING, np.int32)
         levels = self._values[vertices]
         rule = ChooseParent(topology.incoming, self._values, topology.name_ranks(), parents)
-        _choose_parents(self._workspace(topology).crew, rule, vertices[levels > 0])
+        _choose_parents(self._workspace(topology).pool, rule, vertices[levels > 0])
         return table_of(
             vertex=topology.names.to_arrow(vertices),
             level=with_nulls(levels.astype(np.int64), levels != NOTHING),

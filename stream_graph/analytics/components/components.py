@@ -17,10 +17,10 @@ from stream_graph.analytics.components.relabel import Relabelling, Scratch, has_
 from stream_graph.analytics.shared.plain import plain_components
 from stream_graph.analytics.shared.union_find import root_of, unite
 from stream_graph.analytics.shared.unweighted import NOTHING, Labelling, living_ids
-from stream_graph.frontier.traversal import Crew, Edges, degree_of, push_from, vertex_map
+from stream_graph.frontier.traversal import Edges, Pool, degree_of, push_from, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
-from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import Delta
 from stream_graph.graph.view import GraphView, Name
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import Adjacency
@@ -62,8 +62,8 @@ class Flatten(NamedTuple):
 
 
 @kernel
-def _link_samples(crew: Crew, rule: Link, vertices: np.ndarray) -> None:
-    vertex_map(crew, rule, vertices)
+def _link_samples(pool: Pool, rule: Link, vertices: np.ndarray) -> None:
+    vertex_map(pool, rule, vertices)
 
 
 @kernel
@@ -71,12 +71,12 @@ def _link_all(space: Workspace, edges: Edges, rule: Link, vertices: np.ndarray) 
     arcs = 0
     for vertex in vertices:
         arcs += degree_of(edges, vertex)
-    push_from(space.crew, edges, rule, vertices, arcs, space.reached)
+    push_from(space.pool, edges, rule, vertices, arcs, space.reached)
 
 
 @kernel
-def _flatten(crew: Crew, rule: Flatten, vertices: np.ndarray) -> None:
-    vertex_map(crew, rule, vertices)
+def _flatten(pool: Pool, rule: Flatten, vertices: np.ndarray) -> None:
+    vertex_map(pool, rule, vertices)
 
 
 class Components(Labelling):
@@ -107,13 +107,13 @@ class Components(Labelling):
         space, vertices = self._workspace(topology), living_ids(topology)
         parents, roots = np.arange(topology.ids, dtype=np.int32), np.full(topology.ids, NOTHING, np.int32)
         link, flatten = Link(topology.outgoing, parents), Flatten(parents, roots)
-        _link_samples(space.crew, link, vertices)
+        _link_samples(space.pool, link, vertices)
         rest, follow = vertices, "out"
         if has_in_edges(topology):  # an edge out of the largest component is then seen from its other end
-            _flatten(space.crew, flatten, vertices)
+            _flatten(space.pool, flatten, vertices)
             rest, follow = vertices[roots[vertices] != roots[topology.outgoing.degree.argmax()]], "both"
         _link_all(space, edges_of(topology, "top-down", follow), link, rest)
-        _flatten(space.crew, flatten, vertices)
+        _flatten(space.pool, flatten, vertices)
         if not topology.names.in_order:  # else the root, which is the lowest id, has the lowest name too
             roots[vertices] = lowest_named(topology, vertices, roots[vertices], parents)
         return roots

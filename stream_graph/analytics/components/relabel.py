@@ -15,8 +15,8 @@ from stream_graph.analytics.shared.union_find import root_of, unite
 from stream_graph.analytics.shared.unweighted import NOTHING
 from stream_graph.frontier.traversal import Edges, degree_of
 from stream_graph.frontier.workspace import Workspace, edges_of
-from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.rules import update
 from stream_graph.store.adjacency import VERTEX

@@ -16,10 +16,10 @@ from stream_graph.analytics.decompose.shifts import Shifts
 from stream_graph.analytics.shared.plain import rightly_claimed
 from stream_graph.analytics.shared.unweighted import NOTHING, Labelling, living_ids
 from stream_graph.frontier.sets import SIZE, clear
-from stream_graph.frontier.traversal import Crew, Edges, add_vertex, edge_map, vertex_map
+from stream_graph.frontier.traversal import Edges, Pool, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
-from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.atomics import atomic_min
 from stream_graph.runtime.jit import inline, kernel
@@ -49,7 +49,7 @@ def _grow_balls(
     space: Workspace, edges: Edges, vertices: np.ndarray, starts: np.ndarray, order: np.ndarray, claims: np.ndarray
 ) -> None:
     """`vertices[i]` starts a ball after `starts[i]` rounds if it is still unclaimed. `order` sorts `starts`."""
-    crew, frontier, reached = space
+    pool, frontier, reached = space
     clear(frontier)
     step = rounds = done = 0
     while True:
@@ -61,7 +61,7 @@ def _grow_balls(
             done += 1
         step += 1
         if frontier.tally[SIZE]:
-            edge_map(crew, edges, Grow(claims, step * _STEP), frontier, reached)
+            edge_map(pool, edges, Grow(claims, step * _STEP), frontier, reached)
             frontier, reached = reached, frontier
             rounds += 1
         elif done < len(order):
@@ -83,8 +83,8 @@ class CountCut(NamedTuple):
 
 
 @kernel
-def _count_cut(crew: Crew, rule: CountCut, vertices: np.ndarray) -> int:
-    return vertex_map(crew, rule, vertices)
+def _count_cut(pool: Pool, rule: CountCut, vertices: np.ndarray) -> int:
+    return vertex_map(pool, rule, vertices)
 
 
 class Decomposition(Labelling):
@@ -119,7 +119,7 @@ class Decomposition(Labelling):
         """The share of the edges whose ends are in different balls."""
         with self._current() as topology:
             rule = CountCut(topology.outgoing, self._values)
-            arcs = _count_cut(self._workspace(topology).crew, rule, living_ids(topology))
+            arcs = _count_cut(self._workspace(topology).pool, rule, living_ids(topology))
             return arcs / (1 if topology.directed else 2) / max(1, topology.num_edges)
 
     @property

@@ -13,9 +13,9 @@ from stream_graph.analytics.shared.search import leaders
 from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.graph.columns import whole_number
-from stream_graph.graph.delta import Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import Delta
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.jit import work_clock

@@ -11,9 +11,9 @@ import numpy as np
 
 from stream_graph.analytics.kcore.order import Order, prefetch_record
 from stream_graph.runtime.atomics import atomic_add
-from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.thread_pool import in_parallel
 from stream_graph.runtime.worklist import Worklist, append, flush, push
 from stream_graph.store.adjacency import Adjacency, find_slot, out_slots, prefetch_bounds
 

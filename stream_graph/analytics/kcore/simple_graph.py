@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_graph.graph.steps import DECLINED, STEP, Update, call_step
+from stream_graph.graph.update.steps import DECLINED, STEP, Update, call_step
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import NO_WEIGHTS, Adjacency, find_slot

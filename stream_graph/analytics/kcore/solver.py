@@ -8,7 +8,7 @@ from stream_graph.analytics.kcore.peeling import Peeling, discount_loops, peel
 from stream_graph.analytics.kcore.promotion import Sweep, promote
 from stream_graph.analytics.shared.backoff import Backoff, allows, record
 from stream_graph.analytics.shared.stepped import MoveLog, logged, new_move_log
-from stream_graph.graph.steps import DECLINED, STEP, Progress, Update
+from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update
 from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.counters import Counters, counters

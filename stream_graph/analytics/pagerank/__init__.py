@@ -21,9 +21,9 @@ from stream_graph.analytics.shared.negative import refuse_negative_rows
 from stream_graph.analytics.shared.plain import plain_rank_round, plain_transitions
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import finite_number, flag, whole_number
-from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.store.adjacency import VERTEX
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from stream_graph.analytics.pagerank.ranks import ONE, Ranks
 from stream_graph.analytics.pagerank.weights import weigh
-from stream_graph.frontier.traversal import Crew, crew_of, vertex_map
+from stream_graph.frontier.traversal import Pool, crew_of, vertex_map
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.arrays import aligned
 from stream_graph.runtime.jit import inline, kernel
@@ -91,13 +91,13 @@ class CollectWeighted(NamedTuple):
 
 
 @kernel
-def _collect(crew: Crew, rule: Collect, vertices: np.ndarray) -> int:
-    return vertex_map(crew, rule, vertices)
+def _collect(pool: Pool, rule: Collect, vertices: np.ndarray) -> int:
+    return vertex_map(pool, rule, vertices)
 
 
 @kernel
-def _collect_weighted(crew: Crew, rule: CollectWeighted, vertices: np.ndarray) -> int:
-    return vertex_map(crew, rule, vertices)
+def _collect_weighted(pool: Pool, rule: CollectWeighted, vertices: np.ndarray) -> int:
+    return vertex_map(pool, rule, vertices)
 
 
 @kernel

@@ -21,10 +21,10 @@ from stream_graph.analytics.routing.scheduling.simulation import POLICIES, SCHEM
 from stream_graph.analytics.shared.base import Analytic
 from stream_graph.errors import NotFoundError, VerificationError
 from stream_graph.graph.columns import one_of, whole_number
-from stream_graph.graph.delta import Delta
 from stream_graph.graph.hints import Name
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import Delta
 from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.runtime.closures import Closure
 

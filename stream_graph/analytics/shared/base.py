@@ -13,12 +13,12 @@ import pyarrow as pa
 from ingest.batch import Batch
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import flag
-from stream_graph.graph.delta import NO_VERTICES, Delta
-from stream_graph.graph.frames import to_pandas
 from stream_graph.graph.hints import Name
-from stream_graph.graph.steps import Progress
+from stream_graph.graph.io.frames import to_pandas
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
+from stream_graph.graph.update.steps import Progress
 from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.closures import Closure
@@ -42,7 +42,7 @@ class Analytic:
         self._progress = Progress()
         with graph._lock:
             began, topology = work_clock(), graph._topology
-            self._first_version, self._numbering = topology.census.version, topology.numbering
+            self._first_version, self._numbering = topology.counts.version, topology.numbering
             topology.layout.start_threads()
             self._compute(topology)
             self._now_current(topology, recomputed=True)
@@ -80,7 +80,7 @@ class Analytic:
             return f"<{type(self).__name__}: {self._summary(topology)}>"
 
     def _repr_html_(self) -> str:
-        from stream_graph.graph.notebooks import table_html
+        from stream_graph.graph.io.notebooks import table_html
 
         with self._current() as topology:
             table = self._table(topology)
@@ -96,7 +96,7 @@ class Analytic:
         raise NotImplementedError
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
-        """A compiled step (see `graph/steps.py`) for batches of up to `rows`; the same one for as long as it serves."""
+        """A compiled step (see `graph/update/steps.py`) for batches of up to `rows`, kept while it serves."""
         return None
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
@@ -141,7 +141,7 @@ class Analytic:
     def _stale(self) -> bool:
         """Whether the graph has moved on: within an update, or because an exception cut one short."""
         progress, topology = self._progress, self._graph._topology
-        return progress.version != topology.census.version or progress.ids != topology.store.ids
+        return progress.version != topology.counts.version or progress.ids != topology.store.ids
 
     @property
     def _recomputed(self) -> bool:
@@ -152,17 +152,17 @@ class Analytic:
     def _added(self) -> np.ndarray:
         """The ids that the last batch added, unless it came before this analytic."""
         topology = self._graph._topology
-        return topology.last_added if topology.census.version > self._first_version else NO_VERTICES
+        return topology.last_added if topology.counts.version > self._first_version else NO_VERTICES
 
     @property
     def _removed(self) -> np.ndarray:
         topology = self._graph._topology
-        return topology.last_removed if topology.census.version > self._first_version else NO_VERTICES
+        return topology.last_removed if topology.counts.version > self._first_version else NO_VERTICES
 
     def _catch_up(self) -> None:
         if self._stale:
             topology = self._graph._topology
-            topology.census.ready = 0
+            topology.counts.ready = 0
             self._renumber()
             self._start_over(topology)
             self._now_current(topology, recomputed=True)
@@ -186,7 +186,7 @@ class Analytic:
         self._seconds += work_clock() - began
 
     def _now_current(self, topology: Topology, recomputed: bool) -> None:
-        progress, ids, version = self._progress, topology.ids, topology.census.version
+        progress, ids, version = self._progress, topology.ids, topology.counts.version
         self._starts_afresh = False
         progress.recomputed, progress.batch, progress.ids, progress.version = recomputed, -1, ids, version
 

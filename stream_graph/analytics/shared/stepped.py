@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from stream_graph.analytics.shared.base import VertexAnalytic
-from stream_graph.graph.steps import FULL, MAX_RUN, Progress, Update, followed
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.steps import FULL, MAX_RUN, Progress, Update, followed
 from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import VERTEX

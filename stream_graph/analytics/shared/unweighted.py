@@ -11,11 +11,11 @@ from stream_graph.analytics.shared.backoff import Backoff
 from stream_graph.analytics.shared.base import VertexAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.frontier.workspace import Workspace, workspace_for
-from stream_graph.graph.compacting import renumbered
-from stream_graph.graph.delta import NO_VERTICES, Delta
 from stream_graph.graph.hints import Name
 from stream_graph.graph.tables import table_of, with_nans, with_nulls
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.compacting import renumbered
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.graph.view import GraphView
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.jit import kernel

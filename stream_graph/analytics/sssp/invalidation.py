@@ -7,9 +7,9 @@ has another way in, as short and from a nearer vertex, takes that and keeps its 
 import numpy as np
 
 from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree, improves
-from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.thread_pool import in_parallel, share_of
 from stream_graph.runtime.worklist import Worklist, append, flush, push
 from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds, weight_at
 from stream_graph.store.arc_changes import ArcChanges, new_weight, old_weight

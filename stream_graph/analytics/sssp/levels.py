@@ -30,7 +30,7 @@ class Reach(NamedTuple):
 
 @kernel
 def _spread(space: Workspace, edges: Edges, sources: np.ndarray, tree: Tree) -> None:
-    crew, frontier, reached = space
+    pool, frontier, reached = space
     clear(frontier)
     for source in sources:
         add_vertex(edges, frontier, non_negative(source))
@@ -38,7 +38,7 @@ def _spread(space: Workspace, edges: Edges, sources: np.ndarray, tree: Tree) -> 
     level = 0.0
     while frontier.tally[SIZE] and level + 1.0 <= tree.cutoff:
         level += 1.0
-        edge_map(crew, edges, Reach(tree.distance, tree.parent, level), frontier, reached)
+        edge_map(pool, edges, Reach(tree.distance, tree.parent, level), frontier, reached)
         frontier, reached = reached, frontier
 
 

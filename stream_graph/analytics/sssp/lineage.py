@@ -6,7 +6,6 @@ looks only at its shortest paths, until such questions have cost as much as answ
 
 import numpy as np
 
-from stream_graph.graph.delta import NO_VERTICES
 from stream_graph.graph.paths.parents import (
     NO_PARENT,
     UNREACHED,
@@ -17,6 +16,7 @@ from stream_graph.graph.paths.parents import (
     keys_among,
 )
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES
 from stream_graph.store.adjacency import VERTEX, Adjacency
 
 _QUESTION_COST = 2000  # in arcs: the calls around a search

@@ -7,7 +7,7 @@ import numpy as np
 from stream_graph.analytics.sssp.dijkstra import dijkstra
 from stream_graph.analytics.sssp.stepping import Piles, step_buckets
 from stream_graph.analytics.sssp.tree import Tree
-from stream_graph.graph.steps import NO_GRAPH
+from stream_graph.graph.update.steps import NO_GRAPH
 from stream_graph.runtime.closures import Convention
 from stream_graph.runtime.heap import Heap
 from stream_graph.runtime.jit import kernel

@@ -18,10 +18,10 @@ from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Roots, S
 from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import finite_number, flag, one_of
-from stream_graph.graph.delta import NO_VERTICES, Delta
-from stream_graph.graph.steps import Update
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import NO_VERTICES, Delta
+from stream_graph.graph.update.steps import Update
 from stream_graph.graph.view import GraphView, Name, Snapshot, checked_graph
 from stream_graph.runtime.closures import Closure
 from stream_graph.store.adjacency import VERTEX, Adjacency
@@ -115,8 +115,8 @@ class ShortestPaths(SteppedAnalytic):
             return topology.names.to_list(ancestry if self._solver.reverse else ancestry[::-1]) or None
 
     def _lineage(self, topology: Topology) -> Lineage:
-        if self._last_lineage is None or self._last_lineage.version != topology.census.version:
-            self._last_lineage = Lineage(self._values, self._roots.ids, self._solver.reverse, topology.census.version)
+        if self._last_lineage is None or self._last_lineage.version != topology.counts.version:
+            self._last_lineage = Lineage(self._values, self._roots.ids, self._solver.reverse, topology.counts.version)
         return self._last_lineage
 
     def _find_roots(self, topology: Topology) -> Roots:

@@ -19,7 +19,7 @@ from stream_graph.analytics.sssp.relaxing import (
 )
 from stream_graph.analytics.sssp.stepping import new_piles
 from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Moves, Tree, close_batch, empty_tree
-from stream_graph.graph.steps import DECLINED, STEP, Progress, Update, call_step
+from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update, call_step
 from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.heap import new_heap

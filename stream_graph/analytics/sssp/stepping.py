@@ -24,9 +24,9 @@ from stream_graph.analytics.sssp.tree import (
     prefetch_run,
 )
 from stream_graph.runtime.atomics import atomic_add, atomic_or, atomic_store
-from stream_graph.runtime.crew import LINE, in_parallel
 from stream_graph.runtime.jit import helper, inline
 from stream_graph.runtime.machine import back_off, copy_items, non_negative, prefetch
+from stream_graph.runtime.thread_pool import LINE, in_parallel
 from stream_graph.runtime.worklist import Worklist, append, flush, new_worklist, push
 from stream_graph.store.adjacency import Adjacency, prefetch_bounds, weight_at
 from stream_graph.store.arc_shares import LARGEST_CHUNK, ArcShares, deal_arcs, next_slots

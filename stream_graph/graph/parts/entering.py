@@ -43,7 +43,7 @@ def fitted(topology: Topology, batch: Batch) -> Batch:
     if batch.keys is None or (parts is not None and parts.keyed):
         return batch
     if not topology.num_edges and len(batch):
-        topology.census.ready, topology.parts = 0, parts or Parts(topology.directed, _FOR_KEYS)
+        topology.counts.ready, topology.parts = 0, parts or Parts(topology.directed, _FOR_KEYS)
         return batch
     if batch.keys.null_count < len(batch):
         raise MissingKeysError(

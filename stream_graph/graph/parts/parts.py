@@ -16,12 +16,12 @@ from ingest.batch import OP_INSERT, OP_REMOVE_VERTEX, Batch
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.combining import COMBINES, Clock, Folded
-from stream_graph.graph.integer_names import IntegerNames
+from stream_graph.graph.names.integers import IntegerNames
+from stream_graph.graph.names.texts import TextNames
 from stream_graph.graph.parts.folding import FULL, ROW, Events, fill, fold
 from stream_graph.graph.parts.log import FOREVER, NO_KEY, Log, Tally, empty_log
 from stream_graph.graph.parts.trees import SUM
 from stream_graph.graph.tables import table_of, with_nulls
-from stream_graph.graph.text_names import TextNames
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX
 

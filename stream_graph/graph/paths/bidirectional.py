@@ -15,10 +15,10 @@ import numpy as np
 from stream_graph.graph.paths.parents import UNREACHED
 from stream_graph.runtime.arrays import filled
 from stream_graph.runtime.atomics import atomic_add
-from stream_graph.runtime.crew import LINE, in_parallel
 from stream_graph.runtime.heap import Heap, remove_first, sift_up
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.thread_pool import LINE, in_parallel
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_bounds, weight_at
 
 _SLACK = 1 + 2.0**-22  # two sums of one path, of up to 2^30 edges, differ by a smaller factor

@@ -10,9 +10,9 @@ import numpy as np
 
 from stream_graph.analytics.routing.moves import record_of
 from stream_graph.runtime.atomics import atomic_add, atomic_load, atomic_store
-from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.thread_pool import in_parallel
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 
 FORWARD, BACKWARD = range(2)

@@ -13,9 +13,9 @@ from stream_graph.analytics.routing.paths.bidirectional import NEXT_QUERY, PATHS
 from stream_graph.analytics.shared.search import hops_from
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.atomics import atomic_add
-from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.thread_pool import in_parallel
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 
 LANDMARKS = 6

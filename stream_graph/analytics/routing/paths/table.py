@@ -15,9 +15,9 @@ import numpy as np
 from stream_graph.analytics.shared.search import expand
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.atomics import atomic_add
-from stream_graph.runtime.crew import in_parallel
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.thread_pool import in_parallel
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 
 GROUP = 64

@@ -14,8 +14,8 @@ from stream_graph.analytics.routing.planner import MOVE_WORK, Planner
 from stream_graph.analytics.routing.repairing.patching import patched_paths
 from stream_graph.analytics.routing.repairing.untouched import TALLY, Watch, crowds_at
 from stream_graph.analytics.routing.scheduling.simulation import simulate
-from stream_graph.graph.delta import Delta
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import Delta
 
 _HOPS_PER_PATCH = 16  # a route with more gaps than one in so many hops is searched for again
 _FIXED_WORK = 100_000  # what the Python around a fresh plan costs, in arcs scanned

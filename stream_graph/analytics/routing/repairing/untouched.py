@@ -12,7 +12,7 @@ import numpy as np
 from stream_graph.analytics.routing.moves import HEAD, PACKAGE, TAIL, record_of
 from stream_graph.analytics.routing.paths.reach import SMALL_BACKWARD, SMALL_FORWARD, crossed_sets
 from stream_graph.analytics.routing.plan import MovesByArc, bucket_of
-from stream_graph.graph.steps import DECLINED, STEP, Progress, Update, followed
+from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update, followed
 from stream_graph.runtime.jit import inline
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges

@@ -10,8 +10,8 @@ from stream_graph.analytics.routing.moves import low_half, record_of
 from stream_graph.analytics.routing.scheduling.policy import World, choose, next_departure
 from stream_graph.analytics.routing.scheduling.traffic import NOW, Traffic, is_running, send, tickets_of, wake
 from stream_graph.runtime.atomics import atomic_load, atomic_min, atomic_store
-from stream_graph.runtime.crew import in_parallel, share_of
 from stream_graph.runtime.jit import helper, inline, kernel
+from stream_graph.runtime.thread_pool import in_parallel, share_of
 from stream_graph.store.adjacency import find_slot
 
 PROPOSAL = record_of("head", "leaves", "to_go", "slot")

@@ -1,0 +1,1 @@
+"""The analytics that run across shards."""

@@ -1,0 +1,1 @@
+"""Vertex names to internal ids, and back."""
