@@ -31,6 +31,20 @@ def sync_folder(path: Path) -> None:
             os.close(descriptor)
 
 
+def replace_durably(file: Path, content: bytes) -> None:
+    """After a crash or a power cut, the file holds either what it held before or all of `content`."""
+    draft = file.with_name(f"{file.name}.{os.getpid()}")
+    try:
+        with draft.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            sync_file(stream.fileno())
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+    sync_folder(file.parent)
+
+
 @contextlib.contextmanager
 def locked(file: Path, *, wait: bool) -> Iterator[None]:
     """Hold a lock that ends with the process. Raises TimeoutError if another holds it and `wait` is false.

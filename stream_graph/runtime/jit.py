@@ -63,6 +63,8 @@ class _Helper(_Compiled):
 
 
 class _Kernel(_Compiled):
+    stamp = ""
+
     def typeof_pyval(self, val: Any) -> Any:
         began = work_clock()  # numba asks once for each new type of argument, as part of loading a kernel
         found = super().typeof_pyval(val)
@@ -80,13 +82,13 @@ class _Kernel(_Compiled):
             compile_clock.seconds += work_clock() - began
 
     def _load_or_compile(self, arguments: tuple[Any, ...]) -> None:
-        entry = Entry(self.py_func, arguments, self.targetctx)
+        entry = Entry(self.py_func, arguments, self.targetctx, self.stamp)
         if (result := entry.load()) is None:
             for listener in _listeners:
                 listener()
             kernels_waited_for.append(self.__name__)
             try:
-                with entry.turn():
+                with entry.compile_lock():
                     if (result := entry.load()) is None:
                         super().compile(arguments)
                         entry.save(self.overloads[arguments])
@@ -98,15 +100,18 @@ class _Kernel(_Compiled):
         kernels_ready.append(self.__name__)
 
 
-def kernel(function: Function, named_after: Callable[..., Any] | None = None) -> Function:
+def kernel(function: Function, named_after: Callable[..., Any] | None = None, stamp: str = "") -> Function:
     """Compile `function` to be called from Python. It releases the GIL and is cached on disk.
 
     A kernel that is made for another function is `named_after` it, and is compiled again when that one's file changes.
+    `stamp` spells out whatever else its code depends on. Each stamp has a cache entry of its own.
     """
     if named_after is not None:
         function.__name__ = function.__qualname__ = named_after.__name__
         function.__code__ = function.__code__.replace(co_filename=named_after.__code__.co_filename)
-    return cast(Function, _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}, pipeline_class=KernelCompiler))
+    compiled = _Kernel(function, targetoptions={**_OPTIONS, "nogil": True}, pipeline_class=KernelCompiler)
+    compiled.stamp = stamp
+    return cast(Function, compiled)
 
 
 def only_for(function: Any, *examples: Any) -> Any:

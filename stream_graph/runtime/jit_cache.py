@@ -21,9 +21,10 @@ from numba.core import config, serialize
 from numba.core.compiler import CompileResult
 from numba.misc.appdirs import AppDirs
 
-from stream_graph.runtime.disk import locked
+from stream_graph.runtime.disk import locked, replace_durably
 
 _ROOT = Path(__file__).parents[2]
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _IMPORT = re.compile(rb"^from ((?:stream_graph|ingest)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -78,41 +79,50 @@ def writable_folder() -> Path | None:
 
 
 class Entry:
-    """The place of one compiled kernel."""
+    """The place of one compiled kernel. Its file holds a checksum, and then the pickled code."""
 
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], context: Any) -> None:
-        self._arguments, self._context = arguments, context
-        source, build = Path(function.__code__.co_filename), "checked" if config.BOUNDSCHECK else "fast"
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], context: Any, stamp: str = "") -> None:
+        self._arguments = arguments
+        self._context = context
+        source = Path(function.__code__.co_filename)
+        build = "checked" if config.BOUNDSCHECK else "fast"
         versions = f"{sys.implementation.cache_tag}-{numba.__version__}"
         self._family = f"{source.parent.name}.{source.stem}.{function.__name__.strip('<>')}-{build}-{versions}"
-        self._stamp = source_stamp(source) if source.is_file() else None
-        variant = _digest(repr(([*map(str, arguments)], context.codegen().magic_tuple())).encode())
-        self._name = f"{self._family}-{self._stamp}-{variant}.nbc"
+        self._source_stamp = source_stamp(source) if source.is_file() else None
+        variant = _digest(repr(([*map(str, arguments)], context.codegen().magic_tuple(), stamp)).encode())
+        self._name = f"{self._family}-{self._source_stamp}-{variant}.nbc"
+
+    def _checksum(self, code: bytes) -> bytes:
+        return hashlib.sha256(self._name.encode() + code).digest()
 
     def load(self) -> Any:
+        """The compiled kernel, or None if no folder has a sound copy."""
         for folder in _folders():
             try:
-                arguments, reduced = pickle.loads((folder / self._name).read_bytes())
+                content = (folder / self._name).read_bytes()
+                code = content[_CHECKSUM_BYTES:]
+                if content[:_CHECKSUM_BYTES] != self._checksum(code):  # damaged machine code would load, and crash
+                    continue
+                arguments, reduced = pickle.loads(code)
                 if arguments == self._arguments:
                     return CompileResult._rebuild(self._context, *reduced)
-            except Exception:  # it is missing, or damaged in any of pickle's many ways
+            except Exception:  # it is missing, or names something that cannot be imported here
                 continue
         return None
 
     def save(self, result: Any) -> None:
         folder = writable_folder()
-        if folder is None or self._stamp is None or result.library.has_dynamic_globals:
+        if folder is None or self._source_stamp is None or result.library.has_dynamic_globals:
             return
-        draft = folder / f"{self._name}.{os.getpid()}"
+        code = serialize.dumps((self._arguments, result._reduce()))
         with contextlib.suppress(OSError):  # a full disk only costs the next run its head start
             for outdated in folder.glob(f"{self._family}-*.nbc*"):
-                if self._stamp not in outdated.name:
-                    outdated.unlink()
-            draft.write_bytes(serialize.dumps((self._arguments, result._reduce())))
-            draft.replace(folder / self._name)
+                if self._source_stamp not in outdated.name:
+                    outdated.unlink(missing_ok=True)
+            replace_durably(folder / self._name, self._checksum(code) + code)
 
     @contextlib.contextmanager
-    def turn(self) -> Iterator[None]:
+    def compile_lock(self) -> Iterator[None]:
         """Wait while another process compiles this kernel, so that each is compiled once."""
         with contextlib.ExitStack() as held:
             if (folder := writable_folder()) is not None:

@@ -1,5 +1,6 @@
 """`streamgraph compile`, and the cache of compiled code."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -7,6 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from stream_graph.runtime import disk, jit, jit_cache
 
 ROOT = Path(__file__).parents[2]
 LIST_UNCOMPILED = """
@@ -68,6 +71,48 @@ def test_a_read_only_cache_is_used_and_an_empty_one_is_owned_up_to(tmp_path, own
     assert "for this run only" in python("-c", ONE_KERNEL.format(read_only=True), **where)
     assert "later runs start at once" in python("-c", ONE_KERNEL.format(read_only=False), **where)
     assert python("-c", ONE_KERNEL.format(read_only=True), **where) == ""
-    for entry in tmp_path.rglob("*.nbc"):
-        entry.write_bytes(entry.read_bytes()[:100])
-    assert "compiling" in python("-c", ONE_KERNEL.format(read_only=False), **where)
+
+
+@pytest.fixture
+def scaled(tmp_path, monkeypatch):
+    """Runs a new kernel with a cache of its own. Gives 7 times the factor, and whether it had to be compiled."""
+    compiles = []
+    monkeypatch.setattr(jit_cache, "_folders", lambda: [tmp_path])
+    monkeypatch.setattr(jit_cache, "writable_folder", lambda: tmp_path)
+    monkeypatch.setattr(jit, "_listeners", [lambda: compiles.append(True)])
+
+    def run(factor):
+        compiles.clear()
+        return jit.kernel(lambda number: number * factor, stamp=str(factor))(7), bool(compiles)
+
+    return run
+
+
+def zero_machine_code(content):
+    start = max(content.find(b"\x7fELF"), 0) + 64
+    return content[:start] + bytes(512) + content[start + 512 :]
+
+
+@pytest.mark.parametrize("damage", [zero_machine_code, lambda content: content[:100], lambda content: b""])
+def test_a_damaged_entry_is_compiled_again_and_replaced(scaled, tmp_path, damage):
+    assert scaled(2) == (14, True)
+    (entry,) = tmp_path.glob("*.nbc*")
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert scaled(2) == (14, True)
+    assert scaled(2) == (14, False)
+
+
+def test_each_stamp_has_its_entry_and_no_other_entry_passes_for_it(scaled, tmp_path):
+    assert [scaled(2), scaled(3), scaled(2), scaled(3)] == [(14, True), (21, True), (14, False), (21, False)]
+    one, other = tmp_path.glob("*.nbc")
+    one.write_bytes(other.read_bytes())
+    assert [scaled(2)[0], scaled(3)[0]] == [14, 21]
+
+
+def test_an_entry_that_does_not_reach_the_disk_leaves_nothing_behind(scaled, tmp_path, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(disk, "sync_file", fail)
+    assert scaled(2) == (14, True)
+    assert not list(tmp_path.glob("*.nbc*"))
