@@ -77,6 +77,10 @@ class Topology:
         return self.store.weighted
 
     @property
+    def keyed(self) -> bool:
+        return self.parts is not None and self.parts.keyed
+
+    @property
     def outgoing(self) -> Adjacency:
         """The out-edges; an undirected edge is there from both ends. Good until the next update."""
         return self.store.runs

@@ -33,6 +33,7 @@ class Core(NamedTuple):
     directed: bool | None = None  # None where the engine does not say
     repeats: int = 0  # edges that were listed again
     self_loops: int = 0
+    keyed: bool = False  # whether its edges have keys
 
 
 @dataclass

@@ -66,7 +66,7 @@ class LocalEngine:
         if self._window is not None:
             self._window.take_core(timed, settings.drop_isolated)
             self._window.expired += file.expired
-        return core_of(file, None if self._window is None else self._window.newest)
+        return core_of(file, None if self._window is None else self._window.newest)._replace(keyed=topology.keyed)
 
     def _adopt(self, topology: Topology) -> None:
         self._graph = Graph._of(topology)

@@ -129,7 +129,7 @@ def _core_of(graph: Graph) -> Core:
     with graph._lock:
         topology = graph._topology
         text_names = topology.names.is_text if topology.has_kind_of_names else None
-        return Core(text_names, graph.weighted if graph.num_edges else None)
+        return Core(text_names, graph.weighted if graph.num_edges else None, keyed=topology.keyed)
 
 
 def _merged(given: ReadOptions, settled: ReadOptions) -> ReadOptions:
