@@ -102,6 +102,7 @@ def test_a_flag_is_offered(line, monkeypatch):
 def small_stream(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("core.csv", "source,target,weight\n1,2,1\n2,3,1\n")
+    write("sources.txt", "1\n2\n")
     write("updates.csv", "source,target,weight,time\n3,1,2,1700000000\n")
 
 
@@ -113,7 +114,11 @@ def assert_headers(run):
 
 @pytest.mark.parametrize(
     ("run", "options"),
-    [("default", ""), ("everything", f"--analytics {EVERY_ANALYTIC} --kcore-k 1 --window 1h")],
+    [
+        ("default", ""),
+        ("everything", f"--analytics {EVERY_ANALYTIC} --kcore-k 1 --window 1h"),
+        ("alerts", "--analytics sssp --sources sources.txt --watch sssp --window 1h --combine sum --drop-isolated"),
+    ],
 )
 def test_files_have_their_columns(small_stream, run, options):
     apply(f"{INPUTS} {OUTPUTS} {options}")
