@@ -4,7 +4,6 @@ The loop only appends to queues. The clients share each step and its text, so ma
 """
 
 import asyncio
-import json
 import threading
 from collections import deque
 from collections.abc import AsyncIterator, Iterator
@@ -16,7 +15,7 @@ from typing import Any
 from stream_graph.pipeline.events import Step
 from stream_graph.report.change_feed import iso_times
 from stream_graph.serve.events import events_of, expected_bytes
-from stream_graph.serve.replies import finite
+from stream_graph.serve.replies import finite, notice
 
 MOST_LISTENERS = 32
 MOST_BEHIND = 16 << 20  # bytes
@@ -30,7 +29,6 @@ _PAGE_SECONDS = 5  # a page that has not looked for this long is taken as closed
 class _Parcel:
     def __init__(self, step: Step) -> None:
         self.step, self.size = step, _STEP_BYTES + expected_bytes(step)
-        self.first_batch = step.row["batch"] - (0 if step.earlier is None else step.earlier.batches)
 
     @cached_property
     def text(self) -> bytes:
@@ -40,12 +38,23 @@ class _Parcel:
 class Listener:
     """One client's queue. It is made and read in the server's thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, last_seen: str | None) -> None:
+        self.last_seen = last_seen  # the id of a returning client's last event, until it is known what it missed
+        self._notice = b""
         self._lock, self._waiting, self._size = threading.Lock(), deque[_Parcel](), 0
         self._loop, self._woken = asyncio.get_running_loop(), asyncio.Event()
         self.dropped = self._closed = False
 
+    def starts_after(self, batch: int) -> None:
+        """Tell a returning client at once if it has missed a batch, as no further one may come."""
+        if self.last_seen not in (None, str(batch)):
+            self.last_seen = None
+            cause = f"this client fell behind while it was away: the events go on after batch {batch}"
+            self._notice = notice("behind", cause)
+            self._loop.call_soon_threadsafe(self._woken.set)
+
     def offer(self, parcel: _Parcel) -> None:
+        self.last_seen = None
         with self._lock:
             if self.dropped:
                 return
@@ -63,16 +72,16 @@ class Listener:
         self._closed = True
         self._loop.call_soon_threadsafe(self._woken.set)
 
-    async def events(self, last_seen: str | None) -> AsyncIterator[bytes]:
-        """`last_seen` is the batch of the last event that a returning client got."""
+    async def events(self) -> AsyncIterator[bytes]:
         yield b": listening\n\n"
         while not self.dropped:
             self._woken.clear()
             closed = self._closed
-            if parcels := self._take():
-                if last_seen not in (None, str(parcels[0].first_batch - 1)):
-                    yield _behind("this client fell behind while it was away: past batches are not kept")
-                last_seen = None
+            parcels = self._take()
+            if self._notice:
+                yield self._notice
+                self._notice = b""
+            if parcels:
                 text = await asyncio.to_thread(b"".join, (parcel.text for parcel in parcels))
                 for start in range(0, len(text), _SENT_AT_ONCE):
                     yield text[start : start + _SENT_AT_ONCE]
@@ -83,7 +92,9 @@ class Listener:
                     await asyncio.wait_for(self._woken.wait(), _HEARTBEAT_SECONDS)
                 except TimeoutError:
                     yield b": waiting\n\n"
-        yield _behind(f"this client fell behind by more than {MOST_BEHIND >> 20} MB of changes, and is dropped")
+        yield notice(
+            "behind", f"this client fell behind by more than {MOST_BEHIND >> 20} MB of changes, and is dropped"
+        )
 
     def _take(self) -> list[_Parcel]:
         with self._lock:
@@ -94,16 +105,13 @@ class Listener:
             return parcels
 
 
-def _behind(cause: str) -> bytes:
-    return f"event: behind\ndata: {json.dumps({'error': cause})}\n\n".encode()
-
-
 class Feed:
     """Changes cost time to list, so a busy stream lists them only for a client, an open page or a watch."""
 
     def __init__(self, watching: bool) -> None:
         self.listeners: tuple[Listener, ...] = ()  # replaced, never changed, as the loop reads it
         self.dropped = 0
+        self._batch: int | None = None  # the last that was published
         self.skipped = False  # whether the last step's changes were not listed
         self._watching, self._wanted = watching, False
         self._receivers: tuple[Listener, ...] = ()  # those who were there when the step began
@@ -111,13 +119,23 @@ class Feed:
         self._latest_rows, self._lock = 0, threading.Lock()
         self._page_open_until = self._began = self._spare_from = 0.0
 
-    def join(self) -> Listener:
-        self.listeners += (Listener(),)
-        return self.listeners[-1]
+    def join(self, last_seen: str | None) -> Listener:
+        listener = Listener(last_seen)
+        with self._lock:
+            self.listeners += (listener,)
+            if self._batch is not None:
+                listener.starts_after(self._batch)
+        return listener
 
     def leave(self, listener: Listener) -> None:
         self.listeners = tuple(other for other in self.listeners if other is not listener)
         self.dropped += listener.dropped
+
+    def begin(self, batch: int) -> None:
+        with self._lock:
+            self._batch = batch
+            for listener in self.listeners:
+                listener.starts_after(batch)
 
     def close(self) -> None:
         for listener in self.listeners:
@@ -136,10 +154,14 @@ class Feed:
         self.skipped = not self._wanted
         if self._wanted:
             self.remember(step)
-            if self._receivers:
-                parcel = _Parcel(step)
-                for listener in self._receivers:
+        with self._lock:
+            self._batch = step.row["batch"]
+            parcel = _Parcel(step) if self._wanted and self.listeners else None
+            for listener in self.listeners:
+                if parcel is not None and (listener in self._receivers or listener.last_seen is not None):
                     listener.offer(parcel)
+                else:
+                    listener.starts_after(step.row["batch"])
 
     def remember(self, step: Step) -> None:
         if rows := _row_count(step):

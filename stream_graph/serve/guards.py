@@ -11,15 +11,16 @@ from typing import Any
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
 from stream_graph.serve.address import TOKEN_VARIABLE, Access, is_loopback
-from stream_graph.serve.replies import refusal
+from stream_graph.serve.replies import NoRoom, refusal
 
 LONGEST_URL = 8 << 10
 LONGEST_HEADERS = 16 << 10
 _LONGEST_HEAD = 64 << 10  # a request is read this far, so that its refusal can name the cause
 MOST_CLIENTS = 128
+_READ_AHEAD = 16  # pipelined requests
 REQUEST_SECONDS = 10.0  # for a client to send a whole request
 READING_SECONDS = 60.0  # for a client to read on, once its connection is full
 
@@ -44,9 +45,10 @@ class Guard:
             return refusal(414, f"the URL is longer than {LONGEST_URL:,} bytes")
         if sum(len(name) + len(value) for name, value in scope["headers"]) > LONGEST_HEADERS:
             return refusal(431, f"the headers are longer than {LONGEST_HEADERS:,} bytes")
-        # A web site can point its own name at loopback. Elsewhere the names are not known, and the token decides.
-        if access.loopback and not self._is_own(headers.get("host", "")):
-            return refusal(403, "the Host header must name this machine: use localhost or 127.0.0.1")
+        # A web site can point its own name at loopback, but it has no token. A proxy passes its own name on.
+        if access.token is None and not self._is_own(headers.get("host", "")):
+            remedy = f"use localhost or 127.0.0.1, or set {TOKEN_VARIABLE} to serve behind a proxy"
+            return refusal(403, f"the Host header must name this machine: {remedy}")
         if access.token is not None and not _same(_offered_token(headers.get("authorization", "")), access.token):
             cause = f"send the value of {TOKEN_VARIABLE} as 'Authorization: Bearer TOKEN', or as the password"
             return refusal(401, cause, {"WWW-Authenticate": 'Basic realm="streamgraph", Bearer realm="streamgraph"'})
@@ -86,6 +88,8 @@ class LimitedConnection(HttpToolsProtocol):
     _silence: asyncio.TimerHandle | None = None
     _stall: asyncio.TimerHandle | None = None
     _head_bytes: int | None = 0  # received of a request whose headers have not ended
+    _answering: RequestResponseCycle | None = None  # uvicorn's `cycle` is the last request, which may be waiting
+    _is_feed = False  # /changes has been asked for, whose answer is the connection's last
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
@@ -95,11 +99,13 @@ class LimitedConnection(HttpToolsProtocol):
         if len(self.connections) > 2 * MOST_CLIENTS:  # the run needs file descriptors of its own
             transport.abort()
         elif len(self.connections) > MOST_CLIENTS:
-            self.app = refusal(503, f"{MOST_CLIENTS} clients are connected already", {"Connection": "close"})
+            self.app = NoRoom(f"{MOST_CLIENTS} clients are connected already")
 
     def data_received(self, data: bytes) -> None:
+        if self._is_feed:
+            return
         super().data_received(data)
-        if self._head_bytes is not None and not self.transport.is_closing():
+        if self._head_bytes is not None and not self._is_feed and not self.transport.is_closing():
             self._head_bytes += len(data)
             if self._head_bytes > _LONGEST_HEAD:
                 self.send_400_response("The request is too long.")
@@ -110,10 +116,21 @@ class LimitedConnection(HttpToolsProtocol):
 
     def on_headers_complete(self) -> None:
         self._head_bytes = None
+        if self._is_feed:
+            return
         super().on_headers_complete()
+        if self.scope["path"] == "/changes":
+            self._is_feed = True
+            self.cycle.keep_alive = False
+        if not self.pipeline:
+            self._answering = self.cycle
+        elif len(self.pipeline) <= _READ_AHEAD:
+            self.flow.resume_reading()  # only reading shows that a client has left
 
     def on_response_complete(self) -> None:
         self._await_request()
+        if self.pipeline:
+            self._answering = self.pipeline[-1][0]
         super().on_response_complete()
 
     def pause_writing(self) -> None:
@@ -126,6 +143,9 @@ class LimitedConnection(HttpToolsProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
+        if self._answering is not None and not self._answering.response_complete:
+            self._answering.disconnected = True
+            self._answering.message_event.set()
         _cancel(self._stall)
         _cancel(self._silence)
 

@@ -5,7 +5,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from starlette.datastructures import Headers
 from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
 
 
 def finite(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -23,3 +25,23 @@ def reply(content: Mapping[str, Any], status: int = 200, headers: Mapping[str, s
 def refusal(status: int, cause: str, headers: Mapping[str, str] | None = None) -> Response:
     retry = {"Retry-After": "1"} if status == 503 else {}
     return reply({"error": cause}, status, {**retry, **(headers or {})})
+
+
+def notice(kind: str, cause: str) -> bytes:
+    """A server-sent event that is no batch."""
+    return f"event: {kind}\ndata: {json.dumps({'error': cause})}\n\n".encode()
+
+
+class NoRoom:
+    """Turns a client away for now. An EventSource gives up for good after a 503, but returns after a stream's end."""
+
+    def __init__(self, cause: str) -> None:
+        self._cause = cause
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        closing = {"Connection": "close"}
+        if "text/event-stream" in Headers(scope=scope).get("accept", ""):
+            response = Response(b"retry: 1000\n" + notice("busy", self._cause), 200, closing, "text/event-stream")
+        else:
+            response = refusal(503, self._cause, closing)
+        await response(scope, receive, send)

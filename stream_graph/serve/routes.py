@@ -22,7 +22,7 @@ from stream_graph.pipeline.options.settings import Settings
 from stream_graph.serve.feed import MOST_LISTENERS, Feed
 from stream_graph.serve.queries import Answer, NoVertexError, SharedEngine
 from stream_graph.serve.query_scheduler import BusyError
-from stream_graph.serve.replies import refusal, reply
+from stream_graph.serve.replies import NoRoom, refusal, reply
 from stream_graph.serve.tally import Tally
 
 TURN_SECONDS = 30.0  # the longest that a query waits for its answer
@@ -120,12 +120,12 @@ class _Events(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if len(self._feed.listeners) >= MOST_LISTENERS:
-            await refusal(503, f"{MOST_LISTENERS} clients follow /changes already")(scope, receive, send)
+            await NoRoom(f"{MOST_LISTENERS} clients follow /changes already")(scope, receive, send)
             return
-        listener = self._feed.join()
+        listener = self._feed.join(self._last_seen)
         try:
             headers = {"X-Accel-Buffering": "no", "Connection": "close"}
-            events = listener.events(self._last_seen)
+            events = listener.events()
             await StreamingResponse(events, headers=headers, media_type="text/event-stream")(scope, receive, send)
         finally:
             self._feed.leave(listener)

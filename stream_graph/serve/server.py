@@ -62,6 +62,7 @@ class Server(Observer):
 
     def started(self, start: Start) -> None:
         self.engine.reached(start.position.batch)
+        self._feed.begin(start.position.batch)
         self._tally = self._routes.tally = Tally(start)
 
     def record(self, step: Step) -> None:

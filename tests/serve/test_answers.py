@@ -111,8 +111,9 @@ def test_the_events_are_the_change_feed_batch_by_batch(watch):
             served.events(headers={"Last-Event-ID": "7"}) as late,
             served.events(headers={"Last-Event-ID": "1500"}) as back,
         ):
+            assert "fell behind" in next(late)["error"]
             served.send(lines[1])
-            assert "fell behind" in next(late)["error"] and next(late)["batch"] == next(back)["batch"] == 1501
+            assert next(late)["batch"] == next(back)["batch"] == 1501
     assert [event["batch"] for event in events] == list(range(1, 1501))
     assert event_rows(events) == feed_rows("feed.csv") != []
 
@@ -174,6 +175,8 @@ def test_a_resumed_run_counts_on_from_its_checkpoint():
     with serving(f"{STREAM} -update_file=updates.txt --checkpoint state --resume") as served:
         served.wait_until(batch=10, updates=10, ended=True)
         answer = served.get("/vertex", name=5)
+        with served.events(headers={"Last-Event-ID": "9"}) as late:
+            assert "after batch 10" in next(late)["error"]
     assert (answer["batch"], answer["core"]) == (10, nx.core_number(states[10])[5])
 
 

@@ -13,6 +13,7 @@ pytest.importorskip("uvicorn")
 import httpx
 from starlette.responses import Response
 
+from stream_graph.pipeline.events import Step
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.serve import address, feed, guards, routes
 from stream_graph.serve.queries import SharedEngine
@@ -67,25 +68,72 @@ def test_only_this_machines_names_pass(served):
 
 def test_too_many_clients_are_refused_until_some_leave(served):
     served.client.headers["Connection"] = "close"
+
+    def told_to_an_event_source():
+        response = served.client.get("/changes", headers={"Accept": "text/event-stream"})
+        assert response.status_code == 200 and response.text.startswith("retry: 1000\nevent: busy\n")
+        return response.text
+
     with contextlib.ExitStack() as clients:
         for _ in range(feed.MOST_LISTENERS):
             listening = clients.enter_context(served.connect())
             listening.sendall(b"GET /changes HTTP/1.1\r\nHost: localhost\r\n\r\n")
             assert listening.recv(12) == b"HTTP/1.1 200"
         assert f"{feed.MOST_LISTENERS} clients" in served.get("/changes", 503)["error"]
+        assert f"{feed.MOST_LISTENERS} clients" in told_to_an_event_source()
         for _ in range(guards.MOST_CLIENTS - feed.MOST_LISTENERS):
             clients.enter_context(served.connect())
         assert f"{guards.MOST_CLIENTS} clients" in served.get("/", 503)["error"]
+        assert f"{guards.MOST_CLIENTS} clients" in told_to_an_event_source()
     wait_for(lambda: "streamgraph_feed_clients 0" in served.client.get("/metrics").text)
 
 
-def test_a_search_is_withdrawn_when_its_client_leaves(served, monkeypatch, caplog):
+def request_for(*routes):
+    return "".join(f"GET {route} HTTP/1.1\r\nHost: localhost\r\n\r\n" for route in routes).encode()
+
+
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [(["/changes"] * 2, []), (["/changes"], ["/changes"] * 100), (["/icon.svg"] * 40 + ["/changes", "/"], ["/"])],
+)
+def test_a_client_that_pipelines_and_leaves_frees_its_place_at_once(served, monkeypatch, caplog, first, later):
+    monkeypatch.setattr(feed, "_HEARTBEAT_SECONDS", 3600)
+    with served.connect() as connection, connection.makefile("rb") as answers:
+        connection.sendall(request_for(*first))
+        before = list(iter(answers.readline, b": listening\n"))
+        assert before.count(b"HTTP/1.1 200 OK\r\n") == first.index("/changes") + 1
+        connection.sendall(request_for(*later))
+    wait_for(lambda: "streamgraph_feed_clients 0" in served.client.get("/metrics").text)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("listed", "last_seen", "expected"),
+    [(True, "4", b"id: 5"), (False, "4", b"event: behind"), (True, "3", b"event: behind")],
+)
+def test_a_client_that_returns_during_a_batch_gets_it_or_is_told(listed, last_seen, expected):
+    async def first_event():
+        changes = feed.Feed(watching=False)
+        changes.begin(4)
+        if listed:
+            assert changes.wants_changes()
+        events = changes.join(last_seen).events()
+        changes.publish(Step({"batch": 5}, []))
+        await anext(events)
+        return await anext(events)
+
+    assert asyncio.run(first_event()).startswith(expected)
+
+
+@pytest.mark.parametrize("later", [[], ["/status"]])
+def test_a_search_is_withdrawn_when_its_client_leaves(served, monkeypatch, caplog, later):
     searches = []
     monkeypatch.setattr(routes.Routes, "_ready", lambda self: None)
     monkeypatch.setattr(SharedEngine, "ask_path", lambda *ends: searches.append(Future()) or searches[-1])
     with served.connect() as connection:
         connection.sendall(b"GET /path?source=1&target=2 HTTP/1.1\r\nHost: localhost\r\n\r\n")
         wait_for(lambda: searches)
+        connection.sendall(request_for(*later))
         assert not searches[0].cancelled()
     wait_for(searches[0].cancelled)
     assert served.client.get("/").status_code == 200 and not caplog.records
@@ -111,6 +159,8 @@ def test_a_token_guards_every_route_and_is_never_shown():
         for route in "/", "/status", "/vertex?name=1", "/changes", "/metrics", "/overview", f"/?token={TOKEN}":
             assert TOKEN not in served.get(route, 401)["error"]
         assert served.client.get("/", auth=("anyone", TOKEN)).status_code == 200
+        served.client.headers["Host"] = "graphs.example.test"  # as a proxy passes it on
+        assert "Basic" in served.client.get("/").headers["www-authenticate"]
         served.client.headers["Authorization"] = f"Bearer {TOKEN}"
         served.wait_until(ended=True)
         served.process.terminate()
