@@ -46,8 +46,10 @@ def cpu_quotas(process: Path = _OWN_PROCESS) -> Iterator[int]:
 
 
 def memory_limits(process: Path = _OWN_PROCESS) -> Iterator[int]:
+    """Each limit on a process. Beyond `memory.high` it is not killed, but slowed almost to a halt."""
     for group in _groups(process, "memory"):
-        yield from _numbers(group / "memory.max") or _numbers(group / "memory.limit_in_bytes")
+        for name in "memory.max", "memory.high", "memory.limit_in_bytes":
+            yield from _numbers(group / name)
 
 
 def _groups(process: Path, controller: str) -> Iterator[Path]:

@@ -13,6 +13,9 @@ V1 = (
 CASES = {
     "container": (V2, "/", "0::/\n", {"cpu.max": "150000 100000", "memory.max": "1000"}, 2, 1000),
     "no limits": (V2, "/", "0::/a\n", {"a/cpu.max": "max 100000", "a/memory.max": "max"}, None, None),
+    "throttled": (V2, "/", "0::/a\n", {"a/memory.max": "max", "a/memory.high": "700"}, None, 700),
+    "throttled above": (V2, "/", "0::/a/b\n", {"a/b/memory.max": "900", "a/memory.high": "700"}, None, 700),
+    "killed first": (V2, "/", "0::/\n", {"memory.max": "500", "memory.high": "700"}, None, 500),
     "a Slurm job above its step": (
         V2,
         "/",
