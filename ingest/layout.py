@@ -72,6 +72,7 @@ class Layout:
 
     def stream(self, reading: Reading, blocks: Any) -> EdgeStream:
         """Record the columns in the summary, and describe `blocks` that follow this layout."""
+        reading.layout = self
         reading.summary.columns = tuple(role for role in self.roles if role in ROLES)
         wanted = self.used(reading)
         return EdgeStream(blocks, "weight" in wanted, "time" in wanted, self.text_names)

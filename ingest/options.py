@@ -41,6 +41,7 @@ class ReadOptions:
         raw_names: Keep the apostrophe that protects a name from spreadsheets.
         implicit_op: The operation of update lines that name none.
         core_weighted: Whether the graph being updated has weights; None if there was no core file.
+        core_keyed: The graph being updated has keys, so a column called `key` holds them.
         plain: The lines are `u v [1|0]`, and nothing is detected.
         threads: How many threads may parse a large graph file; by default one for each usable core.
         time_format: A `strptime` pattern for the times.
@@ -61,6 +62,7 @@ class ReadOptions:
     raw_names: bool = False
     implicit_op: Op = Op.INSERT
     core_weighted: bool | None = None
+    core_keyed: bool = False
     plain: bool = False
     threads: int | None = None
     time_format: str | None = None

@@ -44,7 +44,10 @@ class Reading:
     has_rows: bool = True
     layout: Any = None  # of a table
     partition: dict[str, str] = field(default_factory=dict)  # the values in a part file's folder names
-    first_part: Any = None  # what the parts after the first must agree with
+    separator: str = ""  # of a text table
+    decimal_marks: str = ""  # those that its first weights have
+    settled: Any = None  # a `Settled`, once a first part or an earlier run has left nothing to detect
+    had_weights: bool = False  # all that an earlier run tells, if it kept no layout
     has_lost_times: bool = False
 
     def lose_times(self, why: str) -> None:

@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,10 +18,21 @@ from ingest.detect.formats import open_edges
 from ingest.errors import InputError
 from ingest.options import ReadOptions
 from ingest.reading import EdgeStream, Reading, writable
+from ingest.settled import Settled
 from ingest.source import Interrupted, Source
 
 _DEFAULTS = ReadOptions()
 _UNENDED = "the last line has no line end, so it may be only partly written"
+
+
+class Earlier(NamedTuple):
+    """What the run that read the start of a stream tells the one that resumes it."""
+
+    settled: Settled | None = None
+    had_weights: bool = False
+
+
+_NO_EARLIER_RUN = Earlier()
 
 
 class UpdateReader:
@@ -35,8 +46,11 @@ class UpdateReader:
         summary: How the input is being read.
     """
 
-    def __init__(self, path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS, *, _earlier: Earlier = _NO_EARLIER_RUN
+    ) -> None:
         self._begin(Source(path), options)
+        self._reading.settled, self._reading.had_weights = _earlier
         if not self.is_pipe:
             try:
                 self._open()
@@ -82,6 +96,10 @@ class UpdateReader:
     def failed(self) -> bool:
         """Whether a bad line has been found, which a read has raised or will raise."""
         return self._error is not None
+
+    @property
+    def _settled(self) -> Settled | None:
+        return self._reading.settled or Settled.of(self._reading)
 
     @property
     def _waiting(self) -> int:

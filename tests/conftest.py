@@ -12,7 +12,7 @@ os.environ.setdefault("NUMBA_NUM_THREADS", "16")
 
 # Windows leaves out the tests that need a POSIX shell, terminal, signal or kind of file.
 _POSIX_ONLY = re.compile(r'mkfifo|symlink|st_mode|chmod|send_signal|SIGALRM|SIGKILL|SIGUSR1|/dev/|"bash"')
-collect_ignore = ["command/test_process.py", "live/test_pipes.py"] if sys.platform == "win32" else []
+collect_ignore = ["cli/test_process.py", "pipeline/test_pipes.py"] if sys.platform == "win32" else []
 
 
 def pytest_collection_finish():

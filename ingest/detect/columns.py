@@ -32,8 +32,8 @@ def guess_layout(
 ) -> Layout:
     """The columns of a table, given its header's `names` (on `line`) if it has any, and roles that its format fixes."""
     reading.header = reading.names = tuple(names or ())
-    given, first, reading.has_rows = reading.options.columns, reading.first_part, bool(rows)
-    if first is not None and first.layout is not None and (not names or first.header in (reading.header, ())):
+    given, first, reading.has_rows = reading.options.columns, reading.settled, bool(rows)
+    if first is not None and (not names or first.header in (reading.header, ())):
         reading.names = first.names
         return replace(first.layout)
     if isinstance(given, tuple):
@@ -49,7 +49,6 @@ def guess_layout(
         layout.width = len(own) if reading.partition else None
         reading.names = tuple(names)
     _settle_spellings(reading, layout, names or (), rows)
-    reading.layout = layout
     return layout
 
 
@@ -89,16 +88,16 @@ def _by_header(sample: Sample, fixed: Mapping[str, int]) -> Layout:
 
 
 def _take_picks(sample: Sample) -> None:
-    """The user's choice by name, and for what that leaves open, the core file's or the first part's."""
+    """The user's choice by name, and for what that leaves open, the core file's. A settled layout has both."""
     reading = sample.reading
     picks = [(reading.options.columns, True), (reading.options.core_columns, False)]
-    if reading.first_part is not None:
-        picks = [(reading.first_part.picks(), True)]
+    if reading.settled is not None:
+        picks = [(reading.settled.picks(), True)]
     for named, is_required in picks:
         for role, names in named.items() if isinstance(named, dict) else ():
             for name in names if role == "skip" else [names]:
                 index = _place(sample, name, is_required)
-                if index is None and is_required and (reading.first_part is None or role != "skip"):
+                if index is None and is_required and (reading.settled is None or role != "skip"):
                     known = f"its columns are {sample.listed()}" if any(sample.names) else "it has no header"
                     cause = f"there is no column {quoted(name)} for the {role}: {known}"
                     raise sample.refusal(cause, f"give {reading.columns_flag} a column's name or number")
@@ -161,9 +160,13 @@ def _find_time(sample: Sample) -> None:
 
 
 def _find_key(sample: Sample) -> None:
-    """A column called `key` tells parallel edges apart if it counts 0, 1, 2 within a pair."""
+    """A column called `key` tells parallel edges apart if the graph has keys, or if it counts 0, 1, 2 within a pair."""
     index = next((index for index in sample.free() if plain(sample.names[index]) == "key"), None)
-    if index is None or "key" in sample.roles or not set(ENDS) <= set(sample.roles):
+    if index is None or "key" in sample.roles:
+        return
+    if sample.reading.options.core_keyed:
+        sample.roles[index] = "key"
+    if "key" in sample.roles or not set(ENDS) <= set(sample.roles):
         return
     cells = [re.sub(r"\.0$", "", cell) for cell in sample.cells(index)]
     if not cells or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells):

@@ -15,8 +15,8 @@ _PUNCTUATED = re.compile(r"[(\[{,;]*-?[0-9]+([,;:)\]}]*|\s+#.*)|->|--")
 
 def has_text_names(reading: Reading, layout: Layout, rows: list[Row]) -> bool:
     """Whether the names are text. A stray word in a file that began with integers is a bad line instead."""
-    if reading.first_part is not None:
-        return reading.first_part.text_names
+    if reading.settled is not None:
+        return reading.settled.layout.text_names
     if reading.options.text_names or reading.options.integer_names:
         return reading.options.text_names
     if any(

@@ -1,11 +1,12 @@
 """Find the column of operations under a header, and refuse to leave out one that looks like it."""
 
-import functools
 import re
+from dataclasses import dataclass
 
 from ingest.batch import Op
 from ingest.detect.sample import Sample
 from ingest.detect.words import plain, rank
+from ingest.errors import quoted
 from ingest.layout import Watch
 from ingest.operations import (
     ANY_OPS,
@@ -116,7 +117,7 @@ def refuse_unused_operations(sample: Sample) -> dict[int, Watch]:
     watched: dict[int, Watch] = {}
     for index in sample.free() if sample.reading.purpose == "updates" and "op" not in sample.roles else ():
         name, cells = sample.names[index], sorted(set(sample.cells(index)))
-        watch = functools.partial(_complaint, sample, index, cells, len(sample.free()) == 1)
+        watch = OpWatch(name, cells, len(sample.free()) == 1, sample.option(op=index), sample.option(skip=index))
         if complaint := watch(""):
             raise sample.refusal(*complaint)
         may_insert = {plain_word(cell) for cell in cells} <= spellings_for(name, cells).keys() | {"r"}
@@ -126,12 +127,21 @@ def refuse_unused_operations(sample: Sample) -> dict[int, Watch]:
     return watched
 
 
-def _complaint(sample: Sample, index: int, first: list[str], is_alone: bool, cell: str) -> tuple[str, str] | None:
-    """The cause and remedy, if an unused column looks like operations once `cell` joins its `first` cells."""
-    name, cells = sample.names[index], [*first, cell] if cell else first
-    if not looks_like_operations(name, cells, is_alone):
-        return None
-    is_legible = {plain_word(cell) for cell in cells} <= spellings_for(name, cells).keys()
-    remedy = f"pass {sample.option(op=index)}" if is_legible else "write insert and delete in it"
-    cause = f"the column {sample.listed([index])} looks like operations, and is not used"
-    return cause, f"{remedy} if it is, or else pass {sample.option(skip=index)}"
+@dataclass(frozen=True)
+class OpWatch:
+    """A `Watch` on an unused column. `is_alone` says that no other column is left out."""
+
+    name: str
+    first_cells: list[str]
+    is_alone: bool
+    option_to_use: str
+    option_to_skip: str
+
+    def __call__(self, cell: str) -> tuple[str, str] | None:
+        cells = [*self.first_cells, cell] if cell else self.first_cells
+        if not looks_like_operations(self.name, cells, self.is_alone):
+            return None
+        is_legible = {plain_word(cell) for cell in cells} <= spellings_for(self.name, cells).keys()
+        remedy = f"pass {self.option_to_use}" if is_legible else "write insert and delete in it"
+        cause = f"the column {quoted(self.name, 30)} looks like operations, and is not used"
+        return cause, f"{remedy} if it is, or else pass {self.option_to_skip}"

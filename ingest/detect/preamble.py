@@ -28,6 +28,9 @@ def find_separator(reading: Reading, head: Head) -> tuple[str, list[Row]]:
     starts = tuple(reading.comments)
     text = "".join(line for _, line in head.numbered() if not line.startswith(starts))
     splits = {mark: head.rows(mark, reading.comments) for mark in _SEPARATORS if mark == BLANKS or mark in text}
+    settled = reading.settled and reading.settled.separator
+    if settled in splits and _sense(splits[settled])[0]:
+        return settled, splits[settled]
     if "\t" in splits and not _tabs_matter(splits["\t"], splits[BLANKS]):
         del splits["\t"]
     best = max(splits, key=lambda mark: _sense(splits[mark])) if len(splits) > 1 else BLANKS
@@ -80,9 +83,8 @@ def find_preamble(reading: Reading, rows: list[Row]) -> tuple[Row | None, int]:
     """The header if there is one, and how many rows come before the data."""
     if not rows:
         return None, 0
-    if (first := reading.first_part) is not None and not first.header and not names_both_ends(rows[0].fields):
-        return None, 0
-    place = None if reading.options.header is False else _find_header(reading, rows)
+    find_header = _find_header if reading.settled is None else _find_header_again
+    place = None if reading.options.header is False else find_header(reading, rows)
     start = 0 if place is None else place + 1
     edges = [row for row in rows[: place or 0] if _ONLY_NUMBERS.fullmatch(row.text)]
     if len(edges) > 1:  # one may be a line of counts
@@ -93,13 +95,20 @@ def find_preamble(reading: Reading, rows: list[Row]) -> tuple[Row | None, int]:
     return None if place is None else rows[place], start
 
 
+def _find_header_again(reading: Reading, rows: list[Row]) -> int | None:
+    """In a later part or the rest of a stream, a row is data unless it is surely a header, of this table or another."""
+    header = reading.settled.header
+    for place, row in enumerate(rows[:MAX_PREAMBLE_ROWS]):
+        if header and [name for name in header if name] == [name for name in row.fields if name not in ("", "~")]:
+            return place if all(_is_title(title, row) for title in rows[:place]) else None
+    words, known = set(map(str.lower, rows[0].fields)), set(map(str.lower, header))
+    is_header = names_both_ends(rows[0].fields) or len(words & known) > 1
+    is_header = is_header or bool(reading.options.header and _is_wordy(rows[0]))
+    return 0 if is_header or (header and words >= {"id"} and words & {"name", "label"}) else None
+
+
 def _find_header(reading: Reading, rows: list[Row]) -> int | None:
     leading = rows[:MAX_PREAMBLE_ROWS]
-    if reading.first_part is not None and tuple(rows[0].fields) == reading.first_part.header:
-        return 0
-    if reading.first_part is not None and not names_both_ends(rows[0].fields):
-        if {"id", "name", "label", *map(str.lower, reading.first_part.header)} & set(map(str.lower, rows[0].fields)):
-            return 0  # another table's header, which is then refused
     if _numbers_the_columns(rows) or _is_named_pair(rows):
         return 0
     if isinstance(picked := reading.options.columns, dict):
@@ -217,6 +226,8 @@ def _is_count_line(reading: Reading, row: Row, below: list[Row], header: int | N
     if len(row.fields) == 1:
         return bool(below) or reading.source.is_pipe or int(row.fields[0][:18]) == 0
     if reading.options.header is False and reading.options.columns:
+        return False
+    if reading.settled is not None:
         return False
     longer = sum(len(other.fields) > 2 for other in below)
     return len(row.fields) == 2 and reading.purpose == "core" and bool(below) and longer >= 0.99 * len(below)

@@ -135,6 +135,8 @@ def _refuse_time_first(reading: Reading, rows: list[Row]) -> None:
 def _best_shape(reading: Reading, rows: list[Row]) -> _Shape:
     options, shapes = reading.options, _SHAPES[reading.purpose]
     updates = reading.purpose == "updates"
+    if reading.had_weights and all(_WEIGHTED.fits(row.fields) and not _LETTERS.fits(row.fields) for row in rows):
+        return _WEIGHTED
     if updates and all(row.fields[0].lower() in OP_WORDS for row in rows):
         named = [cell for row in rows for cell in row.fields[1:3]]
         too_short = not options.integer_names and not any(_LETTERS.fits(row.fields) for row in rows)

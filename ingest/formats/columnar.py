@@ -116,8 +116,8 @@ def record_layout(reading: Reading, schema: Any, first: Any) -> Layout:
         for kind in kinds
     )
     text_names = reading.options.text_names or not (numeric or reading.options.integer_names)
-    if reading.first_part is not None:
-        text_names = reading.first_part.text_names
+    if reading.settled is not None:
+        text_names = reading.settled.layout.text_names
     elif not text_names and not reading.options.integer_names:
         names = (row.cell(roles.index(end)) for row in rows for end in ENDS)
         if text_names := any(name.isdigit() and int(name) >= 2**63 for name in names):

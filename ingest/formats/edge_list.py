@@ -61,7 +61,10 @@ def _layout(
     layout = guess_layout(reading, named and named.fields, rows, named and named.line)
     layout.text_names = has_text_names(reading, layout, rows) or _saved_as_text(reading, header, rows)
     layout.header = header.text if header and repeatable else ""
-    layout.decimal_marks = decimal_marks(separator, layout, rows)
+    layout.decimal_marks = (reading.settled and reading.settled.decimal_marks) or decimal_marks(separator, layout, rows)
+    weights = "".join(row.cell(layout.roles.index("weight")) for row in rows) if "weight" in layout.roles else ""
+    reading.decimal_marks = layout.decimal_marks if re.search("[.,]", weights) else ""
+    reading.separator = separator
     if separator == BLANKS and "weight" in layout.roles and "op" in layout.roles[layout.roles.index("weight") :]:
         layout.optional = tuple(set(layout.optional) - {"op"})  # or 'u v 0' would insert an edge of weight 0
     last_name = max(map(layout.roles.index, ENDS)) if layout.text_names else 1

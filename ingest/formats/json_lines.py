@@ -120,7 +120,7 @@ def read_json_lines(reading: Reading, head: Head) -> EdgeStream:
     )
     is_text = options.text_names or (is_text and not options.integer_names)
     layout = replace(
-        layout, text_names=reading.first_part.text_names if reading.first_part else is_text, exact_names=True
+        layout, text_names=reading.settled.layout.text_names if reading.settled else is_text, exact_names=True
     )
     if prefix is not None:
         layout.spellings = word_spellings("cudr")

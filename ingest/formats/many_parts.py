@@ -4,13 +4,11 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 from urllib.parse import unquote
 
 from ingest.batch import Batch
-from ingest.layout import Layout
-from ingest.options import ROLES
 from ingest.reading import EdgeStream, Reading
+from ingest.settled import Settled
 from ingest.wording import counted
 
 _TABLES = (
@@ -23,18 +21,6 @@ _TABLES = (
     "Excel sheet",
 )
 _NARROW = "give a quoted glob that matches only the parts of one table, such as 'folder/part-*'"
-
-
-class FirstPart(NamedTuple):
-    header: tuple[str, ...]
-    names: tuple[str, ...]  # the header's, and then the folders'
-    layout: Layout | None
-    text_names: bool
-
-    def picks(self) -> dict[str, str]:
-        """Each role's column, for a part that has them in another order."""
-        roles = self.layout.roles if self.layout else ()
-        return {role: name for role, name in zip(roles, self.names, strict=False) if role in ROLES and role != "skip"}
 
 
 def read_parts(reading: Reading, open_part: Callable[[Reading], EdgeStream]) -> EdgeStream:
@@ -60,8 +46,8 @@ def read_parts(reading: Reading, open_part: Callable[[Reading], EdgeStream]) -> 
         first = open_next()
     if len(source.parts) > 1:
         reading.summary.note(f"{counted(len(source.parts), 'part file')} are read in name order, as one table")
-    layout, columns, folders = reading.layout, reading.summary.columns, reading.partition.keys()
-    reading.first_part = FirstPart(reading.header, reading.names, layout, first.text_names)
+    columns, folders = reading.summary.columns, reading.partition.keys()
+    reading.settled = reading.settled or Settled.of(reading)
 
     def blocks() -> Iterator[Batch | None]:
         yield from first.blocks

@@ -17,7 +17,7 @@ import numpy as np
 from ingest.detect.columns import guess_layout
 from ingest.detect.name_kind import has_text_names
 from ingest.detect.op_column import holds_operations, looks_like_operations, spellings_for
-from ingest.detect.words import SURE, rank
+from ingest.detect.words import SURE, plain, rank
 from ingest.errors import quoted
 from ingest.layout import Converter, Layout
 from ingest.limits import MAX_COLUMNS, SAMPLE_LINES
@@ -58,6 +58,8 @@ def layout_of(
     reading: Reading, names: Iterable[str], records: list[tuple[int, Record]], fixed: dict[str, str]
 ) -> tuple[Layout, list[Row]]:
     """The roles of the fields `names`. `fixed` gives the fields whose role the format settles."""
+    if reading.settled is not None and reading.settled.header:  # a record may lack any of them
+        names = reading.settled.header
     names = list(dict.fromkeys([*fixed.values(), *names]))[:MAX_COLUMNS]
     rows = [Row(line, [cell_of(record.get(name)) for name in names]) for line, record in records]
     places = {role: names.index(name) for role, name in fixed.items()}
@@ -102,7 +104,7 @@ class RecordTable(LineTable):
         return Parsed(cells, *self._converter.convert(columns))
 
     def _admit_new_fields(self, record: Record) -> None:
-        """A field may first appear after the head. If it is the operation or the weight, it must not be passed over."""
+        """A field may first appear after the head. An operation, a weight or a key must not be passed over."""
         reading, layout = self._reading, self._layout
         updates = reading.purpose == "updates"
         for name in () if record.keys() <= self._known else [name for name in record if name not in self._known]:
@@ -111,7 +113,8 @@ class RecordTable(LineTable):
                 continue
             is_op = holds_operations(name, cells, updates) or (updates and looks_like_operations(name, cells))
             is_weight = place is not None and place < SURE["weight"] and not reading.options.unweighted
-            role = "op" if is_op else "weight" if is_weight else None
+            is_key = reading.options.core_keyed and plain(name) == "key"
+            role = "op" if is_op else "weight" if is_weight else "key" if is_key else None
             if role and role not in self._fields:
                 if not updates or (is_op and not holds_operations(name, cells, updates)):
                     cause = f"the field {quoted(name)} looks like the {role}, but the first lines do not have it"

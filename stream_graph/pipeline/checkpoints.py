@@ -18,6 +18,8 @@ from ingest.arrow_buffers import string_buffers
 from ingest.batch import Batch, Op
 from ingest.errors import InputError
 from ingest.parts import part_files
+from ingest.settled import Settled
+from ingest.update_reader import Earlier
 from ingest.wording import counted
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.io.saving import MANIFEST, Saved, locked_folder, write_state
@@ -37,6 +39,8 @@ class Checkpoints:
         self._inputs: dict[str, Any] = {}
         self._digest = Digest(settings.uses_time, True)
         self._saved_at, self._saved = time.monotonic(), Position(batch=-1)
+        self._marks: dict[str, Any] = {}
+        self.earlier = Earlier()
 
     @classmethod
     @contextlib.contextmanager
@@ -68,7 +72,10 @@ class Checkpoints:
             self._check_position(self._saved.updates)
             sources = saved.table("sources")["vertex"].to_pylist() if "sources" in saved.files else None
             topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved), sources))
-            core = Core(**run["core"], directed=topology.directed)
+            core = Core(**run["core"], directed=topology.directed, keyed=topology.keyed and self._engine.uses_keys)
+            settled = Settled.from_json(run["layout"]) if run.get("layout") else None
+            self.earlier = Earlier(settled, "weights" in self._digest.sums)
+            self._marks = dict(run["outputs"])
             if settings.replay_from and topology.num_vertices:  # the stream's first lines are not there to tell
                 core = core._replace(text_names=topology.names.is_text)
             return core, Position(**run["position"]), dict(run["outputs"])
@@ -87,6 +94,9 @@ class Checkpoints:
         for batch in stream.replay(applied):
             digest.add(batch)
             count += len(batch)
+        if self.earlier.settled is None and "keys" not in self._digest.sums:
+            # Release 0.2.0 passed over text keys, and kept no layout that says so.
+            self._digest.sums |= {column: crc32 for column, crc32 in digest.sums.items() if column.startswith("keys")}
         if count < applied or (not settings.replay_from and digest.sums != self._digest.sums):
             cause = f"the input does not begin with the {counted(applied, 'update')} that the checkpoint has applied"
             remedy = f"give the same stream again from its start, or from update N+1 with --replay-from N, {_AFRESH}"
@@ -100,21 +110,24 @@ class Checkpoints:
             return position.batch % every == 0
         return position != self._saved and time.monotonic() - self._saved_at >= EVERY_SECONDS
 
-    def save(self, core: Core, position: Position, marks: dict[str, Any]) -> None:
-        if position != self._saved:
+    def save(self, core: Core, position: Position, marks: dict[str, Any], settled: Settled | None) -> None:
+        """Unless nothing has changed: no batch has ended, and no output has been begun."""
+        if position != self._saved or any(mark and mark != self._marks.get(role) for role, mark in marks.items()):
             state = self._engine.state()
             run = {
                 "source": state.source,
                 "position": asdict(position),
                 "updates_crc32": self._digest.sums,
                 "uses_keys": self._engine.uses_keys,
+                "layout": settled.to_json() if settled and position.updates else None,
                 "inputs": self._inputs,
                 "core": {"text_names": core.text_names, "weighted": core.weighted},
                 "options": self._options,
                 "outputs": marks,
             }
             write_state(self._folder, state.topology, state.tables, run)
-            self._saved_at, self._saved = time.monotonic(), replace(position)
+            self._saved_at = time.monotonic()
+            self._saved, self._marks = replace(position), marks
 
     def _check_same(self, options: dict[str, Any], inputs: dict[str, Any]) -> None:
         for name, now in self._options.items():

@@ -59,11 +59,13 @@ class Loop:
             self._core, self._position, marks = resumed
         for observer in self._observers:
             observer.loaded(self._core, None if resumed is None else replace(self._position))
-        self._stream = stream = resources.enter_context(contextlib.closing(UpdateStream(settings, self._core)))
+        stream = UpdateStream(settings, self._core, earlier=self._checkpoints and self._checkpoints.earlier)
+        self._stream = resources.enter_context(contextlib.closing(stream))
         if self._checkpoints is not None and resumed is not None:
             self._checkpoints.check_replay(stream)
         text_names = self._core.text_names
-        if text_names is None and settings.update_file is not None and (settings.source or settings.pairs):
+        names_vertices = settings.source or settings.sources or settings.pairs
+        if text_names is None and settings.update_file is not None and names_vertices:
             text_names = stream.text_names
         self._row = engine.start(settings.text_names if text_names is None else text_names)
         if settings.uses_time:
@@ -76,6 +78,8 @@ class Loop:
         for observer in self._observers:
             observer.started(start)
         self._verify()
+        if resumed is not None:  # where the files that this run has begun end, in case it is killed
+            self._save()
 
     def _follow_stream(self) -> Ending:
         ending = self._apply_all()
@@ -152,4 +156,4 @@ class Loop:
     def _save(self) -> None:
         if self._checkpoints is not None:
             marks = {role: mark for observer in self._observers for role, mark in observer.sync().items()}
-            self._checkpoints.save(self._core, self._position, marks)
+            self._checkpoints.save(self._core, self._position, marks, self._stream.settled)

@@ -139,6 +139,7 @@ def _merged(given: ReadOptions, settled: ReadOptions) -> ReadOptions:
         text_names=given.text_names or settled.text_names,
         integer_names=given.integer_names or settled.integer_names,
         core_weighted=settled.core_weighted if given.core_weighted is None else given.core_weighted,
+        core_keyed=given.core_keyed or settled.core_keyed,
         needs_times=settled.needs_times or given.needs_times,
     )
 

@@ -1,8 +1,10 @@
 """The files that grow by the batch: the report and the change feed.
 
-A checkpoint notes where each ends. A resumed run cuts it back to there, so no row is missing or doubled.
+A checkpoint notes where each ends. A resumed run cuts it back to there, so no row is missing or doubled. A file that
+the checkpoint does not know is only added to.
 """
 
+import mmap
 import os
 import stat
 import sys
@@ -23,17 +25,19 @@ _TAIL_BYTES = 4096
 class Journal:
     """An unbuffered file that is only appended to, in whole lines."""
 
-    def __init__(self, path: str, header: bytes, mark: dict[str, int] | None) -> None:
-        """With a `mark` from `sync`, continue the file from there; `continued` says whether there was one."""
+    def __init__(self, path: str, header: bytes, mark: dict[str, int] | None, resumed_after: int | None) -> None:
+        """A run that is `resumed_after` a batch continues the file, from the `mark` of `sync` if there is one."""
         self._path = path
-        self.continued = mark is not None and os.path.isfile(path) and not is_standard_output(path)
+        has_content = os.path.isfile(path) and not is_standard_output(path) and os.path.getsize(path) > 0
+        self.continued = resumed_after is not None and has_content
         with writing(path):
             target = os.dup(sys.stdout.fileno()) if is_standard_output(path) else path
             self._file = open(target, "r+b" if self.continued else "wb", buffering=0)
             self.is_file = isinstance(target, str) and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
-            self._size, self._is_terminal = 0, self._file.isatty()
-            if mark is not None and self.continued:
-                self._cut_back(mark, header)
+            self._is_terminal = self._file.isatty()
+            self._size = 0
+            if self.continued:
+                self._continue(header, mark, resumed_after or 0)
             else:
                 self.append(header)
 
@@ -68,15 +72,27 @@ class Journal:
             file.seek(max(end - count, 0))
             return file.read(min(end, count))
 
-    def _cut_back(self, mark: dict[str, int], header: bytes) -> None:
-        self._size = mark["bytes"]
-        same_end = zlib.crc32(self._read_back(self._size, _TAIL_BYTES)) == mark["tail_crc32"]
-        if not same_end or self._read_back(len(header), len(header)) != header:
+    def _continue(self, header: bytes, mark: dict[str, int] | None, batch: int) -> None:
+        if mark is None:
+            self._size, last_batch = self._last_whole_line()
+            fits = last_batch <= batch
+        else:
+            self._size = mark["bytes"]
+            fits = zlib.crc32(self._read_back(self._size, _TAIL_BYTES)) == mark["tail_crc32"]
+        if not fits or self._read_back(len(header), len(header)) != header:
             self.close()
             cause = "this is not the file that the checkpointed run was writing, or it has been changed"
             raise InputError(cause, self._path, remedy="put that file back, or move this one away to start a new one")
         self._file.truncate(self._size)
         self._file.seek(self._size)
+
+    def _last_whole_line(self) -> tuple[int, int]:
+        """Where it ends, and its batch. The header's is 0."""
+        with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            end = content.rfind(b"\n") + 1
+            start = content.rfind(b"\n", 0, max(end - 1, 0)) + 1
+            batch = content[start : start + 20].partition(b",")[0]
+        return end, int(batch) if batch.isdigit() else 0
 
 
 class RowFormat:

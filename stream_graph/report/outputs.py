@@ -44,9 +44,13 @@ class Outputs(Observer):
                 os.makedirs(settings.out, exist_ok=True)
         for role, header in ("report", self._format.header), ("changes", self._change_format.header):
             if (path := getattr(settings, role)) is not None:
-                journal = self._journals[role] = Journal(path, header, (start.marks or {}).get(role))
+                mark = (start.marks or {}).get(role)
+                journal = self._journals[role] = Journal(path, header, mark, None if start.marks is None else done)
                 if done and journal.is_file and not journal.continued:
                     self._terminal.note(f"{path} is a new file, and begins with batch {done + 1:,}")
+                elif journal.continued and mark is None:
+                    gap = "it lacks the batches that were applied without it"
+                    self._terminal.note(f"{path} keeps its rows, and goes on with batch {done + 1:,}: {gap}")
         if settings.changes is not None:
             csv_lines([word("")], 0)  # loads the compiled writer, which would otherwise hold up a live stream
         if start.marks is None:

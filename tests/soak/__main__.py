@@ -12,14 +12,17 @@ os.environ.setdefault("NUMBA_NUM_THREADS", "16")
 def soak(
     batches: Annotated[int, typer.Option(help="Through the library, with signals and failed allocations.")] = 100_000,
     kills: Annotated[int, typer.Option(help="Of the command, which then resumes.")] = 300,
+    legs: Annotated[int, typer.Option(help="Resumed with a tail, a grown file or other outputs.")] = 1000,
     seed: int = 0,
 ) -> None:
     from tests.soak.kills import killed_run
+    from tests.soak.legs import resumed_in_legs
     from tests.soak.streams import faulty_stream
 
     faulthandler.enable(all_threads=False)
     counts, began = collections.Counter(), time.monotonic()
-    for run, what, goal in (killed_run, "kills", kills), (faulty_stream, "batches", batches):
+    goals = (killed_run, "kills", kills), (resumed_in_legs, "legs", legs), (faulty_stream, "batches", batches)
+    for run, what, goal in goals:
         while counts[what] < goal:
             try:
                 run(seed, counts)

@@ -38,6 +38,7 @@ def updates_in(frame: Any, topology: Topology) -> Batch:
         text_names=bool(names.count) and names.is_text,
         integer_names=bool(names.count) and not names.is_text,
         core_weighted=topology.weighted if topology.num_edges else None,
+        core_keyed=topology.keyed,
     )
     with TableReader([table], options, joins_tables=True) as reader:
         blocks = []

@@ -11,7 +11,8 @@ from ingest.batch import Batch, Op
 from ingest.errors import InputError
 from ingest.options import ReadOptions, ReadSummary
 from ingest.parts import part_files
-from ingest.update_reader import UpdateReader
+from ingest.settled import Settled
+from ingest.update_reader import Earlier, UpdateReader
 from stream_graph.pipeline.engine import Core
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.sources.read_ahead import Timed, read_ahead, timed
@@ -43,14 +44,18 @@ def refuse_sum_of_ones(settings: Settings, summary: ReadSummary, path: str | Non
 class UpdateStream:
     """Opens its file on first use, so that a fault in the first lines comes up where one in later lines would."""
 
-    def __init__(self, settings: Settings, core: Core, open_reader: OpenReader | None = None) -> None:
+    def __init__(
+        self, settings: Settings, core: Core, open_reader: OpenReader | None = None, earlier: Earlier | None = None
+    ) -> None:
         self._settings = settings
-        self._open_reader = open_reader or partial(UpdateReader, settings.update_file or "")
+        self._earlier = earlier or Earlier()
+        self._open_reader = open_reader or partial(UpdateReader, settings.update_file or "", _earlier=self._earlier)
         self._options = settings.update_options(
             text_names=settings.text_names or core.text_names is True,
             integer_names=core.text_names is False,
             implicit_op=Op.INSERT if settings.insert else Op.DELETE,
             core_weighted=core.weighted,
+            core_keyed=core.keyed,
             hold_last_line=settings.checkpoint is not None,
         )
         self._directed_unasked = core.directed and settings.directed is None
@@ -73,6 +78,11 @@ class UpdateStream:
     @property
     def summary(self) -> ReadSummary | None:
         return None if self._opened is None else self._opened.summary
+
+    @property
+    def settled(self) -> Settled | None:
+        """How the updates are read, once some have been."""
+        return self._earlier.settled or (None if self._opened is None else self._opened._settled)
 
     @property
     def text_names(self) -> bool:
