@@ -41,10 +41,11 @@ class Settled:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        fields = dict(stored["layout"])
+        fields: dict[str, Any] = dict(stored["layout"])
         fields["spellings"] = {word: Op[op] for op, words in fields["spellings"].items() for word in words.split()}
         fields["watched"] = {int(index): OpWatch(**watch) for index, watch in fields["watched"].items()}
         fields["date_format"] = fields["date_format"] and DateFormat(*fields["date_format"])
-        layout = Layout(**{name: tuple(value) if type(value) is list else value for name, value in fields.items()})
+        fields = {name: tuple(value) if type(value) is list else value for name, value in fields.items()}
+        layout = Layout(**fields)
         header, names = tuple(stored["header"]), tuple(stored["names"])
         return cls(layout, header, names, stored["separator"], stored["decimal_marks"])

@@ -59,7 +59,8 @@ class Loop:
             self._core, self._position, marks = resumed
         for observer in self._observers:
             observer.loaded(self._core, None if resumed is None else replace(self._position))
-        stream = UpdateStream(settings, self._core, earlier=self._checkpoints and self._checkpoints.earlier)
+        earlier = None if self._checkpoints is None else self._checkpoints.earlier
+        stream = UpdateStream(settings, self._core, earlier=earlier)
         self._stream = resources.enter_context(contextlib.closing(stream))
         if self._checkpoints is not None and resumed is not None:
             self._checkpoints.check_replay(stream)
