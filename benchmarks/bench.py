@@ -12,7 +12,6 @@ from benchmarks.results import Results, Series
 from benchmarks.workloads import Workload, batches_of
 from ingest import Batch
 from stream_graph import Graph
-from stream_graph.graph.update.followers import note_step_times
 from stream_graph.runtime.cores import choose_threads
 from stream_graph.runtime.jit import work_clock
 
@@ -111,8 +110,6 @@ def timed(call: Callable[..., Value], *arguments: Any, **options: Any) -> tuple[
 
 def last_time(analytic: Any) -> float:
     """The milliseconds that an analytic took over its last batch, or its first computation."""
-    if analytic._progress.batch >= 0:  # a compiled step, whose time the library's short ways leave unread
-        note_step_times(analytic._graph._followers.living(), analytic._graph._topology, analytic._progress.batch)
     return 1000 * analytic._seconds
 
 
@@ -123,4 +120,4 @@ def time_updates(graph: Graph, updates: Batch, size: int) -> tuple[float, int]:
 
 
 def store_megabytes(graph: Graph) -> float:
-    return (graph._topology.store.nbytes + graph._topology.names.nbytes) / MEGABYTE
+    return (graph._state.topology.store.nbytes + graph._state.topology.names.nbytes) / MEGABYTE

@@ -63,7 +63,7 @@ def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, *
     same_work = {"pairs": pairs_of(analytic)} if name == "route" else {}
     repairs, recomputes, same, gave_up = [], [], True, 0
     for number, batch in enumerate(batches):
-        copy = Graph._of(graph._topology.copy()) if number in sampled else None
+        copy = Graph._of(graph._state.topology.copy()) if number in sampled else None
         graph.apply(batch)
         repairs.append(last_time(analytic))
         gave_up += analytic._recomputed

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ingest.batch import Batch, Op
     from ingest.errors import InputError, StreamGraphError
-    from stream_graph.analytics.bfs.search import BreadthFirstSearch
-    from stream_graph.analytics.components.components import Components
+    from stream_graph.analytics.bfs import BreadthFirstSearch
+    from stream_graph.analytics.components import Components
     from stream_graph.analytics.decompose.decomposition import Decomposition
     from stream_graph.analytics.kcore.core_numbers import CoreNumbers
     from stream_graph.analytics.pagerank import PageRank
@@ -22,9 +22,8 @@ if TYPE_CHECKING:
     from stream_graph.frontier.operators import edge_map, vertex_map
     from stream_graph.frontier.subset import VertexIndex, VertexSubset
     from stream_graph.frontier.user_code import FunctionError
-    from stream_graph.graph.graph import Graph
+    from stream_graph.graph.graph import Graph, Snapshot
     from stream_graph.graph.update.delta import Changes
-    from stream_graph.graph.view import Snapshot
     from stream_graph.pipeline.replay import replay
 
 __version__ = "0.2.0"
@@ -63,8 +62,8 @@ __all__ = [
 _HOMES = {
     "ingest.batch": ("Batch", "Op"),
     "ingest.errors": ("InputError", "StreamGraphError"),
-    "stream_graph.analytics.bfs.search": ("BreadthFirstSearch",),
-    "stream_graph.analytics.components.components": ("Components",),
+    "stream_graph.analytics.bfs": ("BreadthFirstSearch",),
+    "stream_graph.analytics.components": ("Components",),
     "stream_graph.analytics.decompose.decomposition": ("Decomposition",),
     "stream_graph.analytics.kcore.core_numbers": ("CoreNumbers",),
     "stream_graph.analytics.pagerank": ("PageRank",),

@@ -1,5 +1,7 @@
 """The library's own exceptions. All derive from `StreamGraphError`, as the readers' `InputError` does."""
 
+import math
+
 from ingest.errors import StreamGraphError
 
 
@@ -23,3 +25,14 @@ class VerificationError(StreamGraphError):
 
 class MissingExtraError(StreamGraphError, ImportError):
     """An optional dependency is not installed."""
+
+
+class RefusedWeightError(ArgumentError):
+    """The parts of an edge come to too much, or to a negative weight that an analytic refuses."""
+
+    def __str__(self) -> str:
+        source, target, weight, combine, refusal = self.args
+        total = f"the {combine} for the edge from {source!r} to {target!r} would be"
+        if not math.isfinite(weight):
+            return f"{total} too large for float64"
+        return f"{refusal} weights of 0 or more; {total} {weight}"

@@ -68,7 +68,7 @@ def scan_after_updates(bench: Bench) -> None:
     graph = social.weighted_graph(threads=bench.threads)
     time_updates(graph, social.stream, bench.config.stream_batch_size // 10 or 1)
     layouts = {"packed array": graph, "fresh CSR": _without_gaps(graph)}
-    values = np.arange(graph._topology.ids)
+    values = np.arange(graph._state.topology.ids)
 
     def analysed(analytic: Any) -> tuple[float, bytes]:
         return last_time(analytic), analytic.to_numpy().tobytes()
@@ -76,9 +76,9 @@ def scan_after_updates(bench: Bench) -> None:
     scans: dict[str, Any] = {
         "PageRank": lambda layout: analysed(PageRank(layout, iterations=_ROUNDS)),
         "BFS": lambda layout: analysed(BreadthFirstSearch(layout, social.hub)),
-        "a plain loop that sums the targets": lambda layout: timed(sum_neighbours, layout._topology.outgoing),
+        "a plain loop that sums the targets": lambda layout: timed(sum_neighbours, layout._state.topology.outgoing),
         "a plain loop that reads a value at each": lambda layout: timed(
-            gather_neighbours, values, layout._topology.outgoing
+            gather_neighbours, values, layout._state.topology.outgoing
         ),
     }
     for name, scan in scans.items():
@@ -89,7 +89,7 @@ def scan_after_updates(bench: Bench) -> None:
 
 
 def _without_gaps(graph: Graph) -> Snapshot:
-    topology = graph._topology.copy()
+    topology = graph._state.topology.copy()
     arcs, degree = list_arcs(topology.outgoing), topology.outgoing.degree
     start = np.concatenate([[0], np.cumsum(degree, dtype=np.int64)])
     topology.store._adopt(Adjacency(start, degree, arcs.targets, arcs.weights), topology.store.regions)

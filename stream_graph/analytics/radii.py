@@ -11,16 +11,17 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.wording import counted
+from stream_graph.analytics.shared.counting import NOTHING, Counting, living_ids
 from stream_graph.analytics.shared.draws import uniform_draws
 from stream_graph.analytics.shared.plain import plain_levels
-from stream_graph.analytics.shared.unweighted import NOTHING, UnweightedAnalytic, living_ids
 from stream_graph.frontier.sets import SIZE, bit_of, clear, list_members
 from stream_graph.frontier.traversal import Edges, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
 from stream_graph.graph.columns import whole_number
+from stream_graph.graph.hints import Name
+from stream_graph.graph.queries import GraphView
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView, Name
 from stream_graph.runtime.atomics import atomic_or
 from stream_graph.runtime.jit import inline, kernel
 
@@ -69,7 +70,7 @@ def _search(space: Workspace, edges: Edges, sources: np.ndarray, rule: Spread) -
         rule = Spread(rule.seen, rule.seeing, rule.running, rule.radii, rule.hops + 1)
 
 
-class Radii(UnweightedAnalytic):
+class Radii(Counting):
     """Each vertex's greatest distance in hops from any of 64 random sources that reaches it, kept current.
 
     That is a lower bound on its eccentricity. In a graph of up to 64 vertices all are sources, and it is exact.

@@ -17,6 +17,14 @@ class File(NamedTuple):
     option: str | None = None  # if there is one, the file is written only when it is given, and the method takes it
 
 
+class Followed(NamedTuple):
+    """A value of each vertex whose changes a run gives out."""
+
+    name: str  # in the feed
+    analytic: str
+    column: int = 0  # among the analytic's values for a vertex
+
+
 @dataclass(frozen=True)
 class Entry:
     """What the command needs to know of an analytic.

@@ -20,13 +20,15 @@ from ingest.errors import StreamGraphError
 from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.cli import main
 from stream_graph.cli.exits import run_process
-from stream_graph.graph.committing import Committer
 from stream_graph.graph.counts import Counts, vertices_for
 from stream_graph.graph.graph import Graph
+from stream_graph.graph.names.integers import IntegerNames
+from stream_graph.graph.update.committer import Committer, block_kernel
 from stream_graph.graph.update.steps import NO_GRAPH
 from stream_graph.store.arc_changes import Tally
 from stream_graph.store.merger import Limits, Merger, Workspace
 from stream_graph.store.merging import Regions
+from stream_graph.store.sorting import NO_UPDATES
 
 
 def _graph(vertices: int, edges: int, weighted: bool = True, **options: Any) -> Graph:
@@ -36,12 +38,14 @@ def _graph(vertices: int, edges: int, weighted: bool = True, **options: Any) -> 
     return Graph.from_edges(sources, targets, weights, **options)
 
 
-def _committer() -> None:
+def _commit_loop() -> None:
     """What applies updates, made without a graph: the kernels that load one are those that a run compiles first."""
     no_numbers = np.empty(0, np.int64)
     regions, space = Regions(no_numbers, no_numbers, no_numbers, False), Workspace(1, 1, weighted=True, mirrored=False)
-    merger = Merger(NO_GRAPH, regions, Tally(), Limits(0, 0), space)
-    Committer([merger], vertices_for(0, np.empty(0, np.bool_)), Counts(), [])
+    merger, numberer = Merger(NO_GRAPH, regions, Tally(), Limits(0, 0), space), IntegerNames().numberer(1)
+    vertices = vertices_for(0, np.empty(0, np.bool_))
+    Committer().new_loop(vertices, Counts(), numberer, NO_UPDATES, None, None, merger, merger)
+    block_kernel()
 
 
 def _small_graph(analytic: str) -> None:
@@ -135,7 +139,7 @@ def _cluster() -> None:
 
 
 EXERCISES: dict[str, Callable[[], None]] = {
-    "store": _committer,
+    "store": _commit_loop,
     **{name: partial(_small_graph, name) for name in ANALYTICS},
     **{f"{name} on large graphs": partial(_large_graphs, name) for name in ANALYTICS},
     "questions": _questions,

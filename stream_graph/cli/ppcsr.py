@@ -65,6 +65,7 @@ def _measure(settings: Any) -> None:
     from stream_graph.graph.io.loading import load_file
     from stream_graph.pipeline.describing import layout_notes
     from stream_graph.pipeline.local import layout_of
+    from stream_graph.runtime.jit import work_clock
 
     layout = layout_of(settings)
     for note in layout_notes(settings, layout):
@@ -78,10 +79,12 @@ def _measure(settings: Any) -> None:
         if settings.size is None and _has_more(reader):
             _note(f"only the first {size:,} updates are applied, as -size defaults to that; raise it for more")
     graph = Graph._of(core.topology)
-    changes = graph.apply(Batch.concat(parts))
+    batch, began = Batch.concat(parts), work_clock()
+    changes = graph.apply(batch)
+    update_seconds = work_clock() - began
     if not settings.quiet:
         show(f"{printable(settings.update_file)}\nCore graph size: {core.rows}")
-        for seconds in core.store_seconds, graph._store_seconds:
+        for seconds in core.store_seconds, update_seconds:
             show(f"Elapsed wall clock time: {round(1000 * seconds)}")
         edges = counted(graph.num_edges, "edge")
         say(f"{changes.inserted:,} inserted, {changes.deleted:,} deleted, {edges} now", sys.stderr)

@@ -1,24 +1,32 @@
 """A rank's part in an MPI job. On the first, an engine turns the loop's calls into orders, and replies into rows."""
 
+import contextlib
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pkgutil import resolve_name
 from statistics import fmean
 
+import numpy as np
+
 from ingest.batch import Batch
+from ingest.errors import InputError
 from ingest.resources import usable_cpus
 from ingest.wording import counted
-from stream_graph.analytics.registry import ANALYTICS
+from stream_graph.analytics.registry import ANALYTICS, Followed
 from stream_graph.cluster import saving
 from stream_graph.cluster.edge_tables import edge_tables
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.member import Member, Share
 from stream_graph.cluster.reading import spread_file
-from stream_graph.cluster.shard.intake import Rules
+from stream_graph.cluster.shard.intake import JobRules
 from stream_graph.cluster.transport.hosts import binding_note, share_host
 from stream_graph.cluster.transport.network import LEADER, Network
 from stream_graph.errors import ArgumentError
+from stream_graph.graph.columns import name_column
 from stream_graph.graph.graph import Graph
+from stream_graph.graph.io.saving import write_state
+from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.attached_analytics import Choices, given_choices
 from stream_graph.pipeline.describing import (
@@ -32,8 +40,8 @@ from stream_graph.pipeline.describing import (
     window_notes,
     with_loading_times,
 )
-from stream_graph.pipeline.engine import Account, Blocks, Core, Row, State, new_row
-from stream_graph.pipeline.local import EDGES_AT_ONCE
+from stream_graph.pipeline.engine import NO_TIME, Account, Blocks, Core, Row, State, new_row
+from stream_graph.pipeline.local import EDGES_AT_ONCE, in_the_commands_words, rules_of
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.scene import Scene, scene_by_rank, with_roots, with_tree
 from stream_graph.pipeline.sources.stream import starts_directed
@@ -67,11 +75,13 @@ class ClusterEngine:
         self._network, self._layout = leader.member.network, leader.member.layout
         self._analytics = leader.member.analytics
         refuses_negative = any(ANALYTICS[name].refuses_negative for name in settings.analytics)
-        self._rules = Rules(settings.window, settings.combine, settings.drop_isolated, refuses_negative)
+        self._rules = JobRules(
+            rules_of(settings), settings.combine, "shortest paths need" if refuses_negative else None
+        )
         self._restored: Choices | None = None
         self._core_rows = self._core_expired = 0
         self._read_seconds = self._store_seconds = 0.0
-        self.uses_keys = True
+        self.uses_keys = self._frees_names = True
 
     def load(self) -> Core:
         settings, leader, self._rounds = self._settings, self._leader, self._network.rounds
@@ -82,7 +92,7 @@ class ClusterEngine:
         file = spread_file(leader, settings.core_graph, options, settings.directed, self._rules, settings.partitioner)
         self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
         self._core_expired = file.expired
-        return core_of(file, leader.newest)
+        return core_of(file, leader.newest)._replace(keyed=leader.keys is not None)
 
     def open_saved(self, folder: str) -> saving.MappedSaved:
         return saving.MappedSaved(folder)
@@ -94,39 +104,69 @@ class ClusterEngine:
         return self._leader.directory
 
     def state(self) -> State:
+        choices = self._choices()
+        tables, parts = saving.sharded_tables(self._leader, self._rules)
+        packages = (
+            None if choices.pairs is None else table_of(source=choices.pairs.sources, target=choices.pairs.targets)
+        )
+        return State(self._leader.directory, tables | chosen_tables(choices.sources, packages), choices.source, parts)
+
+    def _choices(self) -> Choices:
+        """What the analytics have settled on."""
         search, router = (
             next((analytic for name, analytic in self._analytics.items() if ANALYTICS[name].takes(option)), None)
             for option in ("source", "pairs")
         )
+        pairs = None
+        if router is not None and len(packages := router.to_table(self._leader)):
+            pairs = Batch(*[name_column(packages[end], end) for end in ("source", "target")])
         sources = None if search is None or self._settings.sources is None else search.sources
-        tables = chosen_tables(sources, None if router is None else router.to_table(self._leader))
-        return State(
-            *saving.sharded_state(self._leader, self._rules, tables), None if search is None else search.source
-        )
+        return Choices(None if search is None else search.source, pairs, sources)
+
+    def _attach(self, choices: Choices) -> None:
+        values = vars(self._settings) | choices._asdict()
+        for name in self._settings.analytics:
+            entry = ANALYTICS[name]
+            arguments = {keyword: values[option] for keyword, option in entry.arguments.items()}
+            arguments |= {option: values[option] for option in ("recompute", *entry.rank_options)}
+            kind = resolve_name(str(entry.across_ranks))
+            self._leader.call(self._leader.member.attach, name=name, kind=kind, arguments=arguments)
+
+    def _free_dead_names(self) -> None:
+        """Number the living afresh, by way of a checkpoint in a temporary folder, and compute the analytics again."""
+        leader, choices = self._leader, self._choices()
+        run = {"position": {"newest": NO_TIME if leader.newest is None else leader.newest}}
+        with contextlib.ExitStack() as stack:
+            try:
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamgraph-"))
+                tables, parts = saving.sharded_tables(leader, self._rules)
+                write_state(folder, leader.directory, tables, run, parts)
+            except (OSError, InputError):  # without the room for that, the job goes on as it is
+                self._frees_names = False
+                return
+            saving.spread_saved(leader, saving.MappedSaved(folder), self._rules, self._settings.partitioner)
+        self._attach(choices)
+        self._conclude(0, (0, 0, 0, 0), 0.0, leader.start())
 
     def start(self, text_names: bool) -> Row:
         settings, leader = self._settings, self._leader
         choices = self._restored or given_choices(settings, Graph._of(leader.directory), text_names)
         self._notes = [] if self._restored else stranded_notes(leader.directory, choices.pairs)
-        values = vars(settings) | choices._asdict()
-        for name in settings.analytics:
-            entry = ANALYTICS[name]
-            arguments = {keyword: values[option] for keyword, option in entry.arguments.items()}
-            arguments |= {option: values[option] for option in ("recompute", *entry.rank_options)}
-            kind = resolve_name(str(entry.across_ranks))
-            leader.call(leader.member.attach, name=name, kind=kind, arguments=arguments)
+        self._attach(choices)
         effect = loading_effect(self._core_rows, leader.directory.num_edges)
         row, traffic = self._conclude(self._core_rows, effect, self._store_seconds, leader.start())
         if settings.window:
             row["expired"] = self._core_expired
         return with_loading_times(row, self._read_seconds) | traffic
 
-    def apply(self, batch: Batch) -> Row:
-        began, self._rounds = work_clock(), self._network.rounds
+    def apply(self, block: Batch, ends: np.ndarray) -> tuple[None, Row]:
+        began, self._rounds, batch = work_clock(), self._network.rounds, block[: ends[0]]
+        if self._frees_names and self._leader.directory.num_vertices and self._leader.holds_dead_names:
+            self._free_dead_names()
         try:
             shares = self._leader.apply(batch if self.uses_keys else replace(batch, keys=None))
         except ArgumentError as error:
-            raise ArgumentError(f"{self._settings.update_file}: {error}") from None
+            raise in_the_commands_words(error, self._settings) from None
         store_seconds = work_clock() - began - sum(outcome.seconds for outcome in shares[LEADER].outcomes.values())
         store_seconds -= shares[LEADER].effect.window_seconds if self._settings.window else 0
         inserted, deleted, reweighted, effective = (
@@ -135,7 +175,7 @@ class ClusterEngine:
         )
         effect = inserted, deleted, reweighted, max(len(batch) - effective, 0)
         row, traffic = self._conclude(len(batch), effect, store_seconds, shares)
-        return row | traffic
+        return None, row | traffic
 
     def _conclude(
         self, updates: int, effect: tuple[int, ...], store_seconds: float, shares: list[Share]
@@ -165,8 +205,8 @@ class ClusterEngine:
     def verify(self) -> None:
         self._leader.verify()
 
-    def changes(self, analytic: str) -> Blocks:
-        return [self._analytics[analytic].change_table(self._leader)]
+    def changes(self, followed: Followed) -> Blocks:
+        return [self._analytics[followed.analytic].change_table(self._leader)]
 
     def tables(self) -> Iterator[tuple[str, Blocks]]:
         for name, file in self._settings.result_files():

@@ -1,26 +1,28 @@
 """The first rank's view of the whole job. It keeps the directory, and gives the orders."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ingest.batch import Batch
+from ingest.batch import OP_INSERT, Batch
 from stream_graph.cluster.member import Loaded, Member, Order, Share
 from stream_graph.cluster.shard.directory import Directory
-from stream_graph.cluster.shard.intake import Refusal, Rules
+from stream_graph.cluster.shard.intake import JobRules
 from stream_graph.cluster.shard.partitioners import by_hash
 from stream_graph.cluster.shard.shard import Values
 from stream_graph.cluster.transport.network import LEADER, RankFailure, describe_failure
 from stream_graph.cluster.transport.rows import deal_rows, pack_rows
 from stream_graph.cluster.transport.stop_requests import heed_request
-from stream_graph.errors import ArgumentError, VerificationError
+from stream_graph.errors import MissingKeysError, RefusedWeightError, VerificationError
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.names.integers import UNKNOWN
+from stream_graph.graph.names.texts import TextNames
+from stream_graph.graph.retention.history import first_keys, key_ids
+from stream_graph.graph.retention.log import LONG_AGO
+from stream_graph.graph.update.block import NO_KEY
+from stream_graph.graph.update.compacting import are_mostly_dead
 from stream_graph.graph.update.delta import NO_VERTICES
-from stream_graph.graph.updating import brings_weights, known_rows
-from stream_graph.pipeline.edge_log import LONG_AGO
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.sorting import Updates
 
@@ -68,10 +70,12 @@ class Leader:
         balance = arcs.max() / arcs.mean() if arcs.any() else 1.0
         return Cut(sum(count.edges for count in counts), sum(count.crossing for count in counts), balance)
 
-    def begin(self, directed: bool, weighted: bool, rules: Rules) -> None:
+    def begin(self, directed: bool, weighted: bool, rules: JobRules) -> None:
         """Start over with an empty graph."""
         self.directory, self._rules = Directory(self.member.layout, directed, weighted), rules
         self.newest: int | None = None  # the latest time so far, under a window
+        self.keys: TextNames | None = None  # numbered like the names, if edges have keys
+        self._parts = 0  # live ones; those of a cut edge count twice
         self.call(self.member.begin, directed=directed, weighted=weighted, rules=rules)
 
     def enter(self, batch: Batch) -> tuple[Updates, dict[str, np.ndarray]]:
@@ -79,17 +83,24 @@ class Leader:
 
         Under a window these are `time`, and `clock`: the newest time before that row.
         """
-        if batch.keys is not None and batch.keys.null_count < len(batch):
-            raise ArgumentError(
-                "edges with keys do not run across ranks: run without --mpi, "
-                "or leave the keys out with --columns skip=NAME and --update-columns skip=NAME."
-            )
         updates = self.directory.enter(checked_batch(batch.sources, batch.targets, batch.ops, batch.weights, gaps=True))
-        if not self._rules.window or batch.times is None or not len(batch):
-            return known_rows(updates), {}
-        clock = np.maximum.accumulate(np.append(LONG_AGO if self.newest is None else self.newest, batch.times))
-        self.newest, known = int(clock[-1]), np.maximum(updates.sources, updates.targets) != UNKNOWN
-        return known_rows(updates), {"time": batch.times[known], "clock": clock[:-1][known]}
+        columns = {} if (keys := self._key_numbers(batch)) is None else {"key": keys}
+        if self._rules.window and batch.times is not None and len(batch):
+            clock = np.maximum.accumulate(np.append(LONG_AGO if self.newest is None else self.newest, batch.times))
+            self.newest = int(clock[-1])
+            columns |= {"time": batch.times, "clock": clock[:-1]}
+        if (known := np.maximum(updates.sources, updates.targets) != UNKNOWN).all():
+            return updates, columns
+        return updates.take(known), {name: column[known] for name, column in columns.items()}
+
+    @property
+    def holds_dead_names(self) -> bool:
+        """Whether enough names or keys have gone to pay for numbering the rest afresh."""
+        directory, keys = self.directory, 0 if self.keys is None else self.keys.count
+        arcs = 2 * directory.num_edges
+        return are_mostly_dead(directory.names.count, directory.num_vertices, arcs) or are_mostly_dead(
+            keys, self._parts, arcs
+        )
 
     def load(self, method: Callable[..., Loaded], **arguments: Any) -> int:
         """Have the ranks build their shards, and note what those then hold. Returns the sum of `ended`."""
@@ -111,18 +122,19 @@ class Leader:
         if (count := directory.names.count) > named:
             directory.owners = grown(directory.owners, directory.ids)
             directory.owners[named:count] = by_hash(np.arange(named, count), self.ranks, self.seed)
-        weighing = updates._replace(weights=np.ones(len(updates.sources))) if self._rules.gives_weights else updates
-        first_weights = brings_weights(directory, weighing)
+        directory.begin_batch(updates)
+        first_weights = not directory.weighted and self._gives_weights(updates)
         parts = deal_rows(
             pack_rows(updates, directory.weighted or first_weights, **columns), directory.owners, self.ranks
         )
-        newest = self.newest if columns else None
+        newest = self.newest if "time" in columns else None
         shares = self.deal(self.member.apply, parts, newest=newest, briefings=self._briefings(batch))
         if first_weights:  # only now, as the ranks may refuse the batch
             directory.add_weights()
         for effect in (share.effect for share in shares):
             directory.mark(effect.added, effect.removed)
             directory.counts.edges += effect.inserted - effect.deleted
+        self._parts = sum(share.effect.parts for share in shares)
         self.added = np.concatenate([share.effect.added for share in shares])
         return shares
 
@@ -137,12 +149,20 @@ class Leader:
         for analytic in self.member.analytics.values():
             analytic.verify(self)
 
-    def _refused(self, source: int, target: int, weight: float) -> ArgumentError:
-        name = self.directory.names.name
-        edge = f"the {self._rules.combine} for the edge from {name(source)!r} to {name(target)!r}"
-        if math.isfinite(weight):
-            return ArgumentError(f"shortest paths need weights of 0 or more; {edge} would be {weight}")
-        return ArgumentError(f"{edge} would be too large for float64")
+    def _key_numbers(self, batch: Batch) -> np.ndarray | None:
+        """As in one process, keys can begin only while there are no edges."""
+        if self.keys is None and batch.keys is not None and len(batch) and not self.directory.num_edges:
+            self.keys = first_keys()
+        if self.keys is not None:
+            return np.full(len(batch), NO_KEY, np.int32) if batch.keys is None else key_ids(self.keys, batch.keys)
+        if batch.keys is not None and batch.keys.null_count < len(batch):
+            raise MissingKeysError("the updates have keys, but the core graph's edges have none")
+        return None
+
+    def _gives_weights(self, updates: Updates) -> bool:
+        weights = np.ones(len(updates.sources)) if self._rules.gives_weights else updates.weights
+        inserts = updates.inserts == OP_INSERT if len(updates.inserts) else True
+        return bool(len(weights) and (~np.isnan(weights) & inserts).any())
 
     def _briefings(self, batch: Batch | None) -> dict[str, Any]:
         return {name: analytic.brief(self, batch) for name, analytic in self.member.analytics.items()}
@@ -159,6 +179,7 @@ class Leader:
         if not self.member.network.allows_threads:  # so none listens
             heed_request(self.member.network)
         assert replies is not None
-        if isinstance(replies[LEADER], Refusal):
-            raise self._refused(*replies[LEADER].args)
+        if isinstance(replies[LEADER], RefusedWeightError):
+            source, target, *rest = replies[LEADER].args
+            raise RefusedWeightError(*map(self.directory.names.name, (source, target)), *rest)
         return replies

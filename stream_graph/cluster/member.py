@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_graph.cluster.shard.filling import declare, fill, pass_on, release_heap
-from stream_graph.cluster.shard.intake import Effect, Refusal, Rules, ShardIntake
+from stream_graph.cluster.shard.intake import Effect, JobRules, ShardIntake
 from stream_graph.cluster.shard.shard import Shard
 from stream_graph.cluster.shard.state import list_rows, restore_rows
 from stream_graph.cluster.transport.network import LEADER, Network
-from stream_graph.cluster.transport.rows import pack_rows
+from stream_graph.cluster.transport.rows import has_column, pack_rows
+from stream_graph.errors import RefusedWeightError
+from stream_graph.graph.retention.history import history_of_times
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 from stream_graph.store.sorting import NO_UPDATES
@@ -36,7 +38,7 @@ class Order(NamedTuple):
 
 class Loaded(NamedTuple):
     vertices: np.ndarray  # the numbers of the rank's own
-    ended: int = 0  # the edges with parts that came and went
+    ended: int = 0  # the edges that were too old already
 
 
 class Traffic(NamedTuple):
@@ -59,7 +61,7 @@ class Member:
     def __init__(self, network: Network, layout: Layout) -> None:
         self.network, self.layout = network, layout
         self.analytics: dict[str, Any] = {}  # each a DistributedAnalytic
-        self.begin(directed=True, weighted=False, rules=Rules())
+        self.begin(directed=True, weighted=False, rules=JobRules())
 
     def serve(self) -> None:
         """Obey until dismissed."""
@@ -75,16 +77,15 @@ class Member:
         target = next(own for own in (self, self.shard, *self.analytics.values()) if type(own) is order.target)
         try:
             reply = getattr(target, order.method)(*order.part, **order.arguments)
-        except Refusal as refusal:
+        except RefusedWeightError as refusal:
             reply = refusal
         return network.trade([reply if rank == LEADER else None for rank in range(network.size)])
 
-    def begin(self, directed: bool, weighted: bool, rules: Rules) -> None:
+    def begin(self, directed: bool, weighted: bool, rules: JobRules) -> None:
         self.shard = Shard(self.network, self.layout, directed, weighted)
         self._intake = ShardIntake(self.shard, rules)
         self._blocks: deque[np.ndarray] = deque()
         self._blank = pack_rows(NO_UPDATES, weighted)  # a block without rows
-        self._timed: list[np.ndarray] = []  # the core's rows, until the window has seen them
 
     def hold(self, block: np.ndarray, turn: int | None = None) -> None:
         """Keep a block for later, unless it is another rank's `turn`. An empty one too takes its turn."""
@@ -92,28 +93,29 @@ class Member:
         if turn in (None, self.network.rank):
             self._blocks.append(block)
 
-    def fill(self, owners: np.ndarray) -> Loaded:
-        """Build the shard from blocks of plain edges."""
-        fill(self.shard, self._own_blocks(owners), owners)
-        return self._loaded()
+    def fill(self, owners: np.ndarray, newest: int | None = None) -> Loaded:
+        """Build the shard from blocks of plain edges. With `newest` they have times, and meet the window."""
+        shard, blocks = self.shard, self._own_blocks(owners)
+        if newest is None:
+            fill(shard, blocks, owners)
+            return self._loaded()
+        rows = np.concatenate(list(blocks))
+        fill(shard, [rows], owners)
+        ends = shard.local(rows["source"]), shard.local(rows["target"])
+        shard.topology.history = history_of_times(shard.topology.directed, *ends, rows["time"], newest)
+        _, effect = self._intake.take(rows[:0], newest)
+        return self._loaded(effect.ended)
 
     def replay(self, owners: np.ndarray, declared: np.ndarray, newest: int | None) -> Loaded:
         """Build the shard from blocks whose rows count in order. The `declared` vertices exist from the start."""
         intake, blocks = self._intake, self._own_blocks(owners)
         declare(intake, owners, declared)
-        if intake.parts is None:
+        if newest is None and intake.rules.combine is None and not has_column(self._blank, "key"):
             for rows in blocks:
-                intake.apply(rows)
+                intake.take(rows)
             return self._loaded()
-        intake.apply(np.concatenate(list(blocks)), newest)  # parts meet the window as they load
-        sources, targets = map(self.shard.local, (intake.parts.ended.sources, intake.parts.ended.targets))
-        return self._loaded()._replace(ended=int(self.shard.counts_edges(sources, targets).sum()))
-
-    def take_core(self, newest: int | None) -> Loaded:
-        """Let the window expire what is too old already."""
-        timed, self._timed = self._timed, []
-        self._intake.take_core(None if newest is None else np.concatenate(timed), newest)
-        return self._loaded()
+        _, effect = intake.take(np.concatenate(list(blocks)), newest)
+        return self._loaded(effect.ended)
 
     def list_rows(self, role: str) -> int:
         """Get this rank's rows of a checkpoint's table ready to be handed over, and count them."""
@@ -125,14 +127,14 @@ class Member:
         self._listed = rest if len(rest) else rest.copy()  # which frees the whole
         return block
 
-    def part_rules(self) -> dict[str, Any]:
-        assert self._intake.parts is not None
-        return self._intake.parts.rules()
+    def next_serial(self) -> int:
+        history = self.shard.topology.history
+        return 0 if history is None else history.tally.serial
 
-    def restore(self, newest: int, part_rules: dict[str, Any] | None) -> None:
-        """Take the blocks that are held as the ages or the parts of the shard's edges."""
+    def restore(self, newest: int, facts: dict[str, Any] | None) -> None:
+        """Take the blocks that are held as the times of the shard's edges; or with `facts` about them, as parts."""
         rows, self._blocks = np.concatenate(list(self._blocks)), deque()
-        restore_rows(self._intake, rows, newest, part_rules)
+        restore_rows(self._intake, rows, newest, facts)
 
     def attach(self, name: str, kind: type, arguments: dict[str, Any]) -> None:
         self.analytics[name] = kind(self.shard, **arguments)
@@ -144,7 +146,7 @@ class Member:
 
     def apply(self, rows: np.ndarray | None, newest: int | None, briefings: dict[str, Any]) -> Share:
         self._batch_began = work_clock(), self.network.seconds, self._bytes_before
-        delta, effect = (None, Effect()) if rows is None else self._intake.apply(rows, newest)
+        delta, effect = (None, Effect()) if rows is None else self._intake.take(rows, newest)
         outcomes = {name: analytic.follow(delta, briefings[name]) for name, analytic in self.analytics.items()}
         return Share(effect, outcomes, self.traffic())
 
@@ -155,11 +157,8 @@ class Member:
 
     def _own_blocks(self, owners: np.ndarray) -> Iterator[np.ndarray]:
         release_heap()
-        for rows in pass_on(self.network, self._blocks, self._blank, owners):
-            if self._intake.window is not None and "time" in (rows.dtype.names or ()):
-                self._timed.append(rows)
-            yield rows
+        return pass_on(self.network, self._blocks, self._blank, owners)
 
-    def _loaded(self) -> Loaded:
+    def _loaded(self, ended: int = 0) -> Loaded:
         release_heap()
-        return Loaded(self.shard.numbers(self.shard.own_vertices()))
+        return Loaded(self.shard.numbers(self.shard.own_vertices()), ended)

@@ -12,7 +12,7 @@ from ingest.graph_reader import GraphReader, read_retrying
 from ingest.limits import check_claim
 from ingest.options import ReadOptions
 from stream_graph.cluster.leader import Leader
-from stream_graph.cluster.shard.intake import Rules
+from stream_graph.cluster.shard.intake import JobRules
 from stream_graph.cluster.shard.partitioners import by_hash, by_metis, by_range
 from stream_graph.cluster.transport.rows import pack_rows
 from stream_graph.graph.columns import name_column
@@ -29,7 +29,7 @@ _BLOCK_ROWS = 1 << 16
 class Spreading:
     """Begins an empty graph, hands blocks to the ranks, and keeps what the partitioner needs to know of them."""
 
-    def __init__(self, leader: Leader, directed: bool, weighted: bool, rules: Rules, partitioner: str) -> None:
+    def __init__(self, leader: Leader, directed: bool, weighted: bool, rules: JobRules, partitioner: str) -> None:
         leader.begin(directed, weighted, rules)
         self._leader, self._partitioner, self._turn = leader, partitioner, 0
         self._degrees, self._edges = np.empty(0, np.int64), list[Updates]()
@@ -62,7 +62,7 @@ class Spreading:
 
 
 def spread_file(
-    leader: Leader, path: str, options: ReadOptions, directed: bool | None, rules: Rules, partitioner: str
+    leader: Leader, path: str, options: ReadOptions, directed: bool | None, rules: JobRules, partitioner: str
 ) -> LoadedFile:
     """Leave each rank with its shard of a graph file, and the leader with the directory as its topology."""
     began = work_clock()
@@ -85,18 +85,14 @@ def spread_file(
             declared = directory.enter(Batch(names, names)).sources
         read = work_clock()
         spreading.place()
-        if in_order or rules.combine is not None:
+        if in_order or rules.combine is not None or leader.keys is not None:
             ended = leader.load(member.replay, owners=directory.owners, declared=declared, newest=leader.newest)
             repeats, expired = 0, 0 if in_order else ended
         else:
-            leader.load(member.fill, owners=directory.owners)
-            repeats, expired = listings - directory.num_edges, 0
-        if rules.window and rules.combine is None:
-            edges_before = directory.num_edges
-            leader.load(member.take_core, newest=leader.newest)
-            expired = edges_before - directory.num_edges
+            expired = leader.load(member.fill, owners=directory.owners, newest=leader.newest)
+            repeats = listings - directory.num_edges - expired
         seconds = read - began, work_clock() - read
-        return LoadedFile(directory, reader.summary, rows, repeats, loops, *seconds, None, reader.weighted, expired)
+        return LoadedFile(directory, reader.summary, rows, repeats, loops, *seconds, reader.weighted, expired)
 
     return read_retrying(GraphReader, path, options, spread)
 

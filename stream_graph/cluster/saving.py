@@ -7,23 +7,23 @@ import contextlib
 import mmap
 import zlib
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
-from ingest.errors import InputError
 from stream_graph.cluster.leader import Leader
 from stream_graph.cluster.reading import Spreading
-from stream_graph.cluster.shard.directory import Directory
-from stream_graph.cluster.shard.intake import Rules
+from stream_graph.cluster.shard.intake import JobRules
 from stream_graph.cluster.shard.state import columns_of, rows_of
 from stream_graph.cluster.transport.rows import deal_rows
 from stream_graph.graph.columns import name_column, number_column
 from stream_graph.graph.io.saving import FolderPath, Saved, row_numbers
-from stream_graph.graph.tables import table_of
-from stream_graph.pipeline.edge_log import LONG_AGO
+from stream_graph.graph.retention.history import first_keys, key_ids
+from stream_graph.graph.retention.log import LONG_AGO
+from stream_graph.graph.retention.rules import FOR_KEYS
+from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
@@ -31,15 +31,18 @@ _BLOCK_ROWS = 1 << 16
 _ENDS = ("source", "target")
 
 
-def sharded_state(leader: Leader, rules: Rules, tables: dict[str, Any]) -> tuple[Directory, dict[str, Any]]:
-    """A topology and tables for `write_state`. The directory gives the vertices, and the ranks the rest as it asks."""
-    tables = tables | {"edges": _edge_blocks(leader)}
-    if rules.combine is not None:
-        leader.directory.parts = cast(Any, _ShardedParts(leader))
-    if rules.window:  # parts keep their own times
-        no_ages = table_of(**dict.fromkeys((*_ENDS, "time"), np.empty(0, np.int64)))
-        tables["window"] = _named_blocks(leader, "window") if rules.combine is None else no_ages
-    return leader.directory, tables
+def sharded_tables(leader: Leader, rules: JobRules) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The tables that `write_state` cannot take from the directory, and the facts about any parts.
+
+    The ranks hand over their rows as it asks for them.
+    """
+    tables: dict[str, Any] = {"edges": _edge_blocks(leader)}
+    if rules.combine is None and leader.keys is None:
+        return tables | ({"window": _named_blocks(leader, "window")} if rules.window else {}), None
+    facts = {"combine": rules.combine or FOR_KEYS, "keyed": leader.keys is not None}
+    facts |= {"weighted": leader.directory.weighted or rules.gives_weights}
+    facts |= {"serial": max(leader.call(leader.member.next_serial))}
+    return tables | {"parts": _named_blocks(leader, "parts")}, facts
 
 
 def _edge_blocks(leader: Leader) -> Iterator[pa.Table]:
@@ -53,8 +56,10 @@ def _edge_blocks(leader: Leader) -> Iterator[pa.Table]:
 
 def _named_blocks(leader: Leader, role: str) -> Iterator[pa.Table]:
     """The table `window` or `parts`, whose ends are names."""
+    keys = leader.keys or first_keys()
     for rows in _gathered(leader, role):
-        yield table_of(**{end: leader.directory.names.to_arrow(rows[end]) for end in _ENDS}, **columns_of(rows, role))
+        columns = columns_of(rows, lambda numbers: with_nulls(keys.take(np.maximum(numbers, 0)), numbers >= 0))
+        yield table_of(**{end: leader.directory.names.to_arrow(rows[end]) for end in _ENDS}, **columns)
 
 
 def _gathered(leader: Leader, role: str) -> Iterator[np.ndarray]:
@@ -62,23 +67,6 @@ def _gathered(leader: Leader, role: str) -> Iterator[np.ndarray]:
     longest, most = max(leader.call(leader.member.list_rows, role=role)), _BLOCK_ROWS // leader.ranks + 1
     for _ in range(longest // most + 1):
         yield np.concatenate(leader.call(leader.member.hand_over, count=most))
-
-
-class _ShardedParts:
-    """What writing a state asks of a topology's parts."""
-
-    def __init__(self, leader: Leader) -> None:
-        self._leader = leader
-
-    def settle(self, version: int) -> None:
-        """No batch is ever left in hand: a failure in the middle of one ends the job."""
-
-    def to_table(self) -> Iterator[pa.Table]:
-        return _named_blocks(self._leader, "parts")
-
-    def rules(self) -> dict[str, Any]:
-        by_rank = self._leader.call(self._leader.member.part_rules)
-        return {name: max(rules[name] for rules in by_rank) for name in by_rank[0]}
 
 
 class MappedSaved(Saved):
@@ -112,12 +100,10 @@ class MappedSaved(Saved):
                 mapped.madvise(mmap.MADV_DONTNEED)
 
 
-def spread_saved(leader: Leader, saved: MappedSaved, rules: Rules, partitioner: str) -> None:
+def spread_saved(leader: Leader, saved: MappedSaved, rules: JobRules, partitioner: str) -> None:
     """Leave the ranks as `spread_file` does, with the state that a checkpoint holds."""
     with saved.expecting_sense():
-        directed, part_rules = bool(saved._manifest["directed"]), saved._manifest.get("parts")
-        if part_rules is not None and part_rules["keyed"]:
-            raise InputError("edges with keys do not run across ranks", saved._folder, remedy="resume without --mpi")
+        directed, facts = bool(saved._manifest["directed"]), saved._manifest.get("parts")
         weighted = "weight" in saved.table("edges").column_names
         spreading = Spreading(leader, directed, weighted, rules, partitioner)
         directory, names = leader.directory, name_column(saved.table("vertices")["name"], "names")
@@ -130,10 +116,11 @@ def spread_saved(leader: Leader, saved: MappedSaved, rules: Rules, partitioner: 
             spreading.add(Updates(sources, targets, ALL_INSERTIONS, weights))
         spreading.place()
         leader.load(leader.member.fill, owners=directory.owners)
-        if rules.combine is not None or rules.window:
-            _spread_history(leader, saved, "window" if rules.combine is None else "parts")
+        leader.keys = first_keys() if facts is not None and facts["keyed"] else None
+        if facts is not None or rules.window:
+            _spread_history(leader, saved, "window" if facts is None else "parts")
             leader.newest = max(saved.run["position"]["newest"], LONG_AGO)
-            leader.call(leader.member.restore, newest=leader.newest, part_rules=part_rules)
+            leader.call(leader.member.restore, newest=leader.newest, facts=facts)
 
 
 def _spread_history(leader: Leader, saved: MappedSaved, role: str) -> None:
@@ -142,5 +129,6 @@ def _spread_history(leader: Leader, saved: MappedSaved, role: str) -> None:
         sources, targets = (directory.find_all(name_column(block[end], end)) for end in _ENDS)
         if min(sources.min(initial=0), targets.min(initial=0)) < 0:
             raise ValueError(f"the table {role} does not fit the graph")
-        rows = rows_of(Updates(sources, targets, ALL_INSERTIONS, NO_WEIGHTS), block, role)
+        keys = key_ids(leader.keys or first_keys(), block["key"].combine_chunks()) if role == "parts" else None
+        rows = rows_of(Updates(sources, targets, ALL_INSERTIONS, NO_WEIGHTS), block, keys)
         leader.deal(leader.member.hold, deal_rows(rows, directory.owners, leader.ranks))

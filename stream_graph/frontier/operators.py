@@ -24,8 +24,8 @@ from stream_graph.frontier.user_rules import (
 from stream_graph.frontier.user_state import state_type
 from stream_graph.frontier.workspace import DIRECTIONS, edges_of, pull_threshold, workspace_for
 from stream_graph.graph.columns import one_of
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView, checked_graph
 
 
 def edge_map(
@@ -61,8 +61,8 @@ def edge_map(
     one_of(follow, "follow", ("out", "in", "both"))
     recipes = None if cond is None else recipe_of(cond, "cond"), recipe_of(update, "update")
     rule = edge_rule(*recipes, state_type(state), bool(check_bounds))(state, np.zeros(4, np.int64))
-    with graph._lock:
-        topology = graph._topology
+    with graph._state.lock:
+        topology = graph._state.topology
         space, edges = workspace_for(topology), edges_of(topology, "top-down", follow)
         if subset._dense:
             load_bits(edges, topology.alive, subset._held, space.frontier)
@@ -91,8 +91,8 @@ def vertex_map(subset: VertexSubset, f: Callable[..., Any], *state: Any, check_b
     """
     graph = checked_subset(subset)._graph
     rule_class = vertex_rule(recipe_of(f, "f"), state_type(state), bool(check_bounds))
-    with graph._lock:
-        topology = graph._topology
+    with graph._state.lock:
+        topology = graph._state.topology
         vertices, kept = subset._living(topology), np.empty(topology.ids, np.bool_)
         rule = rule_class(state, np.zeros(4, np.int64), kept)
         _run(topology, run_vertex_map, crew_of(topology.threads), vertices, rule=rule)

@@ -10,9 +10,9 @@ import numpy as np
 
 from stream_graph.errors import ArgumentError, NotFoundError
 from stream_graph.graph.columns import name_column
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.store.adjacency import VERTEX
 
 _DENSE_SHARE = 32  # with more than one id in so many, a bitmap is the smaller form
@@ -31,8 +31,8 @@ class VertexSubset:
     """
 
     def __init__(self, graph: GraphView, vertices: Any = None) -> None:
-        with checked_graph(graph)._lock:
-            topology = graph._topology
+        with checked_graph(graph)._state.lock:
+            topology = graph._state.topology
             ids = np.flatnonzero(topology.alive) if vertices is None else np.unique(_ids_of(topology, vertices))
             self._hold(graph, ids.astype(VERTEX))
 
@@ -44,8 +44,8 @@ class VertexSubset:
 
     def _hold(self, graph: GraphView, held: np.ndarray) -> None:
         """`held` is distinct uint32 ids in any order, or a uint64 bitmap."""
-        self._graph, self._held, ids = graph, held, graph._topology.ids
-        graph._topology.numbering.pin(self)
+        self._graph, self._held, ids = graph, held, graph._state.topology.ids
+        graph._state.topology.numbering.pin(self)
         self._size = int(np.bitwise_count(held).sum()) if self._dense else len(held)
         self._held = self._bits(ids) if self._size * _DENSE_SHARE > ids else self._ids()
 
@@ -79,13 +79,13 @@ class VertexSubset:
         return self._size
 
     def __iter__(self) -> Iterator[Any]:
-        with self._graph._lock:
-            topology = self._graph._topology
+        with self._graph._state.lock:
+            topology = self._graph._state.topology
             return iter(topology.names.to_list(topology.by_name(self._ids())))
 
     def __contains__(self, vertex: object) -> bool:
-        with self._graph._lock:
-            found = self._graph._topology.names.find(vertex)
+        with self._graph._state.lock:
+            found = self._graph._state.topology.names.find(vertex)
         if self._dense:
             word, bit = divmod(found, 64)
             return word < len(self._held) and bool(int(self._held[word]) & (1 << bit))
@@ -96,11 +96,11 @@ class VertexSubset:
             return NotImplemented
         _check_related(other, self._graph)
         graph = max(self._graph, other._graph, key=_lateness)  # it knows the names of both, unless it was compacted
-        if self._graph._topology.numbering is not other._graph._topology.numbering:
+        if self._graph._state.topology.numbering is not other._graph._state.topology.numbering:
             return self._combined_by_name(other, on_lists, graph)
         if not (self._dense or other._dense):
             return self._of(graph, on_lists(self._held, other._held))
-        ids = graph._topology.ids
+        ids = graph._state.topology.ids
         return self._of(graph, on_bits(self._bits(ids), other._bits(ids)))
 
     def _combined_by_name(self, other: Self, on_lists: Callable[..., Any], later: GraphView) -> Self:
@@ -147,15 +147,15 @@ class VertexIndex:
     """
 
     def __init__(self, graph: GraphView) -> None:
-        with checked_graph(graph)._lock:
-            self._graph, self._numbering = graph, graph._topology.numbering
+        with checked_graph(graph)._state.lock:
+            self._graph, self._numbering = graph, graph._state.topology.numbering
             self._numbering.pin(self)
             self._numbering.was_shown = True
 
     def array(self, fill: Any, dtype: Any = None) -> np.ndarray:
         """A state array of `fill`, with an item for each index that the graph has given out so far."""
-        with self._graph._lock:
-            count = self._graph._topology.names.count
+        with self._graph._state.lock:
+            count = self._graph._state.topology.names.count
         try:
             array = np.full(count, fill, dtype)
         except (TypeError, ValueError, OverflowError) as error:
@@ -165,8 +165,8 @@ class VertexIndex:
 
     def of(self, vertices: Any) -> Any:
         """The index of one vertex; or an array with those of a list of vertices or of a subset, in its order."""
-        with self._graph._lock:
-            topology = self._graph._topology
+        with self._graph._state.lock:
+            topology = self._graph._state.topology
             if isinstance(vertices, VertexSubset):
                 return topology.by_name(checked_subset(vertices, self._graph)._living(topology)).astype(np.int64)
             if isinstance(vertices, str) or not hasattr(vertices, "__iter__"):
@@ -176,8 +176,8 @@ class VertexIndex:
     def names(self, indices: Any) -> list[Any]:
         """The vertices at a list of indices. A negative index, the usual mark for "none", gives None."""
         ids = name_column(indices, "indices")
-        with self._graph._lock:
-            names = self._graph._topology.names
+        with self._graph._state.lock:
+            names = self._graph._state.topology.names
             if not isinstance(ids, np.ndarray):
                 raise ArgumentError("indices must be whole numbers, not strings")
             if ids.max(initial=-1) >= names.count:
@@ -192,8 +192,8 @@ def _ids_of(topology: Topology, vertices: Any) -> np.ndarray:
 
 def _known_ids(graph: GraphView, names: Any) -> np.ndarray:
     """The ids of those names that have one, be they vertices or not."""
-    with graph._lock:
-        known = graph._topology.names
+    with graph._state.lock:
+        known = graph._state.topology.names
         if not len(names) or isinstance(names, np.ndarray) == known.is_text:
             return np.empty(0, VERTEX)
         ids = known.look_up(names)[0]
@@ -201,7 +201,7 @@ def _known_ids(graph: GraphView, names: Any) -> np.ndarray:
 
 
 def _lateness(graph: GraphView) -> tuple[int, int]:
-    return graph._topology.numbering.generation, graph._topology.names.count
+    return graph._state.topology.numbering.generation, graph._state.topology.names.count
 
 
 def _check_related(subset: VertexSubset, graph: GraphView) -> None:
@@ -211,7 +211,7 @@ def _check_related(subset: VertexSubset, graph: GraphView) -> None:
 
 def _related(one: GraphView, other: GraphView) -> bool:
     """Whether two views are states of one graph. Only those share a layout."""
-    return one._topology.layout is other._topology.layout
+    return one._state.topology.layout is other._state.topology.layout
 
 
 def checked_subset(subset: Any, graph: GraphView | None = None) -> VertexSubset:
@@ -221,7 +221,7 @@ def checked_subset(subset: Any, graph: GraphView | None = None) -> VertexSubset:
     if graph is None:
         return subset
     _check_related(subset, graph)
-    with graph._lock:
-        if subset._graph._topology.numbering is graph._topology.numbering:
+    with graph._state.lock:
+        if subset._graph._state.topology.numbering is graph._state.topology.numbering:
             return subset
-        return VertexSubset._of(graph, _known_ids(graph, subset._graph._topology.names.take(subset._ids())))
+        return VertexSubset._of(graph, _known_ids(graph, subset._graph._state.topology.names.take(subset._ids())))

@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
-from stream_graph.graph.columns import name_column
 from stream_graph.graph.names.numbering import Numbering
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
@@ -39,10 +38,11 @@ def induced(topology: Topology, names: Any) -> Topology:
     named, part = topology.names.take, Topology(topology.layout, topology.directed, topology.weighted)
     edges = Batch(named(arcs.sources), named(arcs.targets), None, arcs.weights if topology.weighted else None)
     part.load(part.number(edges, named(ids)))
-    if (parts := topology.settled_parts()) is not None:
-        table = parts.to_table()
-        ends = [part.find_all(name_column(table[end], end)) for end in ("source", "target")]
-        part.parts = parts.restored(topology.directed, parts.rules(), table.filter(np.minimum(*ends) >= 0))
+    part.rules = topology.rules
+    if topology.history is not None:
+        new_ids = np.full(topology.ids, -1, np.int32)
+        new_ids[ids] = part.find_all(named(ids))
+        part.history = topology.history.renumbered(new_ids)
     return part
 
 

@@ -30,3 +30,12 @@ def with_nans(values: Any) -> np.ndarray:
         valid = np.unpackbits(np.frombuffer(values.buffers()[0], np.uint8), bitorder="little")
         numbers[valid[values.offset : values.offset + len(numbers)] == 0] = np.nan
     return numbers
+
+
+def is_given(column: Any) -> np.ndarray:
+    """Which items of an Arrow array are not null."""
+    if not column.null_count:
+        return np.ones(len(column), np.bool_)
+    bits = np.frombuffer(column.buffers()[0], np.uint8)[column.offset // 8 :]
+    skipped = column.offset % 8
+    return np.unpackbits(bits, count=skipped + len(column), bitorder="little")[skipped:].view(np.bool_)

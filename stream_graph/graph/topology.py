@@ -1,5 +1,6 @@
 """A graph's whole state on internal ids: names, which vertices exist, and the stores. It takes no graph lock."""
 
+import contextlib
 import copy
 import threading
 from typing import TYPE_CHECKING, Any
@@ -7,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ingest.batch import Batch
-from stream_graph.errors import ArgumentError, NotFoundError
-from stream_graph.graph.committing import Committer
+from stream_graph.errors import ArgumentError, MissingKeysError, NotFoundError
 from stream_graph.graph.counts import Counts, Vertices, vertices_for
 from stream_graph.graph.names.integers import UNKNOWN, IntegerNames
 from stream_graph.graph.names.numbering import Numbering
 from stream_graph.graph.names.texts import TextNames
+from stream_graph.graph.retention.rules import FOR_KEYS, NO_RULES
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.update.delta import NO_VERTICES
 from stream_graph.store.adjacency import MAX_VERTICES, NO_WEIGHTS, VERTEX, Adjacency
@@ -22,7 +23,7 @@ from stream_graph.store.packed_array import PackedArray, with_spare_ids
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
 if TYPE_CHECKING:
-    from stream_graph.graph.parts.parts import Parts
+    from stream_graph.graph.retention.history import History
 
 
 class Topology:
@@ -35,11 +36,10 @@ class Topology:
         self.numbering = Numbering()
         self.store = PackedArray(layout, 0, mirrored=not directed, weighted=weighted)
         self.reverse: PackedArray | None = None
-        self.parts: Parts | None = None  # only with `combine` or keys
+        self.rules = NO_RULES
+        self.history: History | None = None  # only with a window, `combine` or keys
         self.vertices = vertices_for(self.store.ids, np.empty(0, np.bool_))
-        self.counts = Counts()
-        self.committer: Committer | None = None  # the last one, kept for as long as it serves
-        self.step_nanoseconds = np.empty((0, 0), np.int64)  # of the last one, even if it is not kept
+        self.counts = Counts(first_created=-1)
         self._reversing = threading.Lock()  # a graph and its snapshot can both ask for in-edges
 
     @property
@@ -60,13 +60,14 @@ class Topology:
 
     @property
     def last_added(self) -> np.ndarray:
-        """The ids that the last batch added, ascending."""
+        """The ids that the last batch added."""
         start, end = self.counts.added_start, self.counts.added_end
-        return np.sort(self.vertices.added[start:end]) if start < end else NO_VERTICES
+        return self.vertices.added[start:end].copy() if start < end else NO_VERTICES
 
     @property
     def last_removed(self) -> np.ndarray:
-        return self.vertices.removed[: self.counts.removed].copy() if self.counts.removed else NO_VERTICES
+        start, end = self.counts.removed_start, self.counts.removed_end
+        return self.vertices.removed[start:end].copy() if start < end else NO_VERTICES
 
     @property
     def threads(self) -> int:
@@ -78,7 +79,17 @@ class Topology:
 
     @property
     def keyed(self) -> bool:
-        return self.parts is not None and self.parts.keyed
+        return self.history is not None and self.history.shape.keyed
+
+    @property
+    def combine(self) -> str | None:
+        """None unless edges have parts."""
+        return None if self.history is None else self.history.shape.combine
+
+    @property
+    def newest(self) -> int | None:
+        """The window's clock."""
+        return None if self.history is None else self.history.newest
 
     @property
     def outgoing(self) -> Adjacency:
@@ -92,30 +103,28 @@ class Topology:
             return self.store.runs
         with self._reversing:
             if self.reverse is None:
-                self.reverse, self.counts.ready = self.store.reversed(), 0
+                self.counts.bound = False
+                self.reverse = self.store.reversed()
             return self.reverse.runs
+
+    @property
+    def has_in_edges(self) -> bool:
+        """Whether `incoming` costs nothing."""
+        return not self.directed or self.reverse is not None
 
     @property
     def stores(self) -> list[PackedArray]:
         return [self.store] if self.reverse is None else [self.store, self.reverse]
 
-    def settled_parts(self) -> "Parts | None":
-        """The parts, in step with the store even if an exception has cut an update short."""
-        if self.parts is not None:
-            self.parts.settle(self.counts.version)
-        return self.parts
-
     def copy(self) -> "Topology":
         with self._reversing:
-            self.counts.ready, self.committer = 0, None
+            self.counts.bound = False
             twin = copy.copy(self)
         twin._reversing = threading.Lock()
         twin.names, twin.counts, twin.store = self.names.copy(), self.counts.copy(), self.store.copy()
         twin.vertices = self._vertices_for(self.ids)
-        twin.reverse, twin.parts = (
-            twin.reverse and twin.reverse.copy(),
-            (parts := self.settled_parts()) and parts.copy(),
-        )
+        twin.reverse = twin.reverse and twin.reverse.copy()
+        twin.history = twin.history and twin.history.copy()
         return twin
 
     def find(self, name: Any) -> int:
@@ -207,6 +216,7 @@ class Topology:
 
     def add_names(self, *columns: Any) -> None:
         """Give ids to new names. They are no vertices until they are marked alive."""
+        self.counts.bound = False
         self.names.add(columns, self._reserve_ids)
 
     def _reserve_ids(self, count: int) -> None:
@@ -216,7 +226,6 @@ class Topology:
             self._grow_ids(with_spare_ids(max(count, self.ids + self.ids // 8)))
 
     def _grow_ids(self, ids: int) -> None:
-        self.counts.ready, self.committer = 0, None
         store, reverse = self.store.with_ids(ids), self.reverse and self.reverse.with_ids(ids)
         self.store, self.reverse, self.vertices = store, reverse, self._vertices_for(ids)
 
@@ -224,12 +233,71 @@ class Topology:
         """A copy with room for `ids`."""
         vertices, counts = vertices_for(ids, self.alive.copy()), self.counts
         vertices.added[: counts.added_end] = self.vertices.added[: counts.added_end]
-        vertices.removed[: counts.removed] = self.vertices.removed[: counts.removed]
+        vertices.removed[: counts.removed_end] = self.vertices.removed[: counts.removed_end]
         return vertices
 
     def add_weights(self) -> None:
-        self.counts.ready = 0
+        self.counts.bound = False
         self.store, self.reverse = self.store.with_weights(), self.reverse and self.reverse.with_weights()
+
+    def begin_history(self, combine: str | None = None, keyed: bool = False) -> None:
+        """Begin an empty log, with the clock of the old one. The edges that are there must need no entries."""
+        from stream_graph.graph.retention.history import History, Shape
+
+        self.counts.bound = False
+        if self.history is None:
+            self.history = History(Shape(self.directed, combine, keyed, timed=combine is None))
+        else:
+            self.history = self.history.rebuilt(combine=combine, keyed=keyed)
+
+    def settled_history(self) -> "History | None":
+        """The log, in step with the store even if a batch was refused or cut short."""
+        if self.history is not None:
+            self.history.settle()
+        return self.history
+
+    def make_room_in_log(self, rows: int, is_timed: bool) -> None:
+        if self.history is None:
+            self.begin_history()
+        history: Any = self.history
+        taken = history.tally.used - history.log.before.used if history.tally.in_hand else 0
+        # A batch that ran out of room has a row that renews many keys.
+        coming = rows + (2 * taken + history.tally.live if history.tally.in_hand else 0)
+        self.history = history.rebuilt(coming, timed=history.shape.timed or is_timed)
+
+    def number_keys(self, keys: Any) -> np.ndarray:
+        """The ids of a batch's keys. Keys give parts to a graph that has no edges; any other must have keys."""
+        if not self.keyed and (self.num_edges or not len(keys)):
+            if keys.null_count == len(keys):
+                return np.empty(0, np.int32)
+            remedy = "make the graph with keys, or leave these out"
+            raise MissingKeysError(f"these updates have keys, but the graph's edges have none: {remedy}")
+        if not self.keyed:
+            self.begin_history(self.combine or FOR_KEYS, keyed=True)
+        assert self.history is not None
+        if (history := self.history.without_stale_keys()) is not self.history:
+            self.counts.bound = False
+            self.history = history
+        return history.key_ids(keys)
+
+    def take_back(self, weighted: bool, keyed: bool, history: "History | None") -> None:
+        """Be as before a batch that was not applied, given how that was."""
+        if self.weighted and not weighted:
+            self.store, self.reverse = self.store.without_weights(), self.reverse and self.reverse.without_weights()
+        if self.keyed and not keyed:
+            self.history = history
+        self.settled_history()
+
+    def shrink(self) -> None:
+        """Give back the memory of the edges that have gone, if that is most of it."""
+        if self.store.is_sparse:
+            self.counts.bound = False
+            for store in self.stores:
+                store.shrink_if_sparse()
+        if self.history is not None and self.history.is_mostly_empty:
+            self.counts.bound = False
+            with contextlib.suppress(MemoryError):  # the log serves as it is
+                self.history = self.history.rebuilt()
 
     def number(self, edges: Batch, vertices: Any = None) -> Updates:
         """Make the vertices of an empty graph from checked columns, and return the edges on ids, ready for `load`.

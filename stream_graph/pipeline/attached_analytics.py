@@ -80,16 +80,19 @@ class Attached(dict[str, Any]):
     def drawn_as(self, part: str) -> Any:
         return next((analytic for name, analytic in self.items() if ANALYTICS[name].drawn_as == part), None)
 
-    def add_columns(self, row: Row, topology: Topology) -> None:
-        """Put their part of the last batch into its report row."""
+    def add_columns(self, row: Row, topology: Topology, is_first: bool = False) -> None:
+        """Put their part of the last batch, or of the first computation, into a report row."""
         for name, analytic in self.items():
-            row[f"{name}_ms"] = 1000 * analytic._seconds
-        for name, analytic in self.items():
-            metrics = analytic._metrics(topology)
-            for column in ANALYTICS[name].columns:
-                row[column] = metrics[column]
-        for name, analytic in self.items():
-            row[f"{name}_method"] = "recompute" if analytic._recomputed else "repair"
+            row[f"{name}_ms"] = 1000 * (analytic._first_seconds if is_first else float(analytic._seconds))
+        columns = {column: value for name in self for column, value in self.columns_of(name, topology).items()}
+        row.update(sorted(columns.items(), key=lambda item: item[0].endswith("_method")))
+
+    def columns_of(self, name: str, topology: Topology) -> Row:
+        """What one of them reports of the last batch, beside its time."""
+        analytic, wanted = self[name], ANALYTICS[name].columns
+        metrics = analytic._metrics(topology) if wanted else {}
+        method = "recompute" if analytic._recomputed else "repair"
+        return {column: metrics[column] for column in wanted} | {f"{name}_method": method}
 
     def tables(self) -> Iterator[tuple[str, Blocks]]:
         for name, file in self._settings.result_files():

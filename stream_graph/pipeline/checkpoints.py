@@ -72,7 +72,7 @@ class Checkpoints:
             self._check_position(self._saved.updates)
             sources = saved.table("sources")["vertex"].to_pylist() if "sources" in saved.files else None
             topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved), sources))
-            core = Core(**run["core"], directed=topology.directed, keyed=topology.keyed and self._engine.uses_keys)
+            core = Core(**run["core"], directed=topology.directed, keyed=saved.is_keyed and self._engine.uses_keys)
             settled = Settled.from_json(run["layout"]) if run.get("layout") else None
             self.earlier = Earlier(settled, "weights" in self._digest.sums)
             self._marks = dict(run["outputs"])
@@ -125,7 +125,7 @@ class Checkpoints:
                 "options": self._options,
                 "outputs": marks,
             }
-            write_state(self._folder, state.topology, state.tables, run)
+            write_state(self._folder, state.topology, state.tables, run, state.parts)
             self._saved_at = time.monotonic()
             self._saved, self._marks = replace(position), marks
 

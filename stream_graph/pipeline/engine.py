@@ -1,14 +1,15 @@
 """What the batch loop needs of whatever holds the graph: this process, or the ranks of an MPI job."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import repeat
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ingest.batch import Batch
 from ingest.options import ReadSummary
+from stream_graph.analytics.registry import Followed
 from stream_graph.pipeline.scene import Scene
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ Row = dict[str, Any]  # a report row, with the same columns in the same order fo
 Blocks = Iterable[Any]  # Arrow tables of one schema, at least one
 Changes = list[tuple[str, Any]]  # an analytic's name, and an Arrow table of vertex, old and new
 
+RUN_SECONDS = 0.008  # about how long one call of `apply` may take over many batches, while signals and observers wait
 NO_TIME = -(1 << 63)
 
 
@@ -55,7 +57,7 @@ class Account(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Small batches that were applied in one compiled call, by column."""
+    """Small batches that were applied in one go, by column."""
 
     batches: int
     columns: Row  # each an array with an item for each batch, or one value for them all
@@ -76,6 +78,7 @@ class State(NamedTuple):
     topology: "Topology"
     tables: dict[str, Any]  # by their role there
     source: int | str | None
+    parts: dict[str, Any] | None = None  # the facts about a table of parts that the topology does not hold
 
 
 class Engine(Protocol):
@@ -87,13 +90,17 @@ class Engine(Protocol):
     def start(self, text_names: bool) -> Row:
         """Compute the analytics, and return the row of batch 0. `text_names` is how to take --source and --pairs."""
 
-    def apply(self, batch: Batch) -> Row:
-        """Apply a batch and bring the analytics up to date. The loop fills in batch, read_ms and total_ms."""
+    def apply(self, block: Batch, ends: np.ndarray) -> tuple[Run | None, Row]:
+        """Apply the first batches of a block, one at least, and bring the analytics up to date.
+
+        `ends` has the row after each batch. All but the last are given as a `Run`. The loop fills in batch, read_ms and
+        total_ms.
+        """
 
     def verify(self) -> None:
         """Check the store and every analytic. Raises VerificationError."""
 
-    def changes(self, analytic: str) -> Blocks:
+    def changes(self, followed: Followed) -> Blocks:
         """vertex, old and new for the last batch. Not asked for if the row has a NAME_changed of 0."""
 
     def tables(self) -> Iterator[tuple[str, Blocks]]:
@@ -120,17 +127,6 @@ class SavingEngine(Engine, Protocol):
 
     def restore(self, saved: Any, choices: "Choices") -> "Topology":
         """Take the place of `load`, given what `open_saved` returned."""
-
-
-@runtime_checkable
-class RunningEngine(Protocol):
-    """An engine that can also apply many small batches at once."""
-
-    def apply_run(self, block: Batch, size: int, followed: Sequence[str]) -> tuple[Run, Row] | None:
-        """Apply the first batches of a block, of `size` each; or return None if the first must go to `apply`.
-
-        Gives all but the last as a `Run`, with the changes of the `followed` analytics. The last is as after `apply`.
-        """
 
 
 def new_row(updates: int, effect: Iterable[Any], vertices: Any, edges: Any, threads: int, store_seconds: Any) -> Row:

@@ -1,7 +1,6 @@
 """The command's loop as a generator: the same reading, cutting into batches and window, on a graph of the caller's."""
 
 import contextlib
-import numbers
 import os
 import warnings
 from collections.abc import Generator, Iterable
@@ -13,23 +12,21 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
-from ingest.errors import StreamGraphError
 from ingest.options import ReadOptions
 from ingest.table_reader import TableReader
 from ingest.update_reader import UpdateReader
 from stream_graph.errors import ArgumentError
-from stream_graph.graph.columns import flag, whole_number
+from stream_graph.graph.columns import whole_number
+from stream_graph.graph.events import checked_events
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.io.frames import as_table, is_frame
+from stream_graph.graph.retention.rules import Length, Rules, checked_rules, milliseconds
+from stream_graph.graph.update.block import block_of
 from stream_graph.graph.update.delta import Changes
 from stream_graph.pipeline.advancing import Advancer
 from stream_graph.pipeline.engine import Core, Engine, Position, Row
-from stream_graph.pipeline.intake import Intake
 from stream_graph.pipeline.options.settings import Settings
-from stream_graph.pipeline.options.values import duration
 from stream_graph.pipeline.sources.stream import UpdateStream
-
-Length = str | float | timedelta
 
 _1970 = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -55,18 +52,20 @@ def replay(
     batch_span: Length | None = None,
     drop_isolated: bool = False,
     *,
+    tumbling: bool = False,
     options: ReadOptions | None = None,
 ) -> Generator[Replayed, None, None]:
     """Apply updates batch by batch, and yield after each, when the graph and its analytics are current.
 
     Args:
-        graph: The graph to change. The edges that it has already never expire.
+        graph: The graph to change. The edges that it has already never expire, unless it has a window of its own.
         updates: A path, as for -update_file; or Arrow tables or data frames, one or an iterable of them.
         batch_size: The most updates in a batch; by default 100,000. Without this or `batch_span`, a batch also ends
             where a table does.
         window: Expire edges that are this much older than the newest event: seconds, a timedelta, or text like "7d".
         batch_span: Cut a batch whenever event time passes a multiple of this.
         drop_isolated: Remove a vertex with its last edge.
+        tumbling: Empty the window at each multiple of its length, and end a batch there.
         options: How to read the updates, where that is not to be detected.
 
     >>> payments = {"source": ["ann", "bo"], "target": ["bo", "cy"], "time": ["2024-03-01", "2024-03-09"]}
@@ -79,12 +78,13 @@ def replay(
         raise ArgumentError(f"replay changes a Graph, not a {type(graph).__name__}")
     if not isinstance(options, ReadOptions | None):
         raise ArgumentError(f"options must be an ingest.ReadOptions, not {type(options).__name__}")
+    rules = _rules_for(graph, checked_rules(window, drop_isolated, tumbling))
     settings = Settings(
         update_file=os.fspath(updates) if isinstance(updates, str | os.PathLike) else None,
         batch_size=Settings.batch_size if batch_size is None else whole_number(batch_size, "batch_size", 1),
-        window=_milliseconds(window, "window"),
-        batch_span=_milliseconds(batch_span, "batch_span"),
-        drop_isolated=flag(drop_isolated, "drop_isolated"),
+        window=rules.window or None,
+        tumbling=rules.tumbling,
+        batch_span=milliseconds(batch_span, "batch_span"),
         directed=graph.directed,
         analytics=(),
     )
@@ -95,24 +95,36 @@ def replay(
         if tables is None:
             return UpdateReader(settings.update_file or "", merged)
         # The stream joins the tables of one span itself, so that it need not wait for more than ends the span.
-        return TableReader(tables, merged, joins_tables=batch_size is not None and batch_span is None)
+        return TableReader(tables, merged, joins_tables=batch_size is not None and not settings.spans)
 
-    return _batches(graph, settings, UpdateStream(settings, _core_of(graph), open_reader))
+    return _batches(graph, rules, settings, UpdateStream(settings, _core_of(graph), open_reader))
+
+
+def _rules_for(graph: Graph, given: Rules) -> Rules:
+    own = graph._state.topology.rules
+    if own.window and given.window and given[:2] != own[:2]:
+        raise ArgumentError("the graph has a window of its own, and replay cannot use another; leave window out")
+    return (own if own.window else given)._replace(drop_isolated=own.drop_isolated or given.drop_isolated)
 
 
 class _Applying:
     """As much of an `Engine` as is needed where nobody wants a report or a feed."""
 
-    def __init__(self, intake: Intake) -> None:
-        self._intake = intake
+    def __init__(self, graph: Graph, rules: Rules) -> None:
+        self._state, self._rules = graph._state, rules
 
-    def apply(self, batch: Batch) -> Row:
-        return {"changes": self._intake.apply(batch)}
+    def apply(self, block: Batch, ends: np.ndarray) -> tuple[None, Row]:
+        events = checked_events(block if len(ends) == 1 else block[: ends[0]], self._rules)
+        return None, {"changes": self._state.apply(block_of(events, self._rules), events.keys)}
 
 
-def _batches(graph: Graph, settings: Settings, stream: UpdateStream) -> Generator[Replayed, None, None]:
-    engine, position = _Applying(Intake(graph, settings.window, settings.drop_isolated)), Position()
-    advancer = Advancer(settings, cast(Engine, engine), position)
+def _batches(graph: Graph, rules: Rules, settings: Settings, stream: UpdateStream) -> Generator[Replayed, None, None]:
+    has_own_window = bool(graph._state.topology.rules.window)
+    if rules.window and not has_own_window:
+        graph._state.forget_times()
+    newest = graph._state.topology.newest if has_own_window else None
+    position = Position() if newest is None else Position(newest=newest)
+    advancer = Advancer(settings, cast(Engine, _Applying(graph, rules)), position)
     said: set[str | None] = {None}
     with contextlib.closing(stream):
         for block, seconds in stream.blocks(position.newest):
@@ -123,11 +135,13 @@ def _batches(graph: Graph, settings: Settings, stream: UpdateStream) -> Generato
                         warnings.warn(str(note).replace("--batch-span", "batch_span"), stacklevel=2)
                 time = None if applied.times is None else _1970 + timedelta(milliseconds=int(applied.times.max()))
                 yield Replayed(step.row["changes"], time)
+    if rules.window and not has_own_window and graph._state.topology.combine is None:
+        graph._state.forget_times()
 
 
 def _core_of(graph: Graph) -> Core:
-    with graph._lock:
-        topology = graph._topology
+    with graph._state.lock:
+        topology = graph._state.topology
         text_names = topology.names.is_text if topology.has_kind_of_names else None
         return Core(text_names, graph.weighted if graph.num_edges else None, keyed=topology.keyed)
 
@@ -142,19 +156,6 @@ def _merged(given: ReadOptions, settled: ReadOptions) -> ReadOptions:
         core_keyed=given.core_keyed or settled.core_keyed,
         needs_times=settled.needs_times or given.needs_times,
     )
-
-
-def _milliseconds(length: Length | None, what: str) -> int | None:
-    if length is None:
-        return None
-    if isinstance(length, timedelta):
-        length = length.total_seconds()
-    elif isinstance(length, bool) or not isinstance(length, str | numbers.Real) or isinstance(length, np.timedelta64):
-        raise ArgumentError(f"{what} must be seconds, a timedelta or text like '7d', not {length!r}")
-    try:
-        return duration(length if isinstance(length, str) else f"{length:.3f}", what)
-    except StreamGraphError as error:
-        raise ArgumentError(str(error)) from None
 
 
 def _tables(updates: Any) -> Iterable[pa.Table]:

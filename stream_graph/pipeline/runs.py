@@ -1,70 +1,118 @@
-"""The report columns and the changes of a run of small batches, from what the compiled call noted as it went."""
+"""Apply a block of batches to a graph, and make the report columns and the changes of all but the last."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ingest.batch import Batch
-from stream_graph.analytics.shared.base import Analytic, VertexAnalytic
-from stream_graph.analytics.shared.stepped import SteppedAnalytic
-from stream_graph.graph.columns import checked_batch
-from stream_graph.graph.graph import Graph
-from stream_graph.graph.runs import commit_run, finish_run
-from stream_graph.graph.update.delta import Changes
+from stream_graph.analytics.registry import Followed
+from stream_graph.analytics.shared.moves import Moves, Turnover, moves_in, places_of
+from stream_graph.graph.state import State
+from stream_graph.graph.update.block import Block
+from stream_graph.pipeline.attached_analytics import Attached
 from stream_graph.pipeline.engine import Row, Run, new_row
 from stream_graph.runtime.jit import work_clock
 
 
-def can_run(analytics: dict[str, Any]) -> bool:
-    """Whether each has a step, and either logs its moves or has no value for each vertex."""
-    return all(
-        isinstance(each, SteppedAnalytic)
-        or (not isinstance(each, VertexAnalytic) and type(each)._step != Analytic._step)
-        for each in analytics.values()
-    )
+class BlockRun:
+    """The steps have their logs. What an analytic does in Python is noted here, as it follows each batch."""
+
+    def __init__(self, state: State, analytics: Attached, followed: Sequence[Followed], seconds: float) -> None:
+        self._state, self._analytics, self._followed = state, analytics, followed
+        self._began = work_clock()
+        self._deadline = self._began + seconds
+        self._columns: dict[str, list[tuple[int, Any]]] = {}  # places and values
+        self._moves: dict[str, list[Moves]] = {each.analytic: [] for each in followed}
+
+    def apply(self, block: Block, keys: Any, before: Row) -> tuple[Run | None, Row]:
+        """`before` is the report row of the batch before."""
+        self._batches = max(len(block.ends), 1)
+        batches, committer = self._state.run(block, keys, self._note), self._state.committer
+        ledger, step_ns = committer.ledger[:batches], committer.step_ns[:batches]
+        sizes = np.diff(block.ends[:batches], prepend=0)
+        noted = int(ledger["store_ns"].sum() + ledger["draft_ns"].sum() + step_ns.sum())
+        preparing = max(1e9 * (work_clock() - self._began) - noted, 0.0) / batches  # mostly finding memory
+        has_window, threads = bool(block.window), before["threads"]
+        last = _store_columns(ledger[-1], sizes[-1], threads, preparing, has_window)
+        row = before | {
+            column: value.item() if isinstance(value, np.generic) else value for column, value in last.items()
+        }
+        self._analytics.add_columns(row, self._state.topology)
+        if batches == 1:
+            return None, row
+        ledger = ledger[:-1].copy()
+        run = Run(batches - 1, before | _store_columns(ledger, sizes[:-1], threads, preparing, has_window), [])
+        self._add_analytics(run, step_ns[:-1], self._turnover(ledger))
+        return run, row
+
+    def _note(self, behind: list[Any]) -> bool:
+        topology = self._state.topology
+        place = topology.counts.place
+        if place + 1 == self._batches or work_clock() > self._deadline:
+            return False
+        for name, analytic in self._analytics.items():
+            if analytic in behind:
+                for column, value in self._analytics.columns_of(name, topology).items():
+                    self._columns.setdefault(column, []).append((place, value))
+                if name in self._moves:
+                    self._moves[name].append(analytic._last_moves(place))
+        return True
+
+    def _turnover(self, ledger: np.ndarray) -> Turnover:
+        vertices = self._state.topology.vertices
+        came, went = places_of(ledger["added_end"]), places_of(ledger["removed_end"])
+        ids = np.concatenate([vertices.added[: len(came)], vertices.removed[: len(went)]])
+        return Turnover(np.concatenate([came, went]), ids, np.arange(len(ids)) < len(came))
+
+    def _add_analytics(self, run: Run, step_ns: np.ndarray, turnover: Turnover) -> None:
+        """A step that logs nothing takes a batch only if its columns stay as they were."""
+        columns, topology, living = run.columns, self._state.topology, self._state.followers.living()
+        for name, analytic in self._analytics.items():
+            columns[f"{name}_ms"] = step_ns[:, living.index(analytic)] / 1e6
+            columns[f"{name}_method"] = "repair"
+            log = getattr(analytic, "_log", None)
+            if log is not None and analytic._figure in columns:
+                columns[analytic._figure] = log.figures[: run.batches].copy()
+            if f"{name}_changed" in columns:
+                columns[f"{name}_changed"] = _count_changed(analytic, run.batches, turnover)
+        for column, noted in self._columns.items():
+            if noted := [(place, value) for place, value in noted if place < run.batches]:
+                lasts = not isinstance(columns[column], np.ndarray | str)
+                columns[column] = _with_noted(columns[column], run.batches, noted, lasts)
+        for followed in self._followed:
+            analytic = self._analytics[followed.analytic]
+            moves = [each for each in self._moves[followed.analytic] if (each.places[:1] < run.batches).all()]
+            if analytic._log is not None:
+                moves.append(moves_in(analytic._log, run.batches))
+            joined = Moves(*map(np.concatenate, zip(*moves, strict=True)))
+            if len(table := analytic._table_of_moves(topology, joined, turnover, followed.column)):
+                run.changes.append((followed.name, table))
 
 
-def apply_run(
-    graph: Graph, analytics: dict[str, Any], block: Batch, size: int, before: Row, followed: Sequence[str]
-) -> tuple[Run, Changes] | None:
-    """Gives all batches but the last, and the effect of the last. `before` is the report row of the batch before."""
-    with graph._lock:
-        began = work_clock()
-        checked = checked_batch(block.sources, block.targets, block.ops, block.weights, gaps=True)
-        if not (batches := commit_run(graph, checked, size)):
-            return None
-        committer: Any = graph._topology.committer
-        ledger = committer.ledger[:batches]
-        compiled = ledger["nanoseconds"].sum() + committer.step_nanoseconds[:batches].sum()
-        preparing = max(work_clock() - began - compiled / 1e9, 0.0) / batches  # mostly looking up the names
-        store_seconds = ledger["nanoseconds"] / 1e9 + preparing
-        graph._store_seconds = float(store_seconds[-1])
-        run = Run(batches - 1, before | _store_columns(ledger[:-1], size, before["threads"], store_seconds[:-1]), [])
-        if run.batches:
-            _add_analytics(run, graph, analytics, ledger[:-1], followed)
-        return run, finish_run(graph, batches, size)
+def _store_columns(ledger: Any, sizes: Any, threads: int, preparing: float, has_window: bool) -> Row:
+    """For one entry of the ledger, or for several."""
+    effect = [ledger[count] for count in ("inserted", "deleted", "reweighted", "ignored")]
+    store_ns = ledger["store_ns"] + preparing + (0 if has_window else ledger["draft_ns"])
+    row = new_row(sizes, effect, ledger["vertices"], ledger["edges"], threads, store_ns / 1e9)
+    return row | {"window_ms": ledger["draft_ns"] / 1e6, "expired": ledger["expired"]} if has_window else row
 
 
-def _store_columns(ledger: np.ndarray, size: int, threads: int, seconds: np.ndarray) -> Row:
-    counts = ("inserted", "deleted", "reweighted", "vertices", "edges")
-    *effect, vertices, edges = (ledger[count].copy() for count in counts)
-    return new_row(size, (*effect, size - sum(effect)), vertices, edges, threads, seconds)
+def _count_changed(analytic: Any, batches: int, turnover: Turnover) -> np.ndarray:
+    if analytic._log is None:
+        return np.zeros(batches, np.int64)
+    if analytic._width == 1 and not len(turnover.places):
+        return np.diff(analytic._log.ends[: batches + 1])
+    moves = moves_in(analytic._log, batches)
+    moved = moves.places.astype(np.int64) << 32 | moves.cells // analytic._width
+    changed = np.union1d(moved, turnover.places.astype(np.int64) << 32 | turnover.vertices)
+    return np.bincount(changed >> 32, minlength=batches)
 
 
-def _add_analytics(
-    run: Run, graph: Graph, analytics: dict[str, Any], ledger: np.ndarray, followed: Sequence[str]
-) -> None:
-    """A step that logs no moves takes a batch only if its columns stay as they were."""
-    topology, living = graph._topology, graph._followers.living()
-    added = topology.vertices.added[: ledger["added_so_far"][-1]]
-    added_in = ledger["added_so_far"].searchsorted(np.arange(len(added)), "right").astype(np.int16)
-    for name, analytic in analytics.items():
-        run.columns[f"{name}_ms"] = topology.step_nanoseconds[: run.batches, living.index(analytic)] / 1e6
-        run.columns[f"{name}_method"] = "repair"
-        if isinstance(analytic, SteppedAnalytic):
-            moves = analytic._run_moves(added, added_in, run.batches)
-            metrics = analytic._run_metrics(np.bincount(moves.places, minlength=run.batches))
-            run.columns.update({column: values.copy() for column, values in metrics.items() if column in run.columns})
-            if name in followed and len(moves.places):
-                run.changes.append((name, analytic._run_change_table(topology, moves)))
+def _with_noted(values: Any, batches: int, noted: list[tuple[int, Any]], lasts: bool) -> np.ndarray:
+    """A column with the values that were noted. One that `lasts` holds until the next."""
+    places, given = zip(*noted, strict=True)
+    if lasts:
+        return np.array([values, *given])[np.searchsorted(places, np.arange(batches), "right")]
+    column = np.full(batches, values, object) if isinstance(values, str) else values
+    column[list(places)] = given
+    return column

@@ -112,6 +112,9 @@ class RowFormat:
 def _cells(column: str, values: Any) -> Cells:
     if column.endswith("_ms"):
         return Cells(Kind.FOUR_PLACES, values)
+    if isinstance(values, np.ndarray) and values.dtype.kind != "i":
+        words, chosen = np.unique(values.astype(str), return_inverse=True)
+        return one_of_words(words.tolist(), chosen)
     if isinstance(values, np.ndarray | int):
         return Cells(Kind.INTEGER, values)
     return word("" if values is None else str(values))

@@ -16,6 +16,7 @@ closure without knowing which function it is, so that each is compiled once and 
 7
 """
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -44,6 +45,18 @@ class Closure:
         self.address: int = self._memory.ctypes.data
 
 
+class Kept:
+    """A value, such as a closure, that is made again only when one of the things that it was made of is replaced."""
+
+    _made: tuple[Any, tuple[Any, ...]] | None = None
+
+    def of(self, make: Callable[..., Any], *things: Any) -> Any:
+        made = self._made
+        if made is None or len(made[1]) != len(things) or not all(map(operator.is_, made[1], things)):
+            made = self._made = make(*things), things
+        return made[0]
+
+
 class Convention:
     """What a family of closures is called with, given by example. They all return an integer."""
 
@@ -51,15 +64,15 @@ class Convention:
         self._examples = examples
         self.call: Any = intrinsic(lambda context, address, *args: self._call())
 
-    def closure(self, function: Callable[..., int]) -> Callable[..., Closure]:
-        """Turn `function(*arguments, *state)` into a maker of closures, which takes `*state`."""
+    def closure(self, function: Callable[..., int], named_after: Any = None, stamp: str = "") -> Callable[..., Closure]:
+        """Turn `function(*arguments, *state)` into a maker of closures, which takes `*state`. See `kernel` too."""
         body = inline(function)
         fill = intrinsic(lambda context, state, memory: self._fill(body, state, memory))
 
         def bind(state: tuple[Any, ...], memory: np.ndarray) -> None:
             fill(state, memory)
 
-        binder = kernel(bind, named_after=function)
+        binder = kernel(bind, named_after or function, stamp)
         return lambda *state: Closure(binder, state)
 
     def _arguments_type(self) -> Any:

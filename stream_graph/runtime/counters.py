@@ -17,6 +17,10 @@ class Counters(ctypes.Structure):
     def copy(self) -> Self:
         return type(self).from_buffer_copy(self)
 
+    def field(self, name: str) -> np.ndarray:
+        """One `int` field as an array of one item, for code that is not to know the rest."""
+        return np.frombuffer(self.data, np.int64, 1, getattr(type(self), name).offset)
+
 
 Subclass = TypeVar("Subclass", bound=type[Counters])
 

@@ -8,8 +8,10 @@ features that no kernel uses are left out.
 from typing import Any
 
 from llvmlite import binding
+from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.untyped_passes import DeadBranchPrune, IRProcessing
 
 _UNNEEDED_PASSES = {
     "InlineClosureLikes",
@@ -55,6 +57,8 @@ class KernelCompiler(Compiler):
         self.state.library.enable_object_caching()
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [entry for entry in pipeline.passes if entry[0].__name__ not in _UNNEEDED_PASSES]
+        if types.none in self.state.args:  # so that code for an argument that is None is left out
+            pipeline.add_pass_after(DeadBranchPrune, IRProcessing)
         pipeline.finalize()
         return [pipeline]
 

@@ -104,6 +104,32 @@ def non_negative(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
+def widened(typing_context: Any, value: Any) -> Any:
+    """An integer or a truth value as int64, so that a helper is compiled for one type and not for each."""
+    return types.int64(types.int64), lambda context, builder, signature, args: args[0]
+
+
+@intrinsic
+def writable(typing_context: Any, array: Any) -> Any:
+    """A read-only array as one of the usual type, for code that only reads it."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0]
+
+    return array.copy(readonly=False)(array), build
+
+
+@intrinsic
+def frozen(typing_context: Any, array: Any) -> Any:
+    """An array as a read-only one."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0]
+
+    return array.copy(readonly=True)(array), build
+
+
+@intrinsic
 def bit_length(typing_context: Any, value: Any) -> Any:
     """How many bits a non-negative integer needs."""
 

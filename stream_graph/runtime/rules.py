@@ -12,7 +12,7 @@ from numba.core import types
 from numba.extending import intrinsic
 
 
-def _call_method(name: str, *arg_types: Any) -> Any:
+def call_method(name: str, *arg_types: Any) -> Any:
     method = getattr(arg_types[0].instance_class, name)
     method.compile(arg_types)
     compiled = method.overloads[arg_types]
@@ -26,19 +26,19 @@ def _call_method(name: str, *arg_types: Any) -> Any:
 
 def method_caller(name: str) -> Any:
     """For compiled code: a function that calls the method `name` of a rule with five further arguments."""
-    return intrinsic(lambda typing_context, rule, a, b, c, d, e: _call_method(name, rule, a, b, c, d, e))
+    return intrinsic(lambda typing_context, rule, a, b, c, d, e: call_method(name, rule, a, b, c, d, e))
 
 
 @intrinsic
 def cond(typing_context: Any, rule: Any, target: Any) -> Any:
-    return _call_method("cond", rule, types.int64)
+    return call_method("cond", rule, types.int64)
 
 
 @intrinsic
 def update(typing_context: Any, rule: Any, source: Any, target: Any, weight: Any) -> Any:
-    return _call_method("update", rule, types.int64, types.int64, types.float64)
+    return call_method("update", rule, types.int64, types.int64, types.float64)
 
 
 @intrinsic
 def visit(typing_context: Any, rule: Any, vertex: Any) -> Any:
-    return _call_method("visit", rule, types.int64)
+    return call_method("visit", rule, types.int64)

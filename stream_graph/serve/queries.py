@@ -1,18 +1,20 @@
 """An engine that other threads can ask while it runs. Each answer is from the live graph, between two batches."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from ingest.batch import Batch
 from ingest.errors import StreamGraphError, quoted
 from ingest.values import is_integer_name
-from stream_graph.analytics.registry import ANALYTICS
+from stream_graph.analytics.registry import ANALYTICS, Followed
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.view import Name
+from stream_graph.graph.hints import Name
 from stream_graph.pipeline.engine import Blocks, Row, Run
 from stream_graph.pipeline.events import Step
 from stream_graph.pipeline.local import LocalEngine
@@ -39,27 +41,21 @@ class SharedEngine(LocalEngine):
     def __init__(self, settings: Settings, wants_changes: Callable[[], bool]) -> None:
         super().__init__(settings)
         self._turns, self._wants_changes = Turns(), wants_changes
-        self._batch, self._listing = 0, False
+        self._batch = 0
         self._columns = [(title, column) for title in settings.analytics for column in _columns_of(title, settings)]
 
     def start(self, text_names: bool) -> Row:
         Graph.from_edges([0, 1], [1, 2], threads=1).shortest_path(0, 2)  # or the first question would compile it
         return super().start(text_names)
 
-    def apply(self, batch: Batch) -> Row:
-        self._begin_step()
-        return super().apply(batch)
-
-    def apply_run(self, block: Batch, size: int, followed: Sequence[str]) -> tuple[Run, Row] | None:
-        self._begin_step()
-        return super().apply_run(block, size, followed if self._listing else [])
-
-    def changes(self, analytic: str) -> Blocks:
-        return super().changes(analytic) if self._listing else []
-
-    def _begin_step(self) -> None:
+    def apply(self, block: Batch, ends: np.ndarray) -> tuple[Run | None, Row]:
         self._turns.take()
-        self._listing = self._wants_changes() or self._settings.changes is not None
+        is_listing = self._wants_changes() or self._settings.changes is not None
+        self._followed = self._settings.followed if is_listing else []
+        return super().apply(block, ends)
+
+    def changes(self, followed: Followed) -> Blocks:
+        return super().changes(followed) if self._followed else []
 
     def reached(self, batch: int) -> None:
         self._batch = batch
@@ -101,7 +97,9 @@ class SharedEngine(LocalEngine):
         """The last batch's changes, for one who did not want them in time."""
 
         def question() -> Step:
-            tables = [(name, block) for name in self._settings.followed for block in LocalEngine.changes(self, name)]
+            tables = [
+                (each.name, block) for each in self._settings.followed for block in LocalEngine.changes(self, each)
+            ]
             return Step({"batch": self._batch}, [(name, block) for name, block in tables if len(block)])
 
         return self._turns.ask(question)

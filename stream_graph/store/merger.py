@@ -15,6 +15,7 @@ from stream_graph.store.merging import FINISH, RESOLVE, Regions, merge_arcs
 from stream_graph.store.sorting import NO_UPDATES, Arcs, Updates, call_sort, new_sorter, part_of
 
 KEPT_ROWS = 1 << 17  # the workspace of a batch up to this size is kept for the next
+_ALWAYS_SPREAD = 1 << 12  # rows; for a batch that is larger, and large for its store, rebuilding may be faster
 _ARCS_PER_WORKER = 48  # with fewer, waking the workers costs more than they save
 
 MERGE = Convention(NO_UPDATES, 0)  # the updates, and a mode of merging
@@ -36,6 +37,8 @@ class Target(NamedTuple):
     changes: ArcChanges  # the last batch's are the first `tally.changes`
     tally: Tally
     limits: Limits
+    rows: int  # the most that a batch may have
+    mirrored: bool
 
 
 class Workspace:
@@ -48,17 +51,13 @@ class Workspace:
         found, old, new = (np.empty(room) if weighted else NO_WEIGHTS for _ in range(3))
         self.outcome = Outcome(np.empty(room, np.uint8), np.empty(room, np.int32), found)
         self.changes = ArcChanges(np.empty(room, VERTEX), np.empty(room, VERTEX), np.empty(room, np.uint8), old, new)
-        self.old_weights = old.data  # a memoryview indexes faster than numpy does
+        self.views = [column.data for column in self.changes]  # these slice faster than numpy does
         self.is_kept = rows <= KEPT_ROWS
         self.sorted = np.zeros(1, np.int64)  # how many of `arcs` the last batch made
 
-    def take_changes(self, count: int) -> ArcChanges:
-        """The last batch's changes, in arrays that the next one will not overwrite."""
-        sources, targets, kinds, old, new = self.changes
-        if not self.is_kept:
-            return ArcChanges(sources[:count], targets[:count], kinds[:count], old[:count], new[:count])
-        weights = (old, new) if old is NO_WEIGHTS else (old[:count].copy(), new[:count].copy())
-        return ArcChanges(sources[:count].copy(), targets[:count].copy(), kinds[:count].copy(), *weights)
+    def last_changes(self, count: int) -> ArcChanges:
+        """The last batch's changes. The next one overwrites them."""
+        return ArcChanges._make(column[:count] for column in self.changes)
 
 
 class Merger:
@@ -68,7 +67,7 @@ class Merger:
         self.runs, self.space = runs, space
         scratch = _Scratch(space.sorter.address, space.arcs, space.sorted, space.outcome, space.changes)
         self._closure = _merge(runs, regions, tally, scratch, space.mirrored, space.threads)
-        self.target = Target(self._closure.address, runs, space.changes, tally, limits)
+        self.target = Target(self._closure.address, runs, space.changes, tally, limits, space.rows, space.mirrored)
 
     def merge(self, updates: Updates, mode: int) -> int:
         return _call_merge(self.target.merge, *updates, mode)
@@ -83,9 +82,11 @@ class _Scratch(NamedTuple):
 
 
 @inline
-def has_room(target: Target, insertions: int) -> bool:
-    """Whether a store can take so many more arcs as it is, and is not due to shrink."""
-    return target.limits.fewest <= target.tally.arcs <= target.limits.most - insertions
+def takes_as_it_is(target: Target, rows: int) -> bool:
+    """Whether a store can merge so many updates by spreading, and is not due to shrink."""
+    arcs = target.tally.arcs
+    has_room = target.limits.fewest <= arcs <= target.limits.most - (rows << target.mirrored)
+    return has_room and rows <= min(target.rows, max(_ALWAYS_SPREAD, arcs // 16))
 
 
 @MERGE.closure

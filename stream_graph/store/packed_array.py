@@ -89,14 +89,16 @@ class PackedArray:
         merger, mode = self.prepare(updates)
         merger.merge(updates, mode)
         self.shrink_if_sparse()
-        return merger.space.take_changes(self.tally.changes)
+        return ArcChanges._make(column.copy() for column in merger.space.last_changes(self.tally.changes))
 
-    def shrink_if_sparse(self) -> bool:
-        """Returns whether it tried."""
-        if is_sparse := self.tally.arcs < self._limits.fewest:
+    @property
+    def is_sparse(self) -> bool:
+        return self.tally.arcs < self._limits.fewest
+
+    def shrink_if_sparse(self) -> None:
+        if self.is_sparse:
             with contextlib.suppress(MemoryError):  # the array serves as it is
                 self._rebuild(self.runs.degree)
-        return is_sparse
 
     def load(self, edges: Updates) -> int:
         """Fill an empty array with insertions, and count its edges. Of parallel ones the lightest stays."""
@@ -152,6 +154,12 @@ class PackedArray:
         weighted.weighted = True
         weighted._adopt(self.runs._replace(weights=weights), self.regions)
         return weighted
+
+    def without_weights(self) -> "PackedArray":
+        plain = copy.copy(self)
+        plain.weighted = False
+        plain._adopt(self.runs._replace(weights=NO_WEIGHTS), self.regions)
+        return plain
 
     def seek(self, source: int, target: int) -> tuple[int, bool]:
         """The slot where an arc is or would be, and whether it is there."""

@@ -76,9 +76,9 @@ def test_only_a_large_subset_goes_bottom_up_and_builds_the_in_edges():
     graph = Graph.from_edges(range(1000), range(1, 1001))
     probe(graph, VertexSubset(graph, [5]))
     probe(graph, VertexSubset(graph), direction="top-down")
-    assert graph._topology.reverse is None
+    assert graph._state.topology.reverse is None
     probe(graph, VertexSubset(graph))
-    assert graph._topology.reverse is not None
+    assert graph._state.topology.reverse is not None
 
 
 @pytest.mark.parametrize("padding", [0, 500], ids=["dense", "sparse"])

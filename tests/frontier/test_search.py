@@ -10,7 +10,7 @@ TWIN = nx.gnm_random_graph(300, 400, seed=1)
 
 
 def test_hops():
-    hops = hops_from(Graph.from_networkx(TWIN)._topology.outgoing, 7, unreached=999)
+    hops = hops_from(Graph.from_networkx(TWIN)._state.topology.outgoing, 7, unreached=999)
     expected = nx.single_source_shortest_path_length(TWIN, 7)
     assert hops[:300].tolist() == [expected.get(v, 999) for v in range(300)]
 
@@ -18,4 +18,6 @@ def test_hops():
 def test_leaders():
     members = np.arange(299, 99, -1)
     expected = {v: max(group) for group in nx.connected_components(TWIN.subgraph(members.tolist())) for v in group}
-    assert leaders(Graph.from_networkx(TWIN)._topology.outgoing, members).tolist() == [expected[v] for v in members]
+    assert leaders(Graph.from_networkx(TWIN)._state.topology.outgoing, members).tolist() == [
+        expected[v] for v in members
+    ]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_graph import Batch, BreadthFirstSearch, Components, Decomposition, Graph, PageRank, Radii
-from stream_graph.analytics.shared.unweighted import UnweightedAnalytic
+from stream_graph.analytics.shared.counting import Counting
 from stream_graph.frontier.workspace import DIRECTIONS
 from stream_graph.generate.graphs import rmat_graph
 from tests.frontier import twins
@@ -74,7 +74,7 @@ def renamed(batch, name):
     ("direction", "name", "vertices"), list(zip(DIRECTIONS, [int, str, lambda v: -v << 40], [90, 25, 70], strict=True))
 )
 def test_follows_a_stream_from_the_empty_graph(kind, directed, direction, name, vertices, monkeypatch):
-    monkeypatch.setattr(UnweightedAnalytic, "_direction", direction)
+    monkeypatch.setattr(Counting, "_direction", direction)
     rng, model, graph = np.random.default_rng(vertices), Model(directed), Graph(directed=directed)
     analytic = kind(graph)
     before = CHECKS[kind](analytic, model.to_networkx())
@@ -101,7 +101,7 @@ def everything(graph):
 def test_no_bit_depends_on_threads_direction_or_arrival(directed, direction, monkeypatch):
     sources, targets = rmat_graph(14, 40_000, seed=1)[:2]
     expected = everything(Graph.from_edges(sources, targets, directed=directed, threads=1))
-    monkeypatch.setattr(UnweightedAnalytic, "_direction", direction)
+    monkeypatch.setattr(Counting, "_direction", direction)
     for threads in (2, 7):
         graph = Graph(directed=directed, threads=threads)
         for rows in np.array_split(np.random.default_rng(threads).permutation(len(sources)), 9):

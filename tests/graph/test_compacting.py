@@ -8,9 +8,8 @@ import pytest
 import stream_graph as sg
 from stream_graph import Batch, Graph, Op, VertexIndex, VertexSubset
 from stream_graph.graph.update import compacting
-from stream_graph.pipeline.intake import Intake
 from tests.graph.test_interrupts import star, states_after_interrupts
-from tests.pipeline.naive import DroppingModel, WindowModel, as_batch, drifting_events
+from tests.pipeline.naive import DroppingModel, Feeder, WindowModel, as_batch, drifting_events
 
 BY_VERTEX = (sg.ShortestPaths, sg.CoreNumbers, sg.BreadthFirstSearch, sg.Components, sg.PageRank, sg.Decomposition)
 
@@ -21,7 +20,7 @@ def eager(monkeypatch):
 
 
 def generation(graph):
-    return graph._topology.numbering.generation
+    return graph._state.topology.numbering.generation
 
 
 def values(graph, analytic):
@@ -39,21 +38,21 @@ def chain(count=40, name=int):
 def test_dropping_matches_a_replay_line_by_line(name, directed, size, span):
     events = drifting_events(np.random.default_rng(size), 400, name)
     graph = Graph.from_edges([name(0)], [name(1)], directed=directed, vertices=[name(2)])
-    model, intake = DroppingModel(WindowModel(directed, span or 10**9)), Intake(graph, span, drop_isolated=True)
+    model, feeder = DroppingModel(WindowModel(directed, span or 10**9)), Feeder(graph, span, drop_isolated=True)
     model.event(Op.INSERT, name(0), name(1), np.nan, np.inf)
     model.event(Op.ADD_VERTEX, name(2), name(2), np.nan, np.inf)
     for first in range(0, len(events), size):
         before, held = set(model.vertices), graph.snapshot() if first % 5 == 0 else None
-        changes = intake.apply(as_batch(events[first : first + size]))
+        changes = feeder.apply(as_batch(events[first : first + size]))
         for event in events[first : first + size]:
             model.event(*event)
         model.assert_equals(graph)
         assert changes.added_vertices == sorted(model.vertices - before)
         assert changes.removed_vertices == sorted(before - model.vertices)
         assert 0 <= changes.ignored <= size
-        assert span is None or intake.window.expired <= changes.deleted
+        assert span is None or graph._state.committer.cursor.expired <= changes.deleted
         assert held is None or held.vertices() == sorted(before)
-    assert span is None or (generation(graph) > 1 and graph._topology.names.count < 60)
+    assert span is None or (generation(graph) > 1 and graph._state.topology.names.count < 60)
 
 
 @pytest.mark.parametrize(("directed", "name"), [(True, lambda n: 999 - n), (False, "v{}".format)])
@@ -63,18 +62,18 @@ def test_analytics_and_their_changes_hold_across_compactions(directed, name):
     events = [row for i, event in enumerate(events) for row in [event, (1, name(-3), *event[2:])][: 1 + (i % 4 == 0)]]
     analytics = [kind(graph) for kind in BY_VERTEX]
     router = sg.Router(graph, [(name(-1), name(n)) for n in range(-3, 150, 2)])
-    intake, earlier = Intake(graph, 25, drop_isolated=True), []
+    feeder, earlier = Feeder(graph, 25, drop_isolated=True), []
     for first in range(0, len(events), 15):
         before = [values(graph, analytic) for analytic in analytics]
         routes = [(router.arrival(package), router.route(package)) for package in range(77)]
-        changes = intake.apply(as_batch(events[first : first + 15]))
+        changes = feeder.apply(as_batch(events[first : first + 15]))
         earlier.append((changes, changes.to_table(), changes.removed_vertices))
         for analytic, old in zip(analytics, before, strict=True):
             analytic.verify()
             new = values(graph, analytic)
             assert analytic.changed == sorted(v for v in old.keys() | new.keys() if old.get(v) != new.get(v))
             if analytic._name in ("sssp", "kcore", "pagerank"):
-                for row in analytic._change_table(graph._topology).to_pylist():
+                for row in analytic._change_table(graph._state.topology).to_pylist():
                     assert (row["old"], row["new"]) == (old.get(row["vertex"]), new.get(row["vertex"]))
         router.verify()
         assert router.changed == [p for p, old in enumerate(routes) if old != (router.arrival(p), router.route(p))]
@@ -87,9 +86,9 @@ def test_analytics_and_their_changes_hold_across_compactions(directed, name):
 def test_a_vertex_that_is_added_after_its_last_edge_has_expired_stays(size, added_at, stays):
     events, graph = [(Op.INSERT, 1, 2, 1, 0), (Op.INSERT, 3, 4, 1, 50), (Op.DELETE, 1, 2, 1, 50)], Graph()
     events.insert(added_at, (Op.ADD_VERTEX, 1, 1, 1, 0))
-    intake = Intake(graph, 10, drop_isolated=True)
+    feeder = Feeder(graph, 10, drop_isolated=True)
     for first in range(0, 4, size):
-        intake.apply(as_batch(events[first : first + size]))
+        feeder.apply(as_batch(events[first : first + size]))
     assert graph.vertices() == [1] * stays + [3, 4]
 
 
@@ -99,8 +98,8 @@ def test_removing_vertices_frees_their_memory_and_that_of_the_analytics():
     for graph in alone, followed:
         assert graph.remove_vertices(np.arange(10, 20_000)).removed_vertices == list(range(10, 20_000))
     followed.add_edge(0, 5)
-    assert alone._topology.ids == followed._topology.ids < 40
-    assert [len(analytic._values) for analytic in analytics] == [followed._topology.ids] * 2
+    assert alone._state.topology.ids == followed._state.topology.ids < 40
+    assert [len(analytic._values) for analytic in analytics] == [followed._state.topology.ids] * 2
     alone.remove_vertices(range(10))
     with pytest.raises(sg.ArgumentError, match="vertices are integers"):
         alone.add_edge("a", "b")
@@ -117,14 +116,14 @@ def test_given_shifts_stay_with_their_vertices():
 @pytest.mark.parametrize("hold", [VertexSubset, VertexIndex, lambda graph: VertexIndex(graph).array(0)])
 def test_ids_stay_while_a_user_holds_them(hold):
     graph = chain()
-    held, intake = hold(graph), Intake(graph, drop_isolated=True)
-    intake.apply(Batch(np.arange(30), np.arange(1, 31), np.zeros(30, np.uint8)))
+    held, feeder = hold(graph), Feeder(graph, drop_isolated=True)
+    feeder.apply(Batch(np.arange(30), np.arange(1, 31), np.zeros(30, np.uint8)))
     assert generation(graph) == 0
     del held
     gc.collect()
     graph.add_vertex(38)
     assert generation(graph) == (hold is VertexSubset)  # an index may have been copied
-    intake.apply(Batch([39], [30]))
+    feeder.apply(Batch([39], [30]))
     assert generation(graph) == 1
 
 

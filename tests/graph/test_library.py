@@ -86,7 +86,7 @@ def test_memory_follows_the_vertices_and_not_the_largest_name():
     assert graph.neighbors(0) == sorted(names)
     assert all(graph.has_edge(0, name) for name in names)
     assert not graph.has_edge(0, 2**64 + 5)
-    assert graph._topology.names.nbytes < 10_000
+    assert graph._state.topology.names.nbytes < 10_000
 
 
 def test_many_sparse_and_text_names_arriving_late():
@@ -193,7 +193,7 @@ def test_a_refused_call_neither_copies_the_graph_nor_builds_its_in_edges():
     with pytest.raises(NotFoundError):
         graph.predecessors(9)
     assert graph.snapshot() is snapshot
-    assert graph._topology.reverse is None
+    assert graph._state.topology.reverse is None
 
 
 @pytest.mark.parametrize("kind", [pl.Categorical, pl.Enum(["c", "b", "a"])])
@@ -235,9 +235,9 @@ def test_a_snapshot_is_free_until_the_graph_changes():
     graph.add_edge(0, 9)
     assert graph.snapshot() is not snapshot
     assert not hasattr(snapshot, "add_edge")
-    store = graph._topology.store
+    store = graph._state.topology.store
     graph.add_edge(0, 8)
-    assert graph._topology.store is store  # nobody held the second snapshot
+    assert graph._state.topology.store is store  # nobody held the second snapshot
 
 
 def test_a_detached_analytic_keeps_its_results_and_a_dropped_one_is_forgotten():

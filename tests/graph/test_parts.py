@@ -12,18 +12,25 @@ import pyarrow as pa
 import pytest
 
 from stream_graph import ArgumentError, Batch, Graph, Op, PageRank, ShortestPaths, VerificationError
-from stream_graph.graph.combining import COMBINES
-from stream_graph.graph.parts import parts
+from stream_graph.graph.retention import history
+from stream_graph.graph.retention.rules import COMBINES
 from stream_graph.graph.update import compacting
-from stream_graph.pipeline.intake import Intake
 from tests.graph.test_interrupts import states_after_interrupts
-from tests.pipeline.naive import DroppingModel, PartsModel, as_batch, drifting_events, random_events, with_random_keys
+from tests.pipeline.naive import (
+    DroppingModel,
+    Feeder,
+    PartsModel,
+    as_batch,
+    drifting_events,
+    random_events,
+    with_random_keys,
+)
 
 
 @pytest.fixture(autouse=True)
 def small(monkeypatch, tmp_path):
     monkeypatch.setattr(compacting, "LEAST_DEAD", 2)
-    monkeypatch.setattr(parts, "LEAST_ROOM", 4)
+    monkeypatch.setattr(history, "LEAST_ROOM", 4)
     monkeypatch.chdir(tmp_path)
 
 
@@ -54,10 +61,10 @@ def test_any_stream_in_any_batches_matches_the_twin(combine, keyed, seed):
     )
     for event in core:
         model.event(*event)
-    intake = Intake(graph, span, dropping)
+    feeder = Feeder(graph, span, dropping)
     for start in range(0, len(events), size):
         before, held = dict(model.edges), graph.snapshot() if start % 7 == 0 else None
-        changes = intake.apply(as_batch(events[start : start + size]))
+        changes = feeder.apply(as_batch(events[start : start + size]))
         for event in events[start : start + size]:
             model.event(*event)
         model.assert_equals(graph)
@@ -75,10 +82,10 @@ def test_a_sum_neither_drifts_nor_depends_on_the_batches():
     amounts[-100:] = 0.1
     for size in 50, 1000, count:
         graph = Graph(combine="sum")
-        intake, seen = Intake(graph, 100), []
+        feeder, seen = Feeder(graph, 100), []
         for first in range(0, count, size):
             ends = np.zeros(size, int)
-            intake.apply(Batch(ends, ends, None, amounts[first : first + size], np.arange(first, first + size)))
+            feeder.apply(Batch(ends, ends, None, amounts[first : first + size], np.arange(first, first + size)))
             seen.append(graph.weight(0, 0))
         results.append(seen)
     assert (results[0][19::20], results[2]) == (results[1], [math.fsum([0.1] * 100)])
@@ -89,7 +96,7 @@ def test_parts_that_never_expire_take_the_room_of_one():
     for _ in range(20):
         graph.add_edges(np.zeros(500, int), np.ones(500, int), np.full(500, 0.1))
     assert graph.weight(0, 1) == math.fsum([0.1] * 10_000)
-    assert len(graph._topology.parts._log.parts) < 1000
+    assert len(graph._state.topology.history.log.ends) < 2000
 
 
 @pytest.mark.parametrize(
@@ -164,12 +171,12 @@ def test_keys_may_begin_in_an_empty_graph():
     graph = Graph()
     before = graph.snapshot()
     graph.add_edges([1, 1], [2, 2], [7, 4], keys=["a", "b"])
-    assert (graph.weight(1, 2), before._topology.parts) == (4, None)
+    assert (graph.weight(1, 2), before._state.topology.history) == (4, None)
 
 
 def test_verify_compares_the_parts_with_the_store():
     graph = Graph.from_edges([1], [2], [3], combine="max")
-    graph._topology.outgoing.weights[:] = 4
+    graph._state.topology.outgoing.weights[:] = 4
     with pytest.raises(VerificationError, match="parts come to 3"):
         graph.verify()
 
@@ -184,5 +191,7 @@ def test_an_update_of_parts_is_whole_or_not_begun():
 
 
 def test_a_plain_graph_does_not_import_the_parts():
-    program = "import sys, stream_graph; stream_graph.Graph; sys.exit('stream_graph.graph.parts' in sys.modules)"
+    program = (
+        "import sys, stream_graph; stream_graph.Graph; sys.exit('stream_graph.graph.retention.log' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -8,9 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from stream_graph import Batch, Op
+from stream_graph.graph.events import checked_events
+from stream_graph.graph.retention.rules import Rules
+from stream_graph.graph.update.block import block_of
 from tests.model import Model
 
 OP_WORDS = {Op.INSERT: "i", Op.DELETE: "d", Op.ADD_VERTEX: "av", Op.REMOVE_VERTEX: "dv"}
+
+
+class Feeder:
+    """Applies batches to any graph under rules of its own, as `replay` does."""
+
+    def __init__(self, graph, span=None, drop_isolated=False, tumbling=False):
+        self.state, self.rules = graph._state, Rules(span or 0, tumbling, drop_isolated)
+
+    def apply(self, batch):
+        events = checked_events(batch, self.rules)
+        return self.state.apply(block_of(events, self.rules), events.keys)
 
 
 class WindowModel(Model):
@@ -20,6 +34,9 @@ class WindowModel(Model):
 
     def event(self, op, source, target, weight, time):
         """A time of infinity is that of a core edge with none."""
+        if op == Op.INSERT and self.newest - time >= self.span:
+            self.vertices |= {source, target}
+            return
         self.apply(Batch([source], [target], [op], [weight]))
         if op == Op.INSERT:
             key = self.key(source, target)
@@ -46,6 +63,9 @@ class PartsModel(Model):
         self.fold, self.keyed, self.span, self.newest, self.parts = FOLDS[combine], keyed, span, -math.inf, {}
 
     def event(self, op, source, target, weight, time, key=None):
+        if op == Op.INSERT and self.span and self.newest - time >= self.span:
+            self.vertices |= {source, target}
+            return
         self.apply(Batch([source], [target], [op], [weight]))
         parts, key = self.parts.setdefault(self.key(source, target), []), None if key is None else str(key)
         named = [part for part in parts if key in (None, part[0])]

@@ -117,7 +117,7 @@ def test_copies_and_pickles_keep_the_options_of_the_store():
         ["a"], ["b"], [2.5], mode="partitioned", threads=3, partitions_per_domain=2, lock_free=True
     )
     for twin in copy.copy(graph), copy.deepcopy(graph.snapshot()), pickle.loads(pickle.dumps(graph)):
-        layout = twin._topology.layout
+        layout = twin._state.topology.layout
         assert (layout.mode, twin.threads, layout.partitions, layout.lock_free) == ("partitioned", 3, 2, True)
         assert list(twin.edges(weights=True)) == [("a", "b", 2.5)]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_graph import Op
-from stream_graph.pipeline import window
+from stream_graph.graph.retention import history
 from stream_graph.pipeline.local import LocalEngine
 from tests.cli.running import SAMPLE, apply, column, refusal, rows, saved_edges, write
 from tests.pipeline.naive import WindowModel, random_events, windows_of, write_events
@@ -17,10 +17,10 @@ def after_each_batch(monkeypatch):
     """Give it a function of the engine and the row, to be called as each batch ends."""
 
     def watch(check):
-        def watched(engine, batch):
-            row = original(engine, batch)
+        def watched(engine, block, ends):
+            run, row = original(engine, block[: ends[0]], ends[:1])
             check(engine, row)
-            return row
+            return run, row
 
         monkeypatch.setattr(LocalEngine, "apply", watched)
 
@@ -30,7 +30,7 @@ def after_each_batch(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_any_stream_in_any_batches_matches_a_replay_line_by_line(seed, after_each_batch, monkeypatch):
-    monkeypatch.setattr(window, "_LEAST_SLOTS", 16)
+    monkeypatch.setattr(history, "LEAST_ROOM", 16)
     rng = np.random.default_rng(seed)
     directed, name, batch_size = seed % 2 == 0, "v{}".format if seed % 3 == 0 else int, (1, 7, 60, 900)[seed // 4]
     model, events = WindowModel(directed, 100), random_events(rng, 300 if batch_size == 1 else 1800, 14, name)
@@ -100,7 +100,7 @@ def test_an_edge_goes_at_exactly_the_span_and_its_vertices_stay():
 def test_memory_follows_the_live_edges(after_each_batch):
     write("events.csv", "source,target,time\n" + "".join(f"{i % 5},{i % 7},{i}\n" for i in range(100_000)))
     sizes = set()
-    after_each_batch(lambda engine, row: sizes.add(len(engine._window._log.keys)))
+    after_each_batch(lambda engine, row: sizes.add(len(engine._topology.history.log.ends)))
     apply("-update_file=events.csv --window 7d --batch-size 500 --analytics none")
     assert max(sizes) < 10_000
 

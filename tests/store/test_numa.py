@@ -41,7 +41,7 @@ def test_partitions_and_their_workers_share_a_node(tmp_path, monkeypatch, count,
     used = nodes[:threads]
     assert layout.placed
     assert layout.partitions == len(used) * (per_domain or -(-threads // len(used)))
-    store = graph._topology.store
+    store = graph._state.topology.store
     arcs = np.add.reduceat(store.runs.degree, store.regions.bounds[:-1])
     assert arcs.max() < 1.1 * arcs.mean()
     assert [node for _, node in bound[-len(used) :]] == used
@@ -56,16 +56,16 @@ def test_partitions_and_their_workers_share_a_node(tmp_path, monkeypatch, count,
 def test_a_refused_placement_changes_nothing_else(monkeypatch):
     monkeypatch.setattr(numa, "bind_memory", lambda region, node: False)
     graph = Graph.from_edges([0, 1], [1, 2], mode="numa")
-    assert not graph._topology.layout.placed
+    assert not graph._state.topology.layout.placed
     assert list(graph.edges()) == [(0, 1), (1, 2)]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="placement is for Linux")
 def test_the_kernel_records_the_real_placement():
     graph = Graph.from_edges(range(100_000), range(1, 100_001), mode="numa", threads=2)
-    layout, maps = graph._topology.layout, Path("/proc/self/numa_maps")
+    layout, maps = graph._state.topology.layout, Path("/proc/self/numa_maps")
     if not layout.placed or not maps.exists():
         pytest.skip("this system does not allow NUMA placement")
-    address = graph._topology.outgoing.targets.ctypes.data
+    address = graph._state.topology.outgoing.targets.ctypes.data
     policies = [line.split()[:2] for line in maps.read_text().splitlines()]
     assert [policy for start, policy in policies if int(start, 16) <= address][-1] == f"prefer:{layout.nodes[0].number}"

@@ -109,12 +109,12 @@ def test_a_single_huge_hub(layout):
 def test_delete_everything_then_refill(layout):
     sources, targets = np.divmod(np.random.default_rng(4).permutation(250_000)[:40_000], 500)
     graph = Graph.from_edges(sources, targets, **layout)
-    full, edges = len(graph._topology.outgoing.targets), list(graph.edges())
+    full, edges = len(graph._state.topology.outgoing.targets), list(graph.edges())
     for part in np.array_split(np.arange(40_000), 7):
         graph.remove_edges(sources[part], targets[part])
         graph.verify()
     assert graph.num_edges == 0
-    assert len(graph._topology.outgoing.targets) < full / 100
+    assert len(graph._state.topology.outgoing.targets) < full / 100
     for part in np.array_split(np.arange(40_000), 30):
         graph.add_edges(sources[part], targets[part])
     graph.verify()
@@ -162,7 +162,7 @@ def test_single_edge_calls_match_a_dict(directed, in_edges):
 @pytest.mark.parametrize("damage", ["order", "count", "reverse"])
 def test_verify_notices_damage(damage):
     graph = Graph.from_edges([0, 0, 1], [1, 2, 3], directed=False)
-    runs = graph._topology.outgoing
+    runs = graph._state.topology.outgoing
     if damage == "count":
         runs.degree[0] -= 1
     else:

@@ -13,14 +13,15 @@ import pyarrow as pa
 
 from ingest.wording import counted
 from stream_graph.analytics.decompose.shifts import Shifts
+from stream_graph.analytics.shared.counting import NOTHING, Labelling, living_ids
 from stream_graph.analytics.shared.plain import rightly_claimed
-from stream_graph.analytics.shared.unweighted import NOTHING, Labelling, living_ids
 from stream_graph.frontier.sets import SIZE, clear
 from stream_graph.frontier.traversal import Edges, Pool, add_vertex, edge_map, vertex_map
 from stream_graph.frontier.workspace import Workspace, edges_of
+from stream_graph.graph.hints import Name
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.update.delta import NO_VERTICES, Delta
-from stream_graph.graph.view import GraphView, Name, checked_graph
+from stream_graph.graph.update.delta import Delta
 from stream_graph.runtime.atomics import atomic_min
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import MAX_VERTICES, Adjacency, out_slots
@@ -110,8 +111,8 @@ class Decomposition(Labelling):
     def __init__(
         self, graph: GraphView, *, beta: float = 0.2, seed: int = 0, shifts: Any = None, recompute: bool = False
     ) -> None:
-        with checked_graph(graph)._lock:
-            self._shifts = Shifts(graph._topology, beta, seed, shifts)
+        with checked_graph(graph)._state.lock:
+            self._shifts = Shifts(graph._state.topology, beta, seed, shifts)
             super().__init__(graph, recompute)
 
     @property
@@ -150,17 +151,19 @@ class Decomposition(Labelling):
         self._claims = claims
         return centers
 
-    def _repair(self, topology: Topology, delta: Delta) -> np.ndarray | None:
+    def _is_untouched_by(self, delta: Delta) -> bool:
         """Nothing moves if no new edge brings an earlier claim and no lost edge brought the one that holds."""
+        if super()._is_untouched_by(delta):
+            return True
         arcs, claims = delta.arcs, self._claims
-        if len(delta.added) or len(delta.removed) or len(arcs.kinds) > max(self._least_budget, topology.ids // 64):
-            return None
+        if len(delta.added) or len(delta.removed) or len(arcs.kinds) > max(self._least_budget, self._ids // 64):
+            return False
         later = np.where(claims[arcs.sources] > claims[arcs.targets], arcs.sources, arcs.targets)
         offered, held = np.minimum(claims[arcs.sources], claims[arcs.targets]) + _STEP, claims[later]
         is_center = self._values[later] == later  # it yields to any ball that arrives in the step when it starts
         beaten = np.where(is_center, offered // _STEP <= held // _STEP, offered < held)
         moves = beaten[arcs.kinds == INSERTED].any() or (offered == held)[arcs.kinds == DELETED].any()
-        return None if moves else NO_VERTICES
+        return not moves
 
     def _verify(self, topology: Topology) -> None:
         self._expect(topology, (self._values != NOTHING) == topology.alive, "centre")

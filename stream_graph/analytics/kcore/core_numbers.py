@@ -9,20 +9,20 @@ from ingest.wording import counted
 from stream_graph.analytics.kcore.checking import first_fault
 from stream_graph.analytics.kcore.simple_graph import Undirecting, follow_directed, simple_store
 from stream_graph.analytics.kcore.solver import Solver
+from stream_graph.analytics.shared.by_vertex import VertexAnalytic
 from stream_graph.analytics.shared.search import leaders
-from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.errors import VerificationError
 from stream_graph.graph.columns import whole_number
+from stream_graph.graph.hints import Name
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import Delta
-from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.runtime.closures import Closure
-from stream_graph.runtime.jit import work_clock
 from stream_graph.store.packed_array import PackedArray
 
 
-class CoreNumbers(SteppedAnalytic):
+class CoreNumbers(VertexAnalytic):
     """Each vertex's core number, kept exact after every update. Direction, weights and self-loops are ignored.
 
     Args:
@@ -37,6 +37,7 @@ class CoreNumbers(SteppedAnalytic):
     """
 
     _name = "kcore"
+    _figure = "max_core"
 
     def __init__(self, graph: GraphView, *, recompute: bool = False) -> None:
         self._solver = Solver(checked_graph(graph).threads)
@@ -76,8 +77,6 @@ class CoreNumbers(SteppedAnalytic):
         return self._simple or topology.store
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
-        if self._always_recompute:
-            return None
         if self._simple is not None:
             self._simple = self._simple.with_ids(topology.ids)
         step = self._solver.step(topology.ids, self._store(topology).arcs, self._progress)
@@ -86,10 +85,9 @@ class CoreNumbers(SteppedAnalytic):
 
     def _follow(self, delta: Delta) -> None:
         if self._simple is not None:  # the step may have carried the changes over, and then this finds none
-            began, topology = work_clock(), self._graph._topology
+            topology = self._graph._state.topology
             self._simple = self._simple.with_ids(topology.ids)
             follow_directed(self._simple, topology.store, delta.arcs)
-            self._seconds += work_clock() - began
         super()._follow(delta)
 
     def _catch_up(self) -> None:
@@ -119,9 +117,6 @@ class CoreNumbers(SteppedAnalytic):
 
     def _metrics(self, topology: Topology) -> dict[str, Any]:
         return {"kcore_changed": len(self._changed_ids()), "max_core": self._solver.max_core}
-
-    def _run_metrics(self, changed: np.ndarray) -> dict[str, Any]:
-        return {"kcore_changed": changed, "max_core": self._log.figures[: len(changed)]}
 
     def _summary(self, topology: Topology) -> str:
         top = self._solver.max_core

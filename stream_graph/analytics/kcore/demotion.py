@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.analytics.kcore.order import Order, link_after, precedes, prefetch_record, unlink
-from stream_graph.analytics.shared.stepped import MoveLog, log_if_moved
+from stream_graph.analytics.shared.moves import MoveLog, log_if_moved
 from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.worklist import Worklist, append

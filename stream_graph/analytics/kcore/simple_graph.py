@@ -8,7 +8,7 @@ from stream_graph.runtime.jit import kernel
 from stream_graph.store.adjacency import NO_WEIGHTS, Adjacency, find_slot
 from stream_graph.store.arc_changes import DELETED, REWEIGHTED, ArcChanges, first_changes
 from stream_graph.store.listing import list_arcs
-from stream_graph.store.merger import KEPT_ROWS, Target, call_merge, has_room
+from stream_graph.store.merger import KEPT_ROWS, Target, call_merge, takes_as_it_is
 from stream_graph.store.merging import SPREAD
 from stream_graph.store.packed_array import PackedArray
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates, rows_of
@@ -47,7 +47,7 @@ def follow_directed(simple: PackedArray, directed: PackedArray, changes: ArcChan
 
 @STEP.closure
 def _follow_undirected(update: Update, simple: Target, rows: Updates, inner_step: int) -> int:
-    if len(update.changes.kinds) > len(rows.sources) or not has_room(simple, 2 * len(update.changes.kinds)):
+    if not takes_as_it_is(simple, len(update.changes.kinds)):
         return DECLINED
     call_merge(simple.merge, rows_of(rows, 0, _undirect(update.outgoing, update.changes, rows)), SPREAD)
     changes = first_changes(simple.changes, simple.tally.changes)

@@ -7,7 +7,7 @@ from stream_graph.analytics.kcore.order import END, RECORD, Order, link_all
 from stream_graph.analytics.kcore.peeling import Peeling, discount_loops, peel
 from stream_graph.analytics.kcore.promotion import Sweep, promote
 from stream_graph.analytics.shared.backoff import Backoff, allows, record
-from stream_graph.analytics.shared.stepped import MoveLog, logged, new_move_log
+from stream_graph.analytics.shared.moves import MoveLog, logged, new_move_log
 from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update
 from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.closures import Closure
@@ -61,7 +61,7 @@ def _repair(
     record(backoff, size, budget >= 0)
     if budget < 0:
         for move in range(first, end):
-            order.core[log.vertices[move]] = log.old[move]
+            order.core[log.cells[move]] = log.old[move]
         return DECLINED
     for move in range(first, end):
         top.core = max(top.core, int(log.new[move]))

@@ -12,22 +12,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ingest.batch import Batch
 from ingest.wording import counted
 from stream_graph.analytics.pagerank.iteration import PowerIteration, scratch_for
 from stream_graph.analytics.pagerank.ranks import ONE, Ranks, carried_over, equal_ranks
-from stream_graph.analytics.shared.base import VertexAnalytic
-from stream_graph.analytics.shared.negative import refuse_negative_rows
+from stream_graph.analytics.shared.by_vertex import VertexAnalytic
 from stream_graph.analytics.shared.plain import plain_rank_round, plain_transitions
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import finite_number, flag, whole_number
+from stream_graph.graph.hints import Name
+from stream_graph.graph.queries import GraphView
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import NO_VERTICES, Delta
-from stream_graph.graph.view import GraphView, Name, checked_graph
 from stream_graph.store.adjacency import VERTEX
-
-_NEEDS = "weighted PageRank needs"
 
 
 class PageRank(VertexAnalytic):
@@ -67,10 +64,8 @@ class PageRank(VertexAnalytic):
         self._iterations = None if iterations is None else whole_number(iterations, "iterations")
         self._weighted = flag(weighted, "weighted")
         self._scratch = scratch_for(0)
-        with checked_graph(graph)._lock:
-            if self._weighted:
-                graph._topology.refuse_negative_edges(_NEEDS)
-            super().__init__(graph, recompute)
+        self._refusal = "weighted PageRank needs" if self._weighted else None
+        super().__init__(graph, recompute)
 
     @property
     def rounds(self) -> int:
@@ -96,22 +91,18 @@ class PageRank(VertexAnalytic):
 
     @cached_property
     def _values(self) -> np.ndarray:  # type: ignore[override]
-        return self._ranks.by_id(self._graph._topology.alive)
+        return self._ranks.by_id(self._graph._state.topology.alive)
 
     @cached_property
-    def _moved(self) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+    def _moved(self) -> tuple[np.ndarray, np.ndarray]:
         old = self._values_before_batch(self._earlier_ranks)
         ids = np.flatnonzero(self._values != old)
         return ids.astype(VERTEX), old[ids]
 
     def _values_before_batch(self, ranks: Ranks) -> np.ndarray:
-        alive = self._graph._topology.alive.copy()
+        alive = self._graph._state.topology.alive.copy()
         alive[self._added], alive[self._removed] = False, True
         return ranks.by_id(alive)
-
-    def _admit(self, batch: Batch) -> None:
-        if self._weighted:
-            refuse_negative_rows(batch, _NEEDS)
 
     def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
         linked = new_ids[self._ranks.linked].view(VERTEX)

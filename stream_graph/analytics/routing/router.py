@@ -22,10 +22,10 @@ from stream_graph.analytics.shared.base import Analytic
 from stream_graph.errors import NotFoundError, VerificationError
 from stream_graph.graph.columns import one_of, whole_number
 from stream_graph.graph.hints import Name
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import Delta
-from stream_graph.graph.view import GraphView, checked_graph
 from stream_graph.runtime.closures import Closure
 
 _NO_PAIRS = Batch(np.empty(0, np.int64), np.empty(0, np.int64))
@@ -75,7 +75,7 @@ class Router(Analytic):
         self._rules = Rules(one_of(scheme, "scheme", SCHEMES), adaptive, whole_number(seed, "seed"), self._last_step)
         packages = whole_number(packages, "packages", 0, min(MAX_PACKAGES, memory_bytes() // BYTES_PER_PACKAGE))
         self._to_draw = packages if pairs is None else 0
-        self._pairs = _NO_PAIRS if pairs is None else checked_pairs(checked_graph(graph)._topology, pairs)
+        self._pairs = _NO_PAIRS if pairs is None else checked_pairs(checked_graph(graph)._state.topology, pairs)
         self._pathfinder = Pathfinder()
         self._plans: tuple[Plan, ...] = ()  # copies from before and after the last update that was not absorbed
         super().__init__(graph, recompute)
@@ -159,8 +159,6 @@ class Router(Analytic):
         self._remember_plan()
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
-        if self._always_recompute:
-            return None
         if (watch := self._repairer.watch(topology)) is not self._watch:
             self._absorb, self._watch = absorb(watch, self._progress), watch
         return self._absorb

@@ -10,17 +10,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
-from ingest.batch import Batch
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import flag
+from stream_graph.graph.graph import Graph
 from stream_graph.graph.hints import Name
 from stream_graph.graph.io.frames import to_pandas
-from stream_graph.graph.tables import table_of, with_nulls
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import NO_VERTICES, Delta
 from stream_graph.graph.update.steps import Progress
-from stream_graph.graph.view import GraphView, checked_graph
-from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.jit import work_clock
 
@@ -33,27 +31,31 @@ class Analytic:
 
     _name: ClassVar[str]  # in --analytics, report columns and file names
     _value_column: ClassVar[int] = -1  # of its table
+    _refusal: str | None = None  # if it refuses negative weights, the words that begin the message
     _starts_afresh = False  # from when the graph is compacted until the next `_compute`
 
     def __init__(self, graph: GraphView, recompute: bool = False) -> None:
         self._graph = checked_graph(graph)
         self._always_recompute = flag(recompute, "recompute")
-        self._seconds = 0.0  # of the last batch, or of the first computation
         self._progress = Progress()
-        with graph._lock:
-            began, topology = work_clock(), graph._topology
+        with graph._state.lock:
+            began, topology = work_clock(), graph._state.topology
+            if self._refusal is not None:
+                topology.refuse_negative_edges(self._refusal)
             self._first_version, self._numbering = topology.counts.version, topology.numbering
             topology.layout.start_threads()
             self._compute(topology)
             self._now_current(topology, recomputed=True)
-            self._seconds = work_clock() - began
-            graph._attach(self)
+            self._first_seconds = work_clock() - began
+            if self._can_change:
+                graph._state.attach(self)
 
     def detach(self) -> None:
         """Stop following the graph. The results stay as they are, on a snapshot of it."""
         with self._current():
             graph: Any = self._graph
-            graph._detach(self)
+            if self._can_change:
+                graph._state.detach(self)
             self._graph = graph.snapshot()
 
     def to_table(self) -> pa.Table:
@@ -121,9 +123,6 @@ class Analytic:
         """Report columns for the last batch, the same ones every time. Must cost no more than the batch did."""
         return {}
 
-    def _admit(self, batch: Batch) -> None:
-        """Raise ArgumentError if a checked batch must not be applied while this analytic is attached."""
-
     # What the graph and the subclasses call.
 
     @contextlib.contextmanager
@@ -131,17 +130,29 @@ class Analytic:
         """Hold the lock, with the result up to date. Every query runs inside this."""
         while True:
             graph = self._graph
-            with graph._lock:
+            with graph._state.lock:
                 if graph is self._graph:  # else another thread has just detached it
                     self._catch_up()
-                    yield graph._topology
+                    yield graph._state.topology
                     return
 
     @property
     def _stale(self) -> bool:
         """Whether the graph has moved on: within an update, or because an exception cut one short."""
-        progress, topology = self._progress, self._graph._topology
+        progress, topology = self._progress, self._graph._state.topology
         return progress.version != topology.counts.version or progress.ids != topology.store.ids
+
+    @property
+    def _can_change(self) -> bool:
+        return isinstance(self._graph, Graph)
+
+    @property
+    def _seconds(self) -> float:
+        """Of the last batch, or of the first computation."""
+        state = self._graph._state
+        if state.topology.counts.version == self._first_version:
+            return self._first_seconds
+        return state.committer.step_ns[state.topology.counts.place, state.followers.living().index(self)] / 1e9
 
     @property
     def _recomputed(self) -> bool:
@@ -151,25 +162,25 @@ class Analytic:
     @property
     def _added(self) -> np.ndarray:
         """The ids that the last batch added, unless it came before this analytic."""
-        topology = self._graph._topology
+        topology = self._graph._state.topology
         return topology.last_added if topology.counts.version > self._first_version else NO_VERTICES
 
     @property
     def _removed(self) -> np.ndarray:
-        topology = self._graph._topology
+        topology = self._graph._state.topology
         return topology.last_removed if topology.counts.version > self._first_version else NO_VERTICES
 
     def _catch_up(self) -> None:
         if self._stale:
-            topology = self._graph._topology
-            topology.counts.ready = 0
+            topology = self._graph._state.topology
+            topology.counts.bound = False
             self._renumber()
             self._start_over(topology)
             self._now_current(topology, recomputed=True)
 
     def _renumber(self) -> None:
         """Carry the result over a compaction, in one call, so that an exception cannot leave it half done."""
-        topology = self._graph._topology
+        topology = self._graph._state.topology
         if (numbering := topology.numbering) is not self._numbering:
             assert numbering.new_ids is not None
             vars(self).update(self._renumbered(topology, numbering.new_ids), _numbering=numbering, _starts_afresh=True)
@@ -177,84 +188,23 @@ class Analytic:
     def _start_over(self, topology: Topology) -> None:
         self._compute(topology)
 
+    def _bound_step(self, rows: int) -> Closure | None:
+        if self._starts_afresh or self._always_recompute:
+            return None
+        progress = self._progress
+        ids, progress.ids = progress.ids, -1  # getting ready changes its state, so until then it counts as behind
+        step = self._step(self._graph._state.topology, rows)
+        progress.ids = ids
+        return step
+
     def _follow(self, delta: Delta) -> None:
-        began, topology = work_clock(), self._graph._topology
+        topology = self._graph._state.topology
         recomputed = self._always_recompute or self._starts_afresh or not self._update(topology, delta)
         if recomputed:
             self._start_over(topology)
         self._now_current(topology, recomputed)
-        self._seconds += work_clock() - began
 
     def _now_current(self, topology: Topology, recomputed: bool) -> None:
         progress, ids, version = self._progress, topology.ids, topology.counts.version
         self._starts_afresh = False
         progress.recomputed, progress.batch, progress.ids, progress.version = recomputed, -1, ids, version
-
-
-class VertexAnalytic(Analytic):
-    """An analytic with one value for each vertex, and a record of those that the last batch changed.
-
-    `_values` is by id, with at least `topology.ids` items. An `_update` that repairs sets `_moved`. One that gives up
-    must leave, or put back, the values of before the batch: the changes are then found by comparing.
-    """
-
-    _value_column = 1
-    _blank: ClassVar[Any] = 0  # the value of an id that is no vertex
-    _values: np.ndarray
-
-    def __init__(self, graph: GraphView, recompute: bool = False) -> None:
-        self._moved: tuple[np.ndarray, np.ndarray] = (NO_VERTICES, np.empty(0))  # distinct ids, and their old values
-        super().__init__(graph, recompute)
-        self._moved = (NO_VERTICES, self._values[:0].copy())
-
-    @property
-    def changed(self) -> list[Name]:
-        """The vertices whose value the last update changed, sorted; those that it added or removed included."""
-        with self._current() as topology:
-            return topology.names.to_list(topology.by_name(self._changed_ids()))
-
-    def to_numpy(self) -> np.ndarray:
-        """The values, in the order of `graph.vertices()`."""
-        with self._current() as topology:
-            return self._values[topology.vertex_ids()]
-
-    def _value_of(self, vertex: Any) -> Any:
-        with self._current() as topology:
-            return self._values[topology.id_of(vertex)].item()
-
-    def _changed_ids(self) -> np.ndarray:
-        ids, added, removed = self._moved[0], self._added, self._removed
-        if not len(added) and not len(removed):
-            return ids
-        entered_or_left = np.concatenate([added, removed])
-        return np.concatenate([ids[~np.isin(ids, entered_or_left, kind="sort")], entered_or_left])
-
-    def _change_table(self, topology: Topology) -> pa.Table:
-        """vertex, old and new for the last batch, sorted; null where the vertex did or does not exist."""
-        ids, (moved, moved_from) = self._changed_ids(), self._moved
-        if not len(self._added) + len(self._removed):
-            order = topology.names.argsort(ids)
-            ids = ids[order]
-            return table_of(vertex=topology.names.to_arrow(ids), old=moved_from[order], new=self._values[ids])
-        old = self._values[ids]
-        if len(moved):
-            by_id = np.argsort(ids)
-            old[by_id[np.searchsorted(ids, moved, sorter=by_id)]] = moved_from
-        order = topology.names.argsort(ids)
-        ids, old = ids[order], old[order]
-        return table_of(
-            vertex=topology.names.to_arrow(ids),
-            old=with_nulls(old, ~np.isin(ids, self._added, kind="sort")),
-            new=with_nulls(self._values[ids], topology.alive[ids]),
-        )
-
-    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
-        living, values = np.flatnonzero(new_ids >= 0), np.full(topology.ids, self._blank, self._values.dtype)
-        values[new_ids[living]] = self._values[living]
-        return {"_values": values}
-
-    def _start_over(self, topology: Topology) -> None:
-        old = grown(self._values.copy(), topology.ids, self._blank)
-        self._compute(topology)
-        ids = np.flatnonzero(self._values[: topology.ids] != old[: topology.ids])
-        self._moved = (ids.astype(NO_VERTICES.dtype), old[ids])

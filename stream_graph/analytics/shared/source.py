@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ingest.batch import Batch, Op
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column
+from stream_graph.graph.names.columns import Column, column_of
 from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
+from stream_graph.store.adjacency import VERTEX
 
 
 class Source:
     """A given vertex; else the one with the most out-edges; else, in an empty graph, the first that a batch creates."""
 
     def __init__(self, topology: Topology, name: Any) -> None:
-        self._proposed = None
+        self._version = topology.counts.version
         if name is None:
             self.name = topology.busiest_vertex()
         elif topology.num_vertices:
@@ -23,18 +24,21 @@ class Source:
         else:
             self.name = _first(name_column([name], "the source"), 0)
 
-    def watch(self, batch: Batch) -> None:
-        """Look at a batch that is about to be applied, in case there is no source yet."""
-        if self.name is None:
-            ops = np.full(min(1, len(batch)), Op.INSERT) if batch.ops is None else batch.ops
-            creating = np.flatnonzero((ops == Op.INSERT) | (ops == Op.ADD_VERTEX))
-            self._proposed = _first(batch.sources, int(creating[0])) if len(creating) else None
+    @property
+    def column(self) -> Column:
+        return column_of(name_column([] if self.name is None else [self.name], "the source"))
 
     def find(self, topology: Topology) -> int:
-        """The source's id, or -1 while the graph lacks it."""
-        if self.name is None:
-            self.name = self._proposed
+        """The source's id, or -1 while the graph lacks it. Until there is a name, call it after every batch."""
+        counts = topology.counts
+        if self.name is None and counts.version > self._version and 0 <= counts.first_created < topology.names.count:
+            self.name = topology.names.name(counts.first_created)
         return topology.find(self.name)
+
+    def ids(self, topology: Topology) -> np.ndarray:
+        """Those of the sources that the graph has."""
+        vertex = self.find(topology)
+        return np.array([vertex] if vertex >= 0 else [], VERTEX)
 
 
 class Sources:
@@ -47,11 +51,16 @@ class Sources:
         if topology.num_vertices:
             ids_of(topology, given)
         self.names: list[Any] = sorted(set(given.tolist()))
-        self.column = name_column(self.names, "sources")
+        self.given = name_column(self.names, "sources")
+        self.column = column_of(self.given)
 
     def find(self, topology: Topology) -> np.ndarray:
         """Their ids, with -1 for each that the graph lacks."""
-        return topology.find_all(self.column)
+        return topology.find_all(self.given)
+
+    def ids(self, topology: Topology) -> np.ndarray:
+        ids = self.find(topology)
+        return ids[ids >= 0].astype(VERTEX)
 
 
 def _first(names: Any, row: int) -> Any:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from stream_graph.graph.names.columns import Column, compare
 from stream_graph.runtime.atomics import compare_and_swap
-from stream_graph.runtime.jit import inline
+from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative
 
 
@@ -25,3 +26,15 @@ def unite(parents: np.ndarray, one: int, other: int) -> None:
         one, other = max(one, other), min(one, other)
         if one == other or compare_and_swap(parents, one, one, other):
             return
+
+
+@kernel
+def label_by_lowest_name(names: Column, vertices: np.ndarray, labels: np.ndarray, scratch: np.ndarray) -> None:
+    """Each of `vertices` has the id of some member of its group as its label. Give it the one with the lowest name."""
+    for vertex in vertices:
+        scratch[vertex] = vertex
+    for vertex in vertices:
+        if compare(names, vertex, names, scratch[labels[vertex]]) < 0:
+            scratch[labels[vertex]] = vertex
+    for vertex in vertices:
+        labels[vertex] = scratch[labels[vertex]]

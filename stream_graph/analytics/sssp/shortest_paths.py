@@ -7,29 +7,27 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ingest.batch import Batch
 from ingest.wording import counted
-from stream_graph.analytics.shared.negative import refuse_negative_rows
+from stream_graph.analytics.shared.by_vertex import VertexAnalytic
 from stream_graph.analytics.shared.source import Source, Sources
-from stream_graph.analytics.shared.stepped import SteppedAnalytic
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.lineage import Lineage, onward_arcs
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Roots, Solver
 from stream_graph.analytics.sssp.tree import NO_PARENT, UNREACHED
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import finite_number, flag, one_of
+from stream_graph.graph.hints import Name
+from stream_graph.graph.names.columns import Column
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.update.delta import NO_VERTICES, Delta
+from stream_graph.graph.update.delta import Delta
 from stream_graph.graph.update.steps import Update
-from stream_graph.graph.view import GraphView, Name, Snapshot, checked_graph
-from stream_graph.runtime.closures import Closure
-from stream_graph.store.adjacency import VERTEX, Adjacency
-
-_NEEDS = "shortest paths need"
+from stream_graph.runtime.closures import Closure, Kept
+from stream_graph.store.adjacency import Adjacency
 
 
-class ShortestPaths(SteppedAnalytic):
+class ShortestPaths(VertexAnalytic):
     """Distances and paths from one vertex or the nearest of several, repaired after every update.
 
     Weights must not be negative. A source may be removed, and counts again when it comes back.
@@ -55,6 +53,7 @@ class ShortestPaths(SteppedAnalytic):
 
     _name = "sssp"
     _blank = UNREACHED
+    _refusal = "shortest paths need"
     _last_lineage: Lineage | None
 
     def __init__(
@@ -70,12 +69,11 @@ class ShortestPaths(SteppedAnalytic):
     ) -> None:
         if source is not None and (sources is not None or isinstance(source, list | set | tuple | np.ndarray)):
             raise ArgumentError("give either one vertex as source, or several as sources=[...]")
-        with checked_graph(graph)._lock:
-            topology, strategy = graph._topology, one_of(strategy, "strategy", STRATEGIES)
+        with checked_graph(graph)._state.lock:
+            topology, strategy = graph._state.topology, one_of(strategy, "strategy", STRATEGIES)
             self._solver = Solver(strategy, topology.threads, _checked_cutoff(cutoff), flag(reverse, "reverse"))
             self._source = Source(topology, source) if sources is None else Sources(topology, sources)
-            topology.refuse_negative_edges(_NEEDS)
-            self._repairs = not flag(recompute, "recompute") and not isinstance(graph, Snapshot)
+            self._bound_roots = Kept()
             super().__init__(graph, recompute)
 
     @property
@@ -116,27 +114,18 @@ class ShortestPaths(SteppedAnalytic):
 
     def _lineage(self, topology: Topology) -> Lineage:
         if self._last_lineage is None or self._last_lineage.version != topology.counts.version:
-            self._last_lineage = Lineage(self._values, self._roots.ids, self._solver.reverse, topology.counts.version)
+            self._last_lineage = Lineage(self._values, self._roots, self._solver.reverse, topology.counts.version)
         return self._last_lineage
-
-    def _find_roots(self, topology: Topology) -> Roots:
-        ids = np.atleast_1d(self._source.find(topology))
-        return Roots(ids[ids >= 0].astype(VERTEX), bool((ids < 0).any()))
 
     def _onward(self, topology: Topology) -> Adjacency:
         return onward_arcs(topology, self._solver.reverse)
 
-    def _admit(self, batch: Batch) -> None:
-        refuse_negative_rows(batch, _NEEDS)
-        if isinstance(self._source, Source):
-            self._source.watch(batch)
-
     def _compute(self, topology: Topology) -> None:
-        self._roots = self._find_roots(topology)
+        self._roots = self._source.ids(topology)
         self._last_lineage = None
-        if self._repairs:
+        if self._can_change and not self._always_recompute:
             _ = topology.incoming  # now, so that no batch has to wait for it
-        solver, arcs, roots = self._solver, topology.store.arcs, self._roots.ids
+        solver, arcs, roots = self._solver, topology.store.arcs, self._roots
         if topology.weighted or solver.strategy == "serial" or arcs <= SMALL_GRAPH or not len(roots):
             solver.compute(self._onward(topology), arcs, roots)
         else:
@@ -147,31 +136,29 @@ class ShortestPaths(SteppedAnalytic):
         self._values = solver.tree.distance
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
-        if not self._repairs or (isinstance(self._source, Source) and self._source.name is None):
+        if isinstance(self._source, Source) and self._source.name is None:
             return None
-        step = self._solver.step(self._onward(topology), topology.store.arcs, self._roots, self._progress)
+        roots = self._bound_roots.of(self._roots_among, self._roots, topology.names.column)
+        step = self._solver.step(self._onward(topology), topology.store.arcs, roots, self._progress)
         self._values, self._log = self._solver.tree.distance, self._solver.log
         return step
 
+    def _roots_among(self, ids: np.ndarray, names: Column) -> Roots:
+        return Roots(ids, self._source.column, names)
+
     def _update(self, topology: Topology, delta: Delta) -> bool:
-        """The step has declined. If a source did come or go, that takes a fresh start."""
-        solver, roots = self._solver, self._roots
-        if not np.array_equal(self._find_roots(topology).ids, roots.ids):
+        """The step has declined. If a source has come or gone, that takes a fresh start."""
+        if not np.array_equal(self._source.ids(topology), self._roots) or not len(self._roots):
             return False
-        if not len(roots.ids):
-            solver.reserve(topology.ids)
-            self._values, self._moved = solver.tree.distance, (NO_VERTICES, np.empty(0))
-            return True
         graph = topology.outgoing, topology.incoming, topology.alive
-        update = Update(*graph, delta.arcs, topology.store.arcs, added=0, removed=0, batch=0, version=0)
-        moves = solver.retake_step(update) if roots.incomplete and len(delta.added) else None
-        moves = moves or solver.sweep(update, topology.directed)
+        update = Update(*graph, delta.arcs, topology.store.arcs, delta.added, delta.removed, batch=0, version=0)
+        moves = self._solver.sweep(update, topology.directed)
         if moves is not None:
             self._moved = moves
         return moves is not None
 
     def _verify(self, topology: Topology) -> None:
-        tree, sources = self._solver.tree._replace(distance=self._values), self._find_roots(topology).ids
+        tree, sources = self._solver.tree._replace(distance=self._values), self._source.ids(topology)
         for parents in (tree.parent, self._lineage(topology).whole(topology).parent):
             if (vertex := first_fault(self._onward(topology), tree._replace(parent=parents), sources)) >= 0:
                 name, distance = topology.names.name(vertex), self._values[vertex]
@@ -187,9 +174,6 @@ class ShortestPaths(SteppedAnalytic):
 
     def _metrics(self, topology: Topology) -> dict[str, Any]:
         return {"sssp_changed": len(self._changed_ids())}
-
-    def _run_metrics(self, changed: np.ndarray) -> dict[str, Any]:
-        return {"sssp_changed": changed}
 
     def _summary(self, topology: Topology) -> str:
         source = self._source.names if isinstance(self._source, Sources) else self._source.name

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from stream_graph.analytics.shared.backoff import Backoff, allows, record
-from stream_graph.analytics.shared.stepped import MoveLog, logged, new_move_log
+from stream_graph.analytics.shared.moves import MoveLog, logged, new_move_log
 from stream_graph.analytics.sssp.invalidation import VERTEX_COST, cut_roots, cut_subtrees, seed
 from stream_graph.analytics.sssp.relaxing import (
     HEAP_ARCS,
@@ -19,7 +19,8 @@ from stream_graph.analytics.sssp.relaxing import (
 )
 from stream_graph.analytics.sssp.stepping import new_piles
 from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Moves, Tree, close_batch, empty_tree
-from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update, call_step
+from stream_graph.graph.names.columns import Column, is_among
+from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update
 from stream_graph.runtime.arrays import aligned, filled, grown
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.heap import new_heap
@@ -43,7 +44,8 @@ _CHANGE_COST = 4  # in arcs; it covers the search of a root for another parent
 
 class Roots(NamedTuple):
     ids: np.ndarray  # uint32: the sources that the graph has
-    incomplete: bool  # whether it lacks any
+    wanted: Column  # the names of all sources, ascending
+    names: Column  # by id
 
 
 class _Method(NamedTuple):
@@ -59,10 +61,13 @@ class _Method(NamedTuple):
 
 @inline
 def _may_have_changed(roots: Roots, update: Update) -> bool:
-    for root in roots.ids[: len(roots.ids) if update.removed else 0]:
+    for root in roots.ids[: len(roots.ids) if len(update.removed) else 0]:
         if not update.alive[root]:
             return True
-    return roots.incomplete and update.added > 0
+    for vertex in update.added:
+        if is_among(roots.names, vertex, roots.wanted):
+            return True
+    return False
 
 
 @inline
@@ -106,11 +111,6 @@ def _close_batch(tree: Tree, touched: Worklist, log: MoveLog) -> int:
     return close_batch(tree, touched, log, 0)
 
 
-@kernel
-def _take_step(address: int, update: Update) -> int:
-    return call_step(address, update)
-
-
 def is_road_map(graph: Adjacency, arcs: int) -> bool:
     """Whether a graph is large and weighted, and by a sample has few of its arcs at hubs."""
     if arcs <= SMALL_GRAPH or not len(graph.weights):
@@ -133,7 +133,6 @@ class Solver:
         self._sweeper: Sweeper | None = None
         self._relaxers: list[Closure] = []  # the first is the one to call, and it may call the second
         self._step_made_for: list[Closure] | None = None
-        self._spare_step: tuple[Closure, MoveLog] | None = None
 
     def reserve(self, ids: int) -> None:
         """Call between batches only: it drops the lists."""
@@ -173,19 +172,12 @@ class Solver:
                 roots, self.reverse, relaxer.address, share, self._backoff, self.shares, self.threads, stale
             )
             self._step = _repair(self.tree, self.touched, method, self.log, progress)
-            self._spare_step = self._sweeper = None
+            self._sweeper = None
             self._method, self._step_made_for = method, self._relaxers
+        elif self._method.roots is not roots:  # the names have moved
+            method = self._method._replace(roots=roots)
+            self._step, self._method = _repair(self.tree, self.touched, method, self.log, progress), method
         return self._step
-
-    def retake_step(self, update: Update) -> Moves | None:
-        """Repair a batch that the step declined only because a source might have come. None if it declines again."""
-        if self._spare_step is None:
-            log = new_move_log(len(self.tree.distance))  # the step's own still holds the batches before this one
-            self._spare_step = _repair(self.tree, self.touched, self._method, log, Progress()), log
-        step, log = self._spare_step
-        if _take_step(step.address, update) == DECLINED:
-            return None
-        return log.vertices[: log.ends[1]].copy(), log.old[: log.ends[1]].copy()
 
     def sweep(self, update: Update, directed: bool) -> Moves | None:
         """Follow a batch that was too much for the step, on a road map. None if starting over is better."""
@@ -208,7 +200,7 @@ class Solver:
 
     def close_batch(self) -> np.ndarray:
         """End a repair that was driven from Python, and return the vertices whose distance changed."""
-        return self.log.vertices[: _close_batch(self.tree, self.touched, self.log)].copy()
+        return self.log.cells[: _close_batch(self.tree, self.touched, self.log)].copy()
 
     def _relaxer(self, graph: Adjacency, arcs: int) -> Closure:
         is_auto, state = self.strategy == "auto", (self.tree, self.touched)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.analytics.shared.stepped import MoveLog, log_if_moved
+from stream_graph.analytics.shared.moves import MoveLog, log_if_moved
 from stream_graph.graph.paths.parents import NO_PARENT as NO_PARENT
 from stream_graph.graph.paths.parents import UNREACHED as UNREACHED
 from stream_graph.runtime.jit import inline

@@ -51,11 +51,11 @@ class Corridor:
 
     def spans(self, arcs: np.ndarray) -> np.ndarray:
         """Which of `arcs` have both ends in the corridor."""
-        ids = self._graph._topology.find_all(self._directory.names.take(arcs.ravel()))
+        ids = self._graph._state.topology.find_all(self._directory.names.take(arcs.ravel()))
         return np.minimum(*ids.reshape(arcs.shape)) >= 0
 
     def arcs(self) -> np.ndarray:
-        return self._numbers(np.array(list_arcs(self._graph._topology.outgoing)[:2]))
+        return self._numbers(np.array(list_arcs(self._graph._state.topology.outgoing)[:2]))
 
     def routes(self, packages: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The arcs that some packages cross."""
@@ -64,7 +64,7 @@ class Corridor:
     def _numbers(self, ids: np.ndarray) -> np.ndarray:
         if not ids.size:
             return ids.astype(np.int64)
-        names = self._graph._topology.names.take(ids.ravel())
+        names = self._graph._state.topology.names.take(ids.ravel())
         return self._directory.names.look_up(names)[0].astype(np.int64).reshape(ids.shape)
 
     def _apply(self, *parts: tuple[Op, np.ndarray]) -> None:

@@ -82,10 +82,8 @@ class DistributedPaths(DistributedValues):
     def brief(self, leader: Leader, batch: Batch | None) -> np.ndarray:
         directory, source = leader.directory, self._source
         if isinstance(source, Sources):
-            return directory.numbers_of(source.column)
-        if batch is not None:
-            source.watch(batch)
-        elif source.name is None and directory.num_vertices:  # by the rule of one process
+            return directory.numbers_of(source.given)
+        if batch is None and source.name is None and directory.num_vertices:  # by the rule of one process
             degrees = leader.out_degrees()
             busiest = np.flatnonzero((degrees == degrees.max()) & directory.alive)
             source.name = directory.names.name(directory.by_name(busiest)[0])

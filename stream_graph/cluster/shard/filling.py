@@ -68,7 +68,7 @@ def declare(intake: ShardIntake, owners: np.ndarray, declared: np.ndarray) -> No
     own = declared[owners[declared] == rank]
     additions = pack_rows(Updates(own, own, np.full(len(own), Op.ADD_VERTEX), NO_WEIGHTS), weighted=False)
     additions["source_owner"] = additions["target_owner"] = rank
-    intake.apply(additions)
+    intake.take(additions)
 
 
 def pass_on(network: Network, blocks: deque[np.ndarray], blank: np.ndarray, owners: np.ndarray) -> Iterator[np.ndarray]:

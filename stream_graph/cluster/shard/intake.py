@@ -1,45 +1,39 @@
-"""How rows enter a shard: as they are, or under --window, --combine and --drop-isolated.
+"""How rows enter a shard: by the one way of any graph, with the ranks agreeing on what is refused.
 
-Each rank keeps the ages and the parts of its own shard's edges. The two owners of a cut edge get the same rows and the
-same clock, so they agree without a word. A vertex's owner has all its edges, and so knows when the last one goes.
+Each rank keeps the log of its own shard's edges. The two owners of a cut edge get the same rows and the same clock, so
+they agree without a word. A vertex's owner has all its edges, and so knows when the last one goes.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ingest.batch import Batch, Op
 from stream_graph.cluster.shard.shard import Shard
-from stream_graph.cluster.transport.rows import as_batch, is_weighted
-from stream_graph.graph.combining import Clock
-from stream_graph.graph.graph import Graph
-from stream_graph.graph.removals import VertexPlan, plan_vertex_operations, vertex_effects
-from stream_graph.graph.update.delta import NO_VERTICES, Delta
-from stream_graph.graph.updating import apply_batch, changes_vertices, known_rows
+from stream_graph.cluster.transport.rows import has_column, is_weighted, key_texts
+from stream_graph.errors import RefusedWeightError
+from stream_graph.graph.retention.rules import NO_RULES, Rules
+from stream_graph.graph.state import State
+from stream_graph.graph.update.block import NO_KEY
+from stream_graph.graph.update.delta import NO_VERTICES, Changes, Delta
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED
-from stream_graph.store.sorting import Updates
-
-if TYPE_CHECKING:
-    from stream_graph.cluster.shard.parts import ShardParts
-    from stream_graph.cluster.shard.window import ShardWindow
 
 _NOBODY = -1  # the name of no vertex
 
 
-class Rules(NamedTuple):
-    window: int | None = None  # in milliseconds
+class JobRules(NamedTuple):
+    retention: Rules = NO_RULES
     combine: str | None = None
-    drop_isolated: bool = False
-    refuses_negative: bool = False  # as the weight that parts come to; the readers refuse any other
+    refusal: str | None = None  # the words with which a negative total of parts is refused; the readers refuse a row
+
+    @property
+    def window(self) -> int:
+        return self.retention.window
 
     @property
     def gives_weights(self) -> bool:
         """Whether edges have weights even if no row does."""
         return self.combine in ("sum", "count")
-
-
-class Refusal(Exception):
-    """Raised on all ranks at once, so that the job can go on. Its `args` are an edge's two numbers and its weight."""
 
 
 class Effect(NamedTuple):
@@ -53,88 +47,91 @@ class Effect(NamedTuple):
     effective_rows: int = 0
     expired: int = 0
     window_seconds: float = 0.0
+    ended: int = 0  # edges that the batch met and left absent, whether or not they were there before
+    parts: int = 0  # live in the shard
 
 
-class ShardIntake:
-    def __init__(self, shard: Shard, rules: Rules) -> None:
+class ShardIntake(State):
+    def __init__(self, shard: Shard, rules: JobRules) -> None:
+        super().__init__(shard.topology)
         self.shard, self.rules = shard, rules
-        self.window: ShardWindow | None = None
-        self.parts: ShardParts | None = None
-        self._planned: VertexPlan | None = None
-        shard.topology.numbering.pin(self)  # the analytics and the owners go by these ids
+        self.topology.rules = rules.retention
+        self.topology.numbering.pin(self)  # the analytics and the owners go by these ids
         if rules.combine is not None:
-            from stream_graph.cluster.shard import parts as shard_parts
+            self.topology.begin_history(rules.combine)
 
-            self.parts = shard_parts.ShardParts(shard.topology.directed, rules.combine)
-        elif rules.window:
-            from stream_graph.cluster.shard import window as shard_window
+    def take(self, rows: np.ndarray, newest: int | None = None) -> tuple[Delta, Effect]:
+        """Rows that have times come with the `newest` time after them. The delta has only own vertices.
 
-            self.window = shard_window.ShardWindow(Graph._of(shard.topology), rules.window)
-
-    def take_core(self, rows: np.ndarray | None, newest: int | None) -> None:
-        """Tell the window of the rows just loaded, or with None that they have no times."""
-        if self.window is not None:
-            self.window.take_core(None if rows is None else _events(rows, newest), self.rules.drop_isolated)
-
-    def apply(self, rows: np.ndarray, newest: int | None = None) -> tuple[Delta, Effect]:
-        """Rows that have times come with the `newest` time after them. The delta has only own vertices."""
-        shard, topology, batch = self.shard, self.shard.topology, _events(rows, newest)
-        if self.parts is not None:
-            clock = None if newest is None else Clock(self.rules.window or 0, int(batch.times[0]), batch.times)
-            batch = self.parts.fold_on_all(shard.network, batch, clock, self.rules.refuses_negative)
+        If the parts of an edge on any rank come to a weight that cannot be, all ranks raise RefusedWeightError.
+        """
+        topology = self.topology
         if is_weighted(rows) and not topology.weighted:  # even if no row with a weight came here
             topology.add_weights()
-        named, self._planned = topology.names.count, None
-        delta = apply_batch(
-            topology, batch, lambda updates: self._amend(batch, updates), drop_isolated=self.rules.drop_isolated
-        )
-        shard.note_owners(rows, named)
+        self._rows, self._named, self._has_agreed = rows, topology.names.count, False
+        self.committer.cursor.waits_for_store = self.rules.combine is not None or has_column(rows, "key")
+        try:
+            self.apply_batch(_events(rows, newest))
+        except RefusedWeightError as refusal:
+            if not self._has_agreed:
+                self._agree(refusal)
+            raise
+        return self._outcome
+
+    def refusal(self, analytics: list[Any]) -> str | None:
+        return self.rules.refusal
+
+    def before_merging(self) -> None:
+        if self.committer.cursor.waits_for_store:
+            self._agree(None)
+
+    def conclude(self, analytics: list[Any], is_dropping: bool) -> Changes:
+        shard, delta = self.shard, self.committer.delta(self.topology)
+        shard.note_owners(self._rows, self._named)
         shard.expose(delta.arcs.sources, delta.arcs.targets)
-        delta = Delta(delta.arcs, delta.added[shard.mine[delta.added]], delta.removed[shard.mine[delta.removed]])
-        return delta, self._effect(batch, delta)
+        added, removed = (np.sort(ids[shard.mine[ids]]) for ids in (delta.added, delta.removed))
+        delta = Delta(delta.arcs, added, removed)
+        self._outcome = delta, self._effect(delta)
+        return super().conclude(analytics, is_dropping)
 
-    def _amend(self, batch: Batch, updates: Updates) -> Updates:
-        """Add the expiries, and note what the counts will need of the shard as it is before the batch."""
-        topology = self.shard.topology
-        if self.window is not None and batch.times is not None:
-            updates = self.window.with_expiries(batch.times, self.rules.drop_isolated, updates)
-        if self.rules.drop_isolated and changes_vertices(batch):  # a vertex that is dropped is the effect of no row
-            self._planned = plan_vertex_operations(topology, known_rows(updates))
-        return updates
+    def _agree(self, own: RefusedWeightError | None) -> None:
+        network, self._has_agreed = self.shard.network, True
+        if refusal := next(filter(None, network.trade([own] * network.size)), None):
+            raise refusal
 
-    def _effect(self, batch: Batch, delta: Delta) -> Effect:
-        shard, arcs = self.shard, delta.arcs
+    def _effect(self, delta: Delta) -> Effect:
+        shard, arcs, draft, history = self.shard, delta.arcs, self.committer.draft, self.topology.history
         counted = shard.counts_arcs(arcs.sources, arcs.targets)
         kinds = np.bincount(arcs.kinds[counted], minlength=REWEIGHTED + 1).tolist()
-        effective, expired, seconds = sum(kinds), 0, 0.0
-        if changes_vertices(batch):
-            asked = delta if self._planned is None else Delta(arcs, self._planned.added, self._planned.removed)
-            vertices, swept = vertex_effects(asked, shard.local(batch.sources), batch.ops)
-            effective += int(shard.mine[vertices].sum() - (swept & counted).sum())
-        if self.parts is not None:
-            expiries, seconds = self.parts.expiries, self.parts.seconds
-            own = shard.counts_edges(shard.local(expiries.sources), shard.local(expiries.targets))
-            expired, effective = int((own & (expiries.ops == Op.DELETE)).sum()), effective - int(own.sum())
-        elif self.window is not None and batch.times is not None:
-            expired, seconds = int(shard.counts_edges(*self.window.expiries).sum()), self.window.seconds
-            effective -= expired
-        vertices_changed = shard.numbers(delta.added), shard.numbers(delta.removed)
-        return Effect(
-            *vertices_changed, kinds[INSERTED], kinds[DELETED], kinds[REWEIGHTED], effective, expired, seconds
+        turnover = shard.numbers(delta.added), shard.numbers(delta.removed)
+        effect = Effect(*turnover, kinds[INSERTED], kinds[DELETED], kinds[REWEIGHTED], sum(kinds))
+        if draft is None or self.committer.cursor.drafted < 0:
+            return effect
+        edges, vertices = draft.edges[: draft.tally.edges], draft.vertices[: draft.tally.vertices]
+        edges = edges[shard.counts_edges(*vertices["id"][edges["at"].T])]
+        other_effects = int(vertices["has_effect"][shard.mine[vertices["id"]]].sum() - edges["unasked"].sum())
+        return effect._replace(
+            effective_rows=effect.effective_rows + other_effects,
+            expired=int((edges["expired"] & edges["stored"] & ~edges["present"]).sum()),
+            window_seconds=self.committer.ledger["draft_ns"][0] / 1e9,
+            ended=int((~edges["present"]).sum()),
+            parts=0 if history is None else history.tally.live,
         )
 
 
 def _events(rows: np.ndarray, newest: int | None) -> Batch:
     """The rows as a batch. Where other ranks' rows have moved the clock, a row that does nothing else moves it."""
-    batch = as_batch(rows)
-    if newest is None:
-        return batch
-    clocks, times = np.append(rows["clock"], newest), rows["time"]
-    places = np.flatnonzero(np.append(True, clocks[1:] > np.maximum(clocks[:-1], times)))
-    return Batch(
-        np.insert(batch.sources, places, _NOBODY),
-        np.insert(batch.targets, places, _NOBODY),
-        np.insert(batch.ops, places, Op.DELETE),
-        None if batch.weights is None else np.insert(batch.weights, places, np.nan),
-        np.insert(times, places, clocks[places]),
-    )
+    places, times = np.empty(0, np.int64), None
+    if newest is not None:
+        clocks = np.append(rows["clock"], newest)
+        places = np.flatnonzero(np.append(True, clocks[1:] > np.maximum(clocks[:-1], rows["time"])))
+        times = np.insert(rows["time"], places, clocks[places])
+
+    def column(name: str, filler: Any, kind: Any) -> Any:
+        if not has_column(rows, name):
+            return None
+        return np.insert(rows[name].astype(kind), places, filler) if len(places) else rows[name].astype(kind)
+
+    sources, targets = (column(end, _NOBODY, np.int64) for end in ("source", "target"))
+    ops, weights, keys = column("op", Op.DELETE, np.uint8), column("weight", np.nan, float), column("key", NO_KEY, int)
+    return Batch(sources, targets, ops, weights, times, None if keys is None else key_texts(keys))

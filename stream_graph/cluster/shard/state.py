@@ -1,19 +1,23 @@
-"""A shard's share of a checkpoint's tables, as rows that travel: its edges, and their ages or their parts."""
+"""A shard's share of a checkpoint's tables, as rows that travel: its edges, and their times or their parts."""
 
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from stream_graph.cluster.shard.intake import ShardIntake
-from stream_graph.cluster.transport.rows import pack_rows
-from stream_graph.graph.tables import table_of
+from stream_graph.cluster.transport.rows import has_column, key_texts, pack_rows
+from stream_graph.graph.retention.history import History, Shape, unpacked
+from stream_graph.graph.retention.rules import FOR_KEYS
+from stream_graph.graph.retention.storing import restore_parts, restore_times
+from stream_graph.graph.tables import table_of, with_nulls
+from stream_graph.graph.update.block import FOREVER, NO_KEY
 from stream_graph.store.adjacency import NO_WEIGHTS
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
-COLUMNS = {"window": ("time",), "parts": ("weight", "rest", "time", "serial")}  # beside source and target
-NEVER = (1 << 63) - 1  # the time of a part that has none
+_PART_COLUMNS = ("weight", "rest", "serial")
 
 
 def list_rows(intake: ShardIntake, role: str) -> np.ndarray:
@@ -25,34 +29,40 @@ def list_rows(intake: ShardIntake, role: str) -> np.ndarray:
         arcs = arcs.take(counted)
         arcs = arcs._replace(sources=shard.numbers(arcs.sources), targets=shard.numbers(arcs.targets))
         return pack_rows(arcs, shard.topology.weighted)
-    keeper = intake.parts or intake.window
-    assert keeper is not None
-    table = keeper.to_table()
-    ends = Updates(table["source"].to_numpy(), table["target"].to_numpy(), ALL_INSERTIONS, NO_WEIGHTS)
-    counted = shard.counts_edges(shard.local(ends.sources), shard.local(ends.targets))
-    return rows_of(ends, table, role)[counted]
+    topology = shard.topology
+    history = topology.history
+    if history is None or (role == "parts") != (history.parts is not None):  # no such row has come here yet
+        history = History(Shape(topology.directed, FOR_KEYS if role == "parts" else None))
+    entries = history.entries()
+    table = history.table(topology.names, entries)
+    sources, targets = unpacked(entries.ends)
+    ends = Updates(shard.numbers(sources), shard.numbers(targets), ALL_INSERTIONS, NO_WEIGHTS)
+    keys = table["key"].cast(pa.int32()).fill_null(NO_KEY).to_numpy() if role == "parts" else None
+    return rows_of(ends, table, keys)[shard.counts_edges(sources, targets)]
 
 
-def rows_of(ends: Updates, table: pa.Table, role: str) -> np.ndarray:
-    """A table of ages or parts as rows, given the numbers of its ends."""
-    columns = {name: table[name] for name in COLUMNS[role]} | {"time": table["time"].fill_null(NEVER)}
-    return pack_rows(ends, False, **{name: column.to_numpy() for name, column in columns.items()})
+def rows_of(ends: Updates, table: pa.Table, keys: np.ndarray | None) -> np.ndarray:
+    """A table of times as rows, given the numbers of its ends; or one of parts, given those of its keys too."""
+    columns = {} if keys is None else {"key": keys} | {name: table[name].to_numpy() for name in _PART_COLUMNS}
+    return pack_rows(ends, False, time=table["time"].fill_null(FOREVER).to_numpy(), **columns)
 
 
-def columns_of(rows: np.ndarray, role: str) -> dict[str, object]:
-    """What a table of ages or parts has beside its ends."""
-    columns: dict[str, object] = {name: rows[name].copy() for name in COLUMNS[role]}
-    if role == "window":
-        return columns
-    times = pa.array(rows["time"].copy(), mask=rows["time"] == NEVER)
-    return {"key": pa.nulls(len(rows), pa.large_string())} | columns | {"time": times}
+def columns_of(rows: np.ndarray, text_of_keys: Callable[[np.ndarray], Any]) -> dict[str, Any]:
+    """What a table of times or parts has beside its ends."""
+    times = rows["time"].copy()
+    if not has_column(rows, "key"):
+        return {"time": times}
+    weights, rests, serials = (rows[name].copy() for name in _PART_COLUMNS)
+    keys, times = text_of_keys(rows["key"]), with_nulls(times, times != FOREVER)
+    return {"key": keys, "weight": weights, "rest": rests, "time": times, "serial": serials}
 
 
-def restore_rows(intake: ShardIntake, rows: np.ndarray, newest: int, part_rules: dict[str, object] | None) -> None:
-    """Take back the ages or the parts of all edges in the shard."""
+def restore_rows(intake: ShardIntake, rows: np.ndarray, newest: int, facts: dict[str, Any] | None) -> None:
+    """Take back the times of all edges in the shard; or with `facts` about them, their parts."""
     ends = {end: rows[end].astype(np.int64) for end in ("source", "target")}
-    if intake.parts is not None and part_rules is not None:
-        table = table_of(**ends, **columns_of(rows, "parts"))
-        intake.parts = cast(Any, intake.parts).restored(intake.shard.topology.directed, part_rules, table)
-    elif intake.window is not None:
-        intake.window.restore(table_of(**ends, **columns_of(rows, "window")), newest)
+    table = table_of(**ends, **columns_of(rows, key_texts))
+    intake.topology.counts.bound = False
+    if facts is None:
+        restore_times(intake.topology, table, newest)
+    else:
+        restore_parts(intake.topology, facts, table, newest)

@@ -3,8 +3,10 @@
 import itertools
 
 import numpy as np
+import pyarrow as pa
 
-from ingest.batch import Batch, Op
+from ingest.batch import Op
+from stream_graph.graph.tables import with_nulls
 from stream_graph.store.sorting import Updates
 
 RANK = np.uint16
@@ -23,13 +25,17 @@ def pack_rows(updates: Updates, weighted: bool, **columns: np.ndarray) -> np.nda
     return rows
 
 
+def has_column(rows: np.ndarray, name: str) -> bool:
+    return name in (rows.dtype.names or ())
+
+
 def is_weighted(rows: np.ndarray) -> bool:
-    return "weight" in (rows.dtype.names or ())
+    return has_column(rows, "weight")
 
 
-def as_batch(rows: np.ndarray) -> Batch:
-    weights = rows["weight"].copy() if is_weighted(rows) else None
-    return Batch(rows["source"].astype(np.int64), rows["target"].astype(np.int64), rows["op"].copy(), weights)
+def key_texts(numbers: np.ndarray) -> pa.Array:
+    """Keys travel as numbers too, and a shard knows each by its digits. A negative number is no key."""
+    return with_nulls(numbers.astype(np.int64), numbers >= 0).cast(pa.large_string())
 
 
 def split_by_rank(records: np.ndarray, destinations: np.ndarray, ranks: int) -> list[np.ndarray]:

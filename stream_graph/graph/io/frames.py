@@ -4,8 +4,10 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 
+from ingest.arrow_buffers import to_arrow
 from ingest.batch import Batch
 from ingest.options import ReadOptions
 from stream_graph.errors import ArgumentError
@@ -39,14 +41,13 @@ def updates_in(frame: Any, topology: Topology) -> Batch:
         integer_names=bool(names.count) and not names.is_text,
         core_weighted=topology.weighted if topology.num_edges else None,
         core_keyed=topology.keyed,
+        needs_times=True if topology.rules.window else None,
     )
     with TableReader([table], options, joins_tables=True) as reader:
-        blocks = []
-        while block := reader.read(len(table) + 1):  # the read after a short one raises if a row was bad
-            blocks.append(block)
+        batch = _all_rows(reader, len(table))
         for note in reader.summary.notes:
             warnings.warn(note, stacklevel=3)
-    return Batch.concat(blocks)
+    return batch
 
 
 def to_pandas(table: pa.Table) -> "pd.DataFrame":
@@ -57,3 +58,23 @@ def to_pandas(table: pa.Table) -> "pd.DataFrame":
         if column.null_count and pa.types.is_integer(column.type):
             frame[name] = column.cast(pa.int64()).to_pandas(types_mapper=lambda _: pandas.Int64Dtype())
     return frame
+
+
+def times_in(frame: Any, column: str) -> Any:
+    """A column's times in milliseconds, read as those of an update file are."""
+    from ingest.table_reader import TableReader
+
+    table = as_table(frame)
+    if not isinstance(column, str) or table.column_names.count(column) != 1:
+        raise ArgumentError(f"the table needs one column {column!r}; its columns are {table.column_names}")
+    rows = to_arrow(np.arange(len(table)))
+    events = pa.table({"source": rows, "target": rows, "time": table[column]})
+    with TableReader([events], ReadOptions(needs_times=True), joins_tables=True) as reader:
+        return _all_rows(reader, len(table)).times
+
+
+def _all_rows(reader: Any, count: int) -> Batch:
+    blocks = []
+    while block := reader.read(count + 1):  # the read after a short one raises if a row was bad
+        blocks.append(block)
+    return Batch.concat(blocks)

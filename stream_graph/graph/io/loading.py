@@ -9,10 +9,11 @@ import numpy as np
 from ingest.batch import Batch, Op
 from ingest.graph_reader import read_graph
 from ingest.options import ReadOptions, ReadSummary
+from stream_graph.graph.building import empty_topology, fill, is_plain, load_edges
 from stream_graph.graph.columns import name_column
-from stream_graph.graph.combining import Clock, checked_events
+from stream_graph.graph.events import checked_events
+from stream_graph.graph.retention.rules import NO_RULES, Rules
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.updating import apply_batch
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 
@@ -25,9 +26,8 @@ class LoadedFile(NamedTuple):
     self_loops: int  # rows, repeats included
     read_seconds: float
     store_seconds: float
-    timed_edges: Batch | None  # the rows, if they were asked for and have times
     gives_weights: bool = True  # false if the graph has weights only from counting
-    expired: int = 0  # edges with parts, which meet the window as they load
+    expired: int = 0  # edges that were too old already
 
 
 def load_file(
@@ -35,41 +35,32 @@ def load_file(
     options: ReadOptions,
     directed: bool | None,
     layout: Layout,
-    window: int | None = None,
-    drop_isolated: bool = False,
     combine: str | None = None,
+    rules: Rules = NO_RULES,
 ) -> LoadedFile:
     """`directed` of None takes the direction that the file declares, and is otherwise True."""
-    began, keep_times, expired = work_clock(), bool(window), 0
-    file = read_graph(path, replace(options, needs_times=keep_times) if options.needs_times is None else options)
+    began = work_clock()
+    file = read_graph(
+        path, replace(options, needs_times=bool(rules.window)) if options.needs_times is None else options
+    )
     read = work_clock()
-    summary, edges, vertices = file.summary, file.edges, file.vertices
-    rows, timed = len(edges), edges if keep_times and edges.times is not None else None
+    summary, edges, rows = file.summary, file.edges, len(file.edges)
     edges = as_directed(edges, summary) if directed and file.directed is False else edges
-    topology = Topology(layout, file.directed is not False if directed is None else directed)
-    clock = Clock(window, int(edges.times[0]), edges.times) if window and timed else None
-    edges, gives_weights = checked_events(edges), edges.weights is not None
-    vertices = None if vertices is None else name_column(vertices, "vertices")
+    topology = empty_topology(layout, file.directed is not False if directed is None else directed, combine, rules)
+    edges, gives_weights = checked_events(edges, rules), edges.weights is not None
+    vertices = None if file.vertices is None else name_column(file.vertices, "vertices")
     del file
-    if combine is not None or edges.keys is not None:
-        from stream_graph.graph.parts.entering import load_parts
-
-        expired = load_parts(topology, edges, vertices, combine, clock, drop_isolated)
-        repeats, self_loops = 0, _count_loops(edges)  # a repeat is a part, and not passed over
-    elif edges.ops is None:
-        numbered = topology.number(edges, vertices)
+    if is_plain(topology, edges):
+        numbered, times = topology.number(edges, vertices), edges.times
         del edges  # the names take twice the memory of the ids
+        topology, expired = load_edges(topology, numbered, times)
+        repeats = len(numbered.sources) - topology.num_edges - expired
         self_loops = int(np.count_nonzero(numbered.sources == numbered.targets))
-        repeats = len(numbered.sources)
-        topology.load(numbered)
-        repeats -= topology.num_edges
-    else:  # a dynamic graph's file: its rows count in order
-        topology.load(topology.number(edges[:0], vertices))
-        topology.accept_names(edges.sources)
-        apply_batch(topology, edges, drop_isolated=drop_isolated)
+    else:  # a repeat is then a part or an update, and not passed over
+        topology, expired = fill(topology, edges, vertices)
         repeats, self_loops = 0, _count_loops(edges)
     seconds = read - began, work_clock() - read
-    return LoadedFile(topology, summary, rows, repeats, self_loops, *seconds, timed, gives_weights, expired)
+    return LoadedFile(topology, summary, rows, repeats, self_loops, *seconds, gives_weights, expired)
 
 
 def _count_loops(edges: Batch) -> int:

@@ -23,6 +23,8 @@ from ingest.batch import Batch
 from ingest.errors import InputError
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column, number_column
+from stream_graph.graph.retention.rules import NO_RULES, Rules
+from stream_graph.graph.retention.storing import restore_parts, restore_times, stored_parts, stored_rules, stored_times
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.disk import locked, sync_file, sync_folder
@@ -32,7 +34,7 @@ from stream_graph.store.layout import Layout
 from stream_graph.store.listing import list_arcs
 from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 
-FORMAT = 2  # it adds the parts of edges; a graph that has none is written in format 1
+FORMAT = 3  # 2 adds the parts of edges, and 3 a graph's own rules; a graph is written in the first that can hold it
 MANIFEST = "manifest.json"
 LOCK = ".lock"
 _OUR_FILE = re.compile(
@@ -48,8 +50,8 @@ def save_graph(topology: Topology, path: FolderPath) -> None:
         write_state(path, topology, {}, None)
 
 
-def load_graph(path: FolderPath, layout: Layout) -> Topology:
-    return Saved(_checked_path(path)).topology(layout)
+def open_folder(path: FolderPath) -> "Saved":
+    return Saved(_checked_path(path))
 
 
 def _checked_path(path: Any) -> FolderPath:
@@ -77,16 +79,28 @@ def locked_folder(path: FolderPath) -> Iterator[None]:
         yield
 
 
-def write_state(path: FolderPath, topology: Topology, extra: dict[str, Tables], run: dict[str, Any] | None) -> None:
+def write_state(
+    path: FolderPath,
+    topology: Topology,
+    extra: dict[str, Tables],
+    run: dict[str, Any] | None,
+    part_facts: dict[str, Any] | None = None,
+) -> None:
     """Replace what a locked folder holds. `extra` tables and `run` are the command's, and may replace the graph's."""
     folder, tag = Path(path), secrets.token_hex(6)
     if (folder / MANIFEST).exists():
         _read_manifest(folder)  # do not replace another program's file, or a newer format
-    tables = {**_graph_tables(topology), **extra}
+    tables: dict[str, Tables] = {**_graph_tables(topology)}
     head: dict[str, Any] = {"streamgraph_format": 1, "directed": topology.directed}
-    if (parts := topology.settled_parts()) is not None:
-        tables["parts"] = parts.to_table()
-        head |= {"streamgraph_format": FORMAT, "parts": parts.rules()}
+    if (times := stored_times(topology)) is not None:
+        tables["window"] = times
+    if (parts := stored_parts(topology)) is not None:
+        part_facts, tables["parts"] = parts
+    if part_facts is not None:
+        head |= {"streamgraph_format": 2, "parts": part_facts}
+    if run is None and topology.rules != NO_RULES:  # those of a run are among its settings
+        head |= {"streamgraph_format": 3, "rules": stored_rules(topology)}
+    tables |= extra
     draft, names = folder / f"manifest-{tag}.json", {role: f"{role}-{tag}.arrow" for role in tables}
     try:
         try:
@@ -216,9 +230,22 @@ class Saved:
     def table(self, role: str) -> pa.Table:
         return self.files[role]
 
-    def topology(self, layout: Layout) -> Topology:
+    @property
+    def is_keyed(self) -> bool:
+        return bool(self._manifest.get("parts", {}).get("keyed"))
+
+    @property
+    def rules(self) -> Rules:
+        """The graph's own."""
+        with self.expecting_sense():
+            stored = self._manifest.get("rules") or NO_RULES._asdict()
+            return Rules(int(stored["window"]), bool(stored["tumbling"]), bool(stored["drop_isolated"]))
+
+    def topology(self, layout: Layout, rules: Rules = NO_RULES) -> Topology:
+        """Its edges get their times back if `rules` have a window."""
         with self.expecting_sense():
             topology = Topology(layout, bool(self._manifest["directed"]))
+            topology.rules = rules
             names, edges = name_column(self.table("vertices")["name"], "names"), self.table("edges")
             topology.number(Batch(names[:0], names[:0]), names)
             ids = topology.find_all(names).view(VERTEX)
@@ -231,12 +258,14 @@ class Saved:
             if "weight" in edges.column_names:
                 topology.add_weights()
                 weights = number_column(edges["weight"], "weights")
-            if "parts" in self._manifest:
-                from stream_graph.graph.parts.parts import Parts
-
-                topology.parts = Parts.restored(topology.directed, self._manifest["parts"], self.files.pop("parts"))
         del edges, ends, self.files["edges"]
         topology.load(Updates(sources, targets, ALL_INSERTIONS, weights))
+        with self.expecting_sense():
+            newest = (self._manifest.get("rules") or (self.run or {}).get("position") or {}).get("newest")
+            if "parts" in self._manifest:
+                restore_parts(topology, self._manifest["parts"], self.files.pop("parts"), newest)
+            elif rules.window and "window" in self.files:
+                restore_times(topology, self.files.pop("window"), newest)
         return topology
 
     def _read(self, name: str, bytes: int, crc32: int) -> pa.Table:

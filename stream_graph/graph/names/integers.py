@@ -12,19 +12,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ingest.arrow_buffers import to_arrow
+from ingest.batch import OP_ADD_VERTEX, OP_INSERT
+from stream_graph.graph.names.columns import NO_TEXT, NUMBER, ONLY_LOOK, Column
 from stream_graph.runtime.arrays import filled, grown, read_only
+from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.counters import Counters, counters
 from stream_graph.runtime.hashing import mix
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.thread_pool import in_parallel, share_of
 from stream_graph.store.adjacency import VERTEX
+from stream_graph.store.sorting import Updates
 
 UNKNOWN = 0xFFFFFFFF
 _SLOTS_PER_NAME = 8  # a direct table may be this much larger than the names it could hold
 _SMALL_TABLE = 1 << 16
 _ROWS_PER_WORKER = 400
 _LOOKAHEAD = 48
+_MOST_NEW_NAMES = 512  # in a batch that is numbered without Python: they are sorted by insertion
 
 
 class NameIndex(NamedTuple):
@@ -60,7 +65,7 @@ def _prefetch_name(index: NameIndex, name: int) -> None:
 
 
 @inline
-def look_up_into(index: NameIndex, count: int, names: np.ndarray, ids: np.ndarray) -> None:
+def _look_up_into(index: NameIndex, count: int, names: np.ndarray, ids: np.ndarray) -> None:
     """Give each name its id if that is below `count`, and else UNKNOWN."""
     for name in names[:_LOOKAHEAD]:
         _prefetch_name(index, name)
@@ -71,7 +76,7 @@ def look_up_into(index: NameIndex, count: int, names: np.ndarray, ids: np.ndarra
 
 
 @inline
-def add_in_place(index: NameIndex, tally: NameTally, name: int, ids: int) -> int:
+def _add_in_place(index: NameIndex, tally: NameTally, name: int, ids: int) -> int:
     """A name's id, which is the next one if it has none. UNKNOWN if that is not below `ids`, or takes resizing."""
     slot, vertex = _slot_of(index, name), tally.count
     if tally.has_leftovers or not (index.hashed or 0 <= name < len(index.table) - 1):
@@ -85,28 +90,77 @@ def add_in_place(index: NameIndex, tally: NameTally, name: int, ids: int) -> int
 @helper
 def _look_up_share(worker: int, workers: int, index: NameIndex, count: int, names: np.ndarray, ids: np.ndarray) -> None:
     first, end = share_of(len(names), worker, workers)
-    look_up_into(index, count, names[first:end], ids[first:end])
+    _look_up_into(index, count, names[first:end], ids[first:end])
 
 
 @kernel
-def _look_up(
-    table: np.ndarray,
-    known: np.ndarray,
-    hashed: bool,
-    count: int,
-    ends: tuple[np.ndarray, ...],
-    ids: np.ndarray,
-    workers: int,
-) -> bool:
-    """Fill in `ids` for two columns in a row, and return whether some are UNKNOWN. Plain arrays pass fastest."""
-    done = 0
-    for names in ends:
-        in_parallel(_look_up_share, workers, (NameIndex(table, known, hashed), count, names, ids[done:]))
-        done += len(names)
-    highest = np.uint32(0)
-    for found in ids:
-        highest = max(highest, found)
-    return highest == UNKNOWN
+def _look_up(index: NameIndex, count: int, names: np.ndarray, ids: np.ndarray, threads: int) -> None:
+    workers = threads if len(names) >= _ROWS_PER_WORKER * threads else 1
+    in_parallel(_look_up_share, workers, (index, count, names, ids))
+
+
+@helper
+def _look_up_ends(
+    worker: int, workers: int, index: NameIndex, count: int, sources: np.ndarray, targets: np.ndarray, rows: Updates
+) -> None:
+    _look_up_share(worker, workers, index, count, sources, rows.sources)
+    _look_up_share(worker, workers, index, count, targets, rows.targets)
+
+
+@inline
+def creates(rows: Updates, row: int, side: int) -> bool:
+    """Whether a row creates its source (side 0) or its target."""
+    op = rows.inserts[row] if len(rows.inserts) else OP_INSERT
+    return op == OP_INSERT or (op == OP_ADD_VERTEX and side == 0)
+
+
+@helper
+def _find_new_names(
+    index: NameIndex, known: int, ends: tuple[np.ndarray, np.ndarray], rows: Updates, fresh: np.ndarray
+) -> int:
+    """Look the UNKNOWN up again, and list in ascending order those that the rows create. Returns how many, or -1."""
+    count = 0
+    for side, found in enumerate((rows.sources, rows.targets)):
+        for row, name in enumerate(ends[side]):
+            if found[row] != UNKNOWN:
+                continue
+            vertex = index.table[_slot_of(index, name)]
+            if vertex < known:
+                found[row] = vertex
+            elif creates(rows, row, side):
+                if count == len(fresh):
+                    return -1
+                place = count
+                count += 1
+                while place > 0 and fresh[place - 1] > name:
+                    fresh[place] = fresh[place - 1]
+                    place -= 1
+                fresh[place] = name
+    return count
+
+
+@NUMBER.closure
+def _number_integers(
+    sources: Column,
+    targets: Column,
+    rows: Updates,
+    ids: int,
+    index: NameIndex,
+    tally: NameTally,
+    fresh: np.ndarray,
+    threads: int,
+) -> int:
+    if ids == ONLY_LOOK:
+        workers = threads if 2 * len(rows.sources) >= _ROWS_PER_WORKER * threads else 1
+        in_parallel(_look_up_ends, workers, (index, tally.count, sources.numbers, targets.numbers, rows))
+        return True
+    while True:
+        count = _find_new_names(index, tally.count, (sources.numbers, targets.numbers), rows, fresh)
+        if count <= 0:
+            return count == 0
+        for name in fresh[:count]:
+            if _add_in_place(index, tally, name, ids) == UNKNOWN:
+                return False
 
 
 @kernel
@@ -190,28 +244,15 @@ class IntegerNames:
             slot += 1
         return found if found < self.count else UNKNOWN
 
-    def add_quickly(self, name: Any, ids: int) -> int:
-        """Give a name an id below `ids` if that takes no resizing, and else return UNKNOWN."""
-        tally, vertex = self.tally, self.tally.count
-        if type(name) is not int or not 0 <= name < self._direct or vertex >= min(ids, len(self._names)):
-            return UNKNOWN
-        if tally.has_leftovers or self._table[name] != UNKNOWN:
-            return UNKNOWN
-        tally.out_of_order |= vertex > 0 and self._names[vertex - 1] > name
-        self._table[name], self._names[vertex], tally.count = vertex, name, vertex + 1
-        return vertex
-
     def look_up(self, names: np.ndarray, threads: int = 1) -> tuple[np.ndarray, bool]:
         """The ids of `names`, and whether some are UNKNOWN."""
-        ids, _, some_unknown = self.look_up_ends(names, names[:0], threads)
-        return ids, some_unknown
+        ids = np.empty(len(names), VERTEX)
+        _look_up(self.index, self.count, read_only(names), ids, threads)
+        return ids, bool(ids.max(initial=0) == UNKNOWN)
 
-    def look_up_ends(self, sources: Any, targets: Any, threads: int = 1) -> tuple[np.ndarray, np.ndarray, bool]:
-        """`look_up` for two columns, in one compiled call."""
-        rows, ends = len(sources), (read_only(sources), read_only(targets))
-        ids, workers = np.empty(rows + len(targets), VERTEX), threads if rows >= _ROWS_PER_WORKER * threads else 1
-        some_unknown = _look_up(*self.index, self.count, ends, ids, workers)
-        return ids[:rows], ids[rows:], some_unknown
+    def numberer(self, threads: int) -> Closure:
+        """A NUMBER closure, which is good for as long as `column` is the same."""
+        return _number_integers(self.index, self.tally, np.empty(_MOST_NEW_NAMES, np.int64), threads)
 
     def add(self, columns: Sequence[np.ndarray], reserve: Callable[[int], None]) -> None:
         """Give ids to those names that have none. They become known once `reserve(count)` has returned."""
@@ -282,5 +323,6 @@ class IntegerNames:
 
     def _adopt(self, index: NameIndex) -> None:
         direct = 0 if index.hashed else len(index.table) - 1
-        # Memoryviews index faster than numpy does.
-        self.index, self._direct, self._table, self._names = index, direct, index.table.data, index.names.data
+        table, names = index.table.data, index.names.data  # memoryviews index faster than numpy does
+        column = Column(read_only(index.names), NO_TEXT, False)  # the names by id, for compiled code
+        self.index, self.column, self._direct, self._table, self._names = index, column, direct, table, names

@@ -16,12 +16,14 @@ LEAST_DEAD = 1024
 _ARCS_PER_DEAD_ID = 8  # an id, with its share of the analytics, takes about the memory of so many arcs
 
 
+def are_mostly_dead(names: int, living: int, arcs: int) -> bool:
+    dead = names - living
+    return dead >= LEAST_DEAD and dead > living and dead * _ARCS_PER_DEAD_ID >= arcs
+
+
 def is_worth_compacting(topology: Topology, dropping: bool) -> bool:
-    living = topology.counts.vertices
-    dead = topology.names.count - living
-    if dead < LEAST_DEAD or dead <= living or dead * _ARCS_PER_DEAD_ID < topology.store.arcs:
-        return False
-    return not topology.numbering.is_pinned(dropping)
+    is_due = are_mostly_dead(topology.names.tally.count, topology.counts.vertices, topology.store.tally.arcs)
+    return is_due and not topology.numbering.is_pinned(dropping)
 
 
 def compacted(old: Topology) -> Topology:
@@ -36,7 +38,7 @@ def compacted(old: Topology) -> Topology:
     new.load(arcs)
     if old.reverse is not None:
         _ = new.incoming
-    new.parts = old.parts  # they number their names for themselves
+    new.rules, new.history = old.rules, old.history and old.history.renumbered(new_ids)
     new.counts.version, new.numbering = old.counts.version + 1, Numbering(old.numbering.generation + 1, new_ids)
     return new
 

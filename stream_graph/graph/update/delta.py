@@ -13,20 +13,17 @@ from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.arc_changes import DELETED, INSERTED, NO_ARCS, REWEIGHTED, ArcChanges
 
 NO_VERTICES = np.empty(0, VERTEX)
-# A delta that no analytic needs may give its arcs as rows, which are cheaper to make: these records, or tuples.
-ARC_ROW = np.dtype([("source", VERTEX), ("target", VERTEX), ("kind", np.uint8), ("old", float), ("new", float)], True)
 
 
 class Delta(NamedTuple):
     """All that analytics are told about a batch. The edges of a removed vertex are among the deleted arcs."""
 
     arcs: ArcChanges = NO_ARCS
-    added: np.ndarray = NO_VERTICES  # ids, ascending
+    added: np.ndarray = NO_VERTICES  # ids
     removed: np.ndarray = NO_VERTICES
     inserted: int = 0
     deleted: int = 0
     reweighted: int = 0
-    ignored: int = 0
 
 
 class Changes:
@@ -44,11 +41,18 @@ class Changes:
     (<Changes: 1 inserted, 1 ignored, 1 vertex added>, [2])
     """
 
-    __slots__ = ("_delta", "_directed", "_names", "deleted", "ignored", "inserted", "reweighted")
+    __slots__ = ("_columns", "_directed", "_names", "deleted", "ignored", "inserted", "reweighted")
 
-    def __init__(self, delta: Delta, names: Any, directed: bool) -> None:
-        self._delta, self._names, self._directed = delta, names, directed
-        self.inserted, self.deleted, self.reweighted, self.ignored = delta[3:]
+    def __init__(self, counts: tuple[int, ...], columns: tuple[Any, ...], names: Any, directed: bool) -> None:
+        """`columns` are the bytes of the arcs' changes, of the added ids and of the removed ones."""
+        self.inserted, self.deleted, self.reweighted, self.ignored = counts
+        self._columns, self._names, self._directed = columns, names, directed
+
+    @property
+    def _delta(self) -> Delta:
+        kinds = (column.dtype for column in (*NO_ARCS, NO_VERTICES, NO_VERTICES))
+        *arcs, added, removed = (np.frombuffer(column, kind) for column, kind in zip(self._columns, kinds, strict=True))
+        return Delta(ArcChanges(*arcs), added, removed, self.inserted, self.deleted, self.reweighted)
 
     @property
     def added_vertices(self) -> list[Name]:
@@ -60,7 +64,7 @@ class Changes:
 
     def to_table(self) -> pa.Table:
         """The changed edges: source, target, change, old_weight and new_weight, which are null for an absent edge."""
-        sources, targets, kinds, old, new = self._arcs()
+        sources, targets, kinds, old, new = self._delta.arcs
         if not len(old):
             old = new = np.ones(len(kinds))
         rows = np.flatnonzero((sources <= targets) | self._directed)
@@ -73,17 +77,8 @@ class Changes:
             new_weight=with_nulls(new[rows], kinds[rows] != DELETED),
         )
 
-    def _arcs(self) -> ArcChanges:
-        arcs: Any = self._delta.arcs
-        if isinstance(arcs, ArcChanges):
-            return arcs
-        rows = np.asarray(arcs, ARC_ROW)[: self.inserted + self.deleted + self.reweighted]
-        ends = [rows["source"], rows["target"]]
-        sources, targets = ends if self._directed else np.sort(ends, axis=0)
-        return ArcChanges(sources, targets, rows["kind"], rows["old"], rows["new"])
-
     def __bool__(self) -> bool:
-        return any((self.inserted, self.deleted, self.reweighted, len(self._delta.added), len(self._delta.removed)))
+        return any(map(len, self._columns))
 
     def __repr__(self) -> str:
         counts = {what: getattr(self, what) for what in ("inserted", "deleted", "reweighted", "ignored")}

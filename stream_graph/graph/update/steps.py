@@ -14,8 +14,8 @@ from stream_graph.runtime.jit import inline
 from stream_graph.store.adjacency import NO_WEIGHTS, VERTEX, Adjacency
 from stream_graph.store.arc_changes import NO_ARCS, ArcChanges
 
-MAX_RUN = 1 << 13  # batches in one compiled call
-FOLLOWED, FULL, DECLINED = range(3)  # FULL: it has followed, but has no room to record another batch in this call
+MAX_RUN = 1 << 13  # batches in one block
+FOLLOWED, FULL, DECLINED = range(3)  # FULL: it has followed, but has no room to record another batch of this block
 
 
 class Update(NamedTuple):
@@ -24,9 +24,9 @@ class Update(NamedTuple):
     alive: np.ndarray
     changes: ArcChanges
     arcs: int  # in the graph
-    added: int  # how many vertices
-    removed: int
-    batch: int  # its place in this compiled call
+    added: np.ndarray  # ids
+    removed: np.ndarray
+    batch: int  # its place in its block
     version: int
 
 
@@ -37,11 +37,13 @@ class Progress(Counters):
     version: int
     ids: int
     recomputed: int  # whether the last batch was met from scratch
-    batch: int  # the place of that batch in its compiled call; -1 if Python followed it
+    batch: int  # the place of that batch in its block; -1 if Python followed it
 
 
 NO_GRAPH = Adjacency(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, VERTEX), NO_WEIGHTS)
-STEP = Convention(Update(NO_GRAPH, NO_GRAPH, np.empty(0, np.bool_), NO_ARCS, 0, 0, 0, 0, 0))
+STEP = Convention(
+    Update(NO_GRAPH, NO_GRAPH, np.empty(0, np.bool_), NO_ARCS, 0, NO_GRAPH.targets, NO_GRAPH.targets, 0, 0)
+)
 call_step = STEP.call
 
 

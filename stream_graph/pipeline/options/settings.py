@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from stream_graph.analytics.registry import ANALYTICS, DEFAULT_ANALYTICS, File
+from stream_graph.analytics.registry import ANALYTICS, DEFAULT_ANALYTICS, File, Followed
 from stream_graph.pipeline.options.declaration import Need, Option, Switch, binding, free
 from stream_graph.pipeline.options.values import (
     ADDRESS,
@@ -184,6 +184,7 @@ class Analytics:
 @dataclass(frozen=True, kw_only=True)
 class Streams:
     window: int | None = binding(None, "Expire edges older than T, such as 3600, 15m or 7d.", DURATION)
+    tumbling: bool = binding(False, "Empty the window at each multiple of T.", needs=[_given("window")])
     combine: str | None = binding(
         None, "Weigh an edge by all its insertions, or all its keys.", one_of("last", "min", "max", "sum", "count")
     )
@@ -239,11 +240,16 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
         return bool(self.window or self.batch_span or self.sort_by_time)
 
     @property
-    def followed(self) -> list[str]:
-        """The analytics whose changes the observers get."""
+    def spans(self) -> list[int]:
+        """A batch ends where the clock passes a multiple of one of these."""
+        return [span for span in (self.batch_span, self.tumbling and self.window) if span]
+
+    @property
+    def followed(self) -> list[Followed]:
+        """The values whose changes the observers get."""
         watched = {watch.analytic for watch in self.watch or ()}
         in_feed = [name for name in self.analytics if (name in watched if watched else ANALYTICS[name].in_feed)]
-        return in_feed if self.changes or self.serve else []
+        return [Followed(name, name) for name in in_feed] if self.changes or self.serve else []
 
     def passes_on(self, option: str) -> bool:
         """Whether one of this run's analytics takes an option."""

@@ -5,14 +5,13 @@ import operator
 import os
 import re
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, NamedTuple
 
+from ingest.durations import milliseconds_in
 from ingest.errors import StreamGraphError, quoted
 from stream_graph.analytics.registry import ANALYTICS
 
 _LARGEST = (1 << 62) - 1
-_MILLISECONDS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
 COMPARISONS = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -85,9 +84,7 @@ def duration(typed: str, flag: str) -> int:
     >>> duration("3600", "--window"), duration("1.5h", "--window")
     (3600000, 5400000)
     """
-    match = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]{1,20})?) ?(ms|[smhdw]?)", typed.strip())
-    milliseconds = round(Fraction(match[1]) * _MILLISECONDS[match[2]]) if match else 0
-    if not 0 < milliseconds <= _LARGEST:
+    if (milliseconds := milliseconds_in(typed)) is None:
         refusal = _refusal(flag, "a length of time such as 3600, 15m or 7d", typed)
         raise StreamGraphError(f"{refusal} The units are ms, s, m, h, d and w.")
     return milliseconds

@@ -15,6 +15,7 @@ from ingest.settled import Settled
 from ingest.update_reader import Earlier, UpdateReader
 from stream_graph.pipeline.engine import Core
 from stream_graph.pipeline.options.settings import Settings
+from stream_graph.pipeline.sources.cutting import batch_ends
 from stream_graph.pipeline.sources.read_ahead import Timed, read_ahead, timed
 
 OpenReader = Callable[[ReadOptions], UpdateReader]
@@ -112,9 +113,9 @@ class UpdateStream:
         self._holding = False
 
     def blocks(self, newest: int) -> Generator[Timed, None, None]:
-        """The remaining updates, in blocks to be cut every --batch-size. `newest` is the latest time so far."""
-        span, size, is_pipe = self._settings.batch_span, self._settings.batch_size, self._reader.is_pipe
-        blocks = self._by_time(span, size, newest) if span else iter(lambda: self._read(self._at_hand(size)), None)
+        """The remaining updates, in blocks of whole batches. `newest` is the latest time so far."""
+        spans, size, is_pipe = self._settings.spans, self._settings.batch_size, self._reader.is_pipe
+        blocks = self._by_time(spans, size, newest) if spans else iter(lambda: self._read(self._at_hand(size)), None)
         yield from timed(blocks, is_pipe)
 
     def blocks_ahead(self, newest: int, when_idle: Callable[[], None] | None) -> Generator[Timed, None, None]:
@@ -176,22 +177,21 @@ class UpdateStream:
                 self._held_at = int(np.count_nonzero(whole.times <= last.times[0])) - 1
         return self._sorted
 
-    def _by_time(self, span: int, size: int, newest: int) -> Iterator[Batch]:
-        """A batch for each span, counted from 1970, in which the clock stood. A late update joins the batch in hand."""
-        parts: list[Batch] = []
-        held, current = 0, None
+    def _by_time(self, spans: list[int], size: int, newest: int) -> Iterator[Batch]:
+        """The last batch that has been read is held until an update ends it, or a pipe falls silent."""
+        held: list[Batch] = []
+        began = clock = newest  # with the first held update, and after the last
         while (chunk := self._read(_CHUNK, before_error=True)) is not None:
-            clock = np.maximum(np.maximum.accumulate(chunk.times), newest)
-            spans, newest, first = clock // span, int(clock[-1]), 0
-            while first < len(chunk):
-                if spans[first] == current or not held:
-                    current = spans[first]
-                    end = min(int(spans.searchsorted(current, "right")), first + size - held)
-                    parts.append(chunk[first:end])
-                    held, first = held + end - first, end
-                idle = len(chunk) < _CHUNK and self._reader.is_pipe and not self._reader.failed
-                if first < len(chunk) or held == size or idle:
-                    yield Batch.concat(parts)
-                    parts, held = [], 0
+            began = began if held else max(clock, int(chunk.times[0]))
+            clock = max(clock, int(chunk.times.max()))
+            held.append(chunk)
+            is_idle = len(chunk) < _CHUNK and self._reader.is_pipe and not self._reader.failed
+            if not is_idle and sum(map(len, held)) < size and all(began // span == clock // span for span in spans):
+                continue
+            block = Batch.concat(held)
+            ends = [0, *batch_ends(block, size, spans, began)[-2:].tolist()]
+            end = ends[-1] if is_idle or ends[-1] - ends[-2] == size else ends[-2]
+            held, began = [block[end:]] if end < len(block) else [], clock
+            yield block[:end]
         if held:
-            yield Batch.concat(parts)
+            yield Batch.concat(held)

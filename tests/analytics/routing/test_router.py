@@ -19,7 +19,7 @@ def test_results_by_name():
     assert router.to_table().to_pylist()[2] == {"package": 2, "source": "c", "target": "a", "arrival": None}
     assert router.routes_table().to_pylist()[1] == {"package": 0, "step": 2, "from": "b", "to": "c"}
     assert repr(router).startswith("<Router: 2 of 5 packages delivered in 2 steps (lower bound 2); ")
-    assert router._metrics(graph._topology) == {"delivered": 2, "makespan": 2, "makespan_bound": 2}
+    assert router._metrics(graph._state.topology) == {"delivered": 2, "makespan": 2, "makespan_bound": 2}
 
 
 def test_the_summary_says_why_packages_do_not_arrive():

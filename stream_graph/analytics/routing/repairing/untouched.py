@@ -118,7 +118,9 @@ def is_untouched(
 
 @STEP.closure
 def absorb(update: Update, watch: Watch, progress: Progress) -> int:
-    untouched = is_untouched(watch, update.outgoing, update.incoming, update.changes, update.added, update.removed)
+    untouched = is_untouched(
+        watch, update.outgoing, update.incoming, update.changes, len(update.added), len(update.removed)
+    )
     return followed(progress, update) if untouched else DECLINED
 
 

@@ -1,1 +1,0 @@
-"""Breadth-first levels from one source."""

@@ -1,0 +1,1 @@
+"""What a graph remembers of its events, which decides what an edge weighs and when it goes."""
