@@ -10,13 +10,21 @@ if TYPE_CHECKING:
     from ingest.batch import Batch, Op
     from ingest.errors import InputError, StreamGraphError
     from stream_graph.analytics.bfs import BreadthFirstSearch
+    from stream_graph.analytics.communities.communities import Communities
     from stream_graph.analytics.components import Components
+    from stream_graph.analytics.cycles.cycles import Cycles
     from stream_graph.analytics.decompose.decomposition import Decomposition
+    from stream_graph.analytics.degrees import Degrees
+    from stream_graph.analytics.index.distance_index import DistanceIndex
     from stream_graph.analytics.kcore.core_numbers import CoreNumbers
     from stream_graph.analytics.pagerank import PageRank
     from stream_graph.analytics.radii import Radii
     from stream_graph.analytics.routing.router import Router
+    from stream_graph.analytics.rules.best_paths import BestPaths
+    from stream_graph.analytics.rules.path_rule import PathRule
     from stream_graph.analytics.sssp.shortest_paths import ShortestPaths
+    from stream_graph.analytics.strong.components import StrongComponents
+    from stream_graph.analytics.triangles import Triangles
     from stream_graph.errors import ArgumentError, NotFoundError, VerificationError
     from stream_graph.frontier.atomics import atomic_add, atomic_min, atomic_or, compare_and_swap
     from stream_graph.frontier.operators import edge_map, vertex_map
@@ -31,22 +39,30 @@ __version__ = "0.2.0"
 __all__ = [
     "ArgumentError",
     "Batch",
+    "BestPaths",
     "BreadthFirstSearch",
     "Changes",
+    "Communities",
     "Components",
     "CoreNumbers",
+    "Cycles",
     "Decomposition",
+    "Degrees",
+    "DistanceIndex",
     "FunctionError",
     "Graph",
     "InputError",
     "NotFoundError",
     "Op",
     "PageRank",
+    "PathRule",
     "Radii",
     "Router",
     "ShortestPaths",
     "Snapshot",
     "StreamGraphError",
+    "StrongComponents",
+    "Triangles",
     "VerificationError",
     "VertexIndex",
     "VertexSubset",
@@ -70,14 +86,21 @@ _HOMES = {
     "stream_graph.analytics.radii": ("Radii",),
     "stream_graph.analytics.routing.router": ("Router",),
     "stream_graph.analytics.sssp.shortest_paths": ("ShortestPaths",),
+    "stream_graph.analytics.degrees": ("Degrees",),
+    "stream_graph.analytics.triangles": ("Triangles",),
+    "stream_graph.analytics.strong.components": ("StrongComponents",),
+    "stream_graph.analytics.cycles.cycles": ("Cycles",),
+    "stream_graph.analytics.communities.communities": ("Communities",),
+    "stream_graph.analytics.index.distance_index": ("DistanceIndex",),
+    "stream_graph.analytics.rules.best_paths": ("BestPaths",),
+    "stream_graph.analytics.rules.path_rule": ("PathRule",),
     "stream_graph.errors": ("ArgumentError", "NotFoundError", "VerificationError"),
     "stream_graph.frontier.atomics": ("atomic_add", "atomic_min", "atomic_or", "compare_and_swap"),
     "stream_graph.frontier.operators": ("edge_map", "vertex_map"),
     "stream_graph.frontier.subset": ("VertexIndex", "VertexSubset"),
     "stream_graph.frontier.user_code": ("FunctionError",),
     "stream_graph.graph.update.delta": ("Changes",),
-    "stream_graph.graph.graph": ("Graph",),
-    "stream_graph.graph.view": ("Snapshot",),
+    "stream_graph.graph.graph": ("Graph", "Snapshot"),
     "stream_graph.pipeline.replay": ("replay",),
 }
 

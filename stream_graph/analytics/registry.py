@@ -37,6 +37,7 @@ class Entry:
         in_feed: Whether --changes follows it without --watch.
         per_vertex: What --watch finds at each vertex. None unless it is a `VertexAnalytic`.
         vertex_columns: The columns of its file that --serve gives for one vertex. Each has a method of that name.
+        watched_columns: The names by which --watch takes its values for a vertex, in their order.
         optional_columns: More of those, each with the field of `Settings` that adds it.
         refuses_negative: Whether a negative weight is bad input while it runs, or the field of `Settings` that says.
         drawn_as: What it adds to --draw: the tree of its `parent` column, or its values as the vertices' colours.
@@ -52,6 +53,7 @@ class Entry:
     in_feed: bool = False
     per_vertex: Literal["number", "label"] | None = "number"
     vertex_columns: tuple[str, ...] = ()
+    watched_columns: tuple[str, ...] = ()
     optional_columns: Mapping[str, str] = field(default_factory=dict)
     refuses_negative: bool | str = False
     drawn_as: Literal["tree", "colours"] | None = None
@@ -121,6 +123,7 @@ ANALYTICS = {
             "tolerance": "pagerank_tolerance",
             "iterations": "pagerank_iterations",
             "weighted": "pagerank_weighted",
+            "personalization": "pagerank_sources",
         },
         vertex_columns=("rank",),
         refuses_negative="pagerank_weighted",
@@ -133,6 +136,30 @@ ANALYTICS = {
         vertex_columns=("center",),
     ),
     "components": Entry("stream_graph:Components", per_vertex="label", vertex_columns=("component",)),
+    "degree": Entry(
+        "stream_graph:Degrees",
+        vertex_columns=("in_degree", "out_degree", "in_weight", "out_weight"),
+        watched_columns=("in_degree", "out_degree", "in_weight", "out_weight"),
+    ),
+    "scc": Entry("stream_graph:StrongComponents", per_vertex="label", vertex_columns=("component",)),
+    "triangles": Entry(
+        "stream_graph:Triangles",
+        vertex_columns=("triangles", "clustering"),
+        watched_columns=("triangles", "clustering"),
+    ),
+    "communities": Entry(
+        "stream_graph:Communities",
+        arguments={"resolution": "community_resolution", "seed": "seed"},
+        per_vertex="label",
+        vertex_columns=("community",),
+        refuses_negative=True,
+    ),
+    "cycles": Entry(
+        "stream_graph:Cycles",
+        arguments={"max_length": "cycle_max_length", "time_ordered": "cycle_time_ordered"},
+        columns=("cycles_found",),
+        per_vertex=None,
+    ),
 }
 DEFAULT_ANALYTICS = ("sssp", "kcore", "route")
 DEFAULT_ACROSS_RANKS = ("sssp", "kcore")

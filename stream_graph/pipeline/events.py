@@ -13,6 +13,14 @@ from stream_graph.pipeline.engine import Account, Blocks, Changes, Core, Positio
 from stream_graph.pipeline.scene import Scene
 
 
+class SourceStatus(NamedTuple):
+    """How a broker or a followed file stands."""
+
+    lag: int | None = None  # messages or bytes that have not been read yet
+    unit: str = "messages"
+    trouble: str | None = None  # while it cannot be reached, why; never a credential
+
+
 class Start(NamedTuple):
     """The analytics are computed. On a resumed run `row` is no batch, and `marks` is what `Observer.sync` gave."""
 
@@ -22,6 +30,7 @@ class Start(NamedTuple):
     scene: Scene | None  # with --draw, if the graph is small enough
     marks: dict[str, Any] | None
     progress: Callable[[], float | None]  # the share of the stream that has been applied, if that can be told
+    source_status: Callable[[], SourceStatus | None] = lambda: None  # for any thread
 
 
 class Step(NamedTuple):
@@ -33,6 +42,7 @@ class Step(NamedTuple):
     time: int | None = None  # with --watch, the newest event time, in milliseconds since 1970
     earlier: Run | None = None  # the batches before the last, if there are any
     note: str | None = None  # something that the user should know
+    rings: Any = None  # of all these batches: an Arrow table of batch, time (ms or null), source, target, length, cycle
 
     def batches(self) -> Iterator["Step"]:
         """A step for each batch, in order. This costs microseconds a batch, which the columns of `earlier` do not."""

@@ -235,6 +235,7 @@ def commit_loop(block: Block, modes: tuple[int, int], stages: Stages, books: Boo
     if modes[0] == START:
         cursor.done = cursor.looked_up = cursor.is_full = 0
     if count > len(stages.ids.sources):
+        books.counts.bound = False
         return needs.ROWS
     clock = nanoseconds()
     while cursor.done < max(len(block.ends), 1) and not cursor.is_full:

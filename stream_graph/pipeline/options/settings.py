@@ -177,6 +177,10 @@ class Analytics:
     )
     pagerank_iterations: int | None = binding(None, "Run exactly N rounds instead.", whole(), [_its_analytic])
     pagerank_weighted: bool = binding(False, "Follow edges by their weights.", needs=[_its_analytic, _weights])
+    pagerank_sources: str | None = free(None, "Restart at these vertices, a name a line.", INPUT, [_its_analytic])
+    community_resolution: float = binding(1.0, "Higher gives smaller communities.", real(), [_its_analytic])
+    cycle_max_length: int = binding(6, "The most edges in a ring.", whole(3, 64), [_its_analytic])
+    cycle_time_ordered: bool = binding(False, "Only rings whose events follow in time.", needs=[_its_analytic])
     decompose_beta: float = binding(0.2, "Higher gives smaller clusters.", real(), [_its_analytic])
     seed: int = binding(0, "Fixes every random choice.", whole(), [_random_choice])
 
@@ -191,6 +195,8 @@ class Streams:
     drop_isolated: bool = binding(False, "Remove a vertex with its last edge.")
     batch_span: int | None = binding(None, "Cut a batch every T of event time.", DURATION, [_updates])
     sort_by_time: bool = binding(False, "Read all updates, and apply them in time order.", needs=[_updates])
+    follow: bool = free(False, "Wait for more messages, lines or files.", needs=[_updates])
+    kafka_config: str | None = free(None, "The Kafka client's properties, such as credentials.", INPUT, [_updates])
     checkpoint: str | None = free(None, "Save the state here, every 60 s and at the end.", FOLDER)
     checkpoint_every: int | None = free(
         None, "Save it every N batches instead.", whole(1), [_updates, _given("checkpoint")]
@@ -211,6 +217,8 @@ class Output:
     report: str | None = free(None, "Counts and timings, a CSV row a batch.", OUTPUT)
     out: str | None = free(None, "The final results, a file each.", FOLDER, [_any_analytic])
     out_format: str = free("csv", "Their format.", one_of("csv", "parquet"), [_out])
+    cycles: str | None = free(None, "The rings that each batch closes, as CSV.", OUTPUT)
+    index: bool = free(False, "Keep an index of a road map, for the server's distances.", needs=[_given("serve")])
     save_graph: str | None = free(None, "The final graph, as CSV or .parquet.", OUTPUT)
     changes: str | None = free(
         None, "Changed distances and core numbers; - is stdout.", OUTPUT, [_updates, _followed_analytic]
