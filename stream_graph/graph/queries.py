@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,10 +16,11 @@ from stream_graph.graph.hints import Name as Name
 from stream_graph.graph.hints import Names
 from stream_graph.graph.io import frames
 from stream_graph.graph.names.integers import UNKNOWN
+from stream_graph.graph.paths.neighborhood import around, table_among, topology_among
 from stream_graph.graph.pickling import reduced
 from stream_graph.graph.state import State
 from stream_graph.graph.topology import Topology
-from stream_graph.store.adjacency import Adjacency
+from stream_graph.store.adjacency import MAX_VERTICES, Adjacency
 from stream_graph.store.checking import check_reverse, check_store
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from scipy.sparse import csr_array
 
+    from stream_graph.graph.graph import Graph
     from stream_graph.graph.paths.searcher import Searcher
 
 _TABLE_WRITERS = {
@@ -128,20 +130,64 @@ class GraphView:
         start = runs.start[vertex]
         return sorted(self._state.topology.names.to_list(runs.targets[start : start + runs.degree[vertex]]))
 
-    def distance(self, source: Name, target: Name) -> float:
-        """The length of a shortest path between two vertices; inf if there is none. No weight may be negative."""
-        with self._state.lock:
-            return self._searcher.distance(self._state.topology, source, target)
+    def distance(self, source: Name, target: Name, *, avoid: Iterable[tuple[Name, Name]] | None = None) -> float:
+        """The length of a shortest path between two vertices; inf if there is none. No weight may be negative.
 
-    def shortest_path(self, source: Name, target: Name) -> list[Name] | None:
-        """A shortest path, both ends included, or None. Among equals it is the one that `ShortestPaths` gives."""
+        The edges in `avoid` count as closed for this question alone. Absent ones are ignored.
+        """
         with self._state.lock:
-            return self._searcher.path(self._state.topology, source, target)
+            return self._searcher.distance(self._state.topology, source, target, avoid)
+
+    def shortest_path(
+        self, source: Name, target: Name, *, avoid: Iterable[tuple[Name, Name]] | None = None
+    ) -> list[Name] | None:
+        """A shortest path, both ends included, or None. See `distance` for `avoid`.
+
+        Among equals it is the one that `ShortestPaths` gives, unless a `DistanceIndex` answers.
+        """
+        return self._path_and_distance(source, target, avoid)[0]
+
+    def _path_and_distance(self, source: Name, target: Name, avoid: Any = None) -> tuple[list[Name] | None, float]:
+        with self._state.lock:
+            return self._searcher.path(self._state.topology, source, target, avoid)
 
     def distances(self, sources: Names, targets: Names) -> np.ndarray:
         """The `distance` from each source to the target beside it, found on all threads."""
         with self._state.lock:
             return self._searcher.distances(self._state.topology, sources, targets)
+
+    def distance_matrix(self, sources: Names, targets: Names) -> np.ndarray:
+        """The `distance` from every source to every target, with a row for each source, found on all threads."""
+        with self._state.lock:
+            return self._searcher.matrix(self._state.topology, sources, targets)
+
+    def within(self, source: Name, limit: float) -> dict[Name, float]:
+        """The vertices at most `limit` from `source` with their distances, nearest first and then by name."""
+        return self._within(source, limit, MAX_VERTICES) or {}
+
+    def _within(self, source: Name, limit: float, most: int) -> dict[Name, float] | None:
+        """None as soon as it is clear that there are more than `most`."""
+        with self._state.lock:
+            return self._searcher.within(self._state.topology, source, limit, most)
+
+    def neighborhood(self, vertex: Name, hops: int = 1, limit: int | None = None) -> "Graph":
+        """A new graph of the vertices within `hops` edges of `vertex`, in either direction, and the edges among them.
+
+        With `limit` it has at most that many vertices: the nearest, and among equals the first by name. It has the
+        present weights, but no parts or window. A directed graph stores its in-edges from then on.
+        """
+        from stream_graph.graph.graph import Graph
+
+        with self._state.lock:
+            topology = self._state.topology
+            return Graph._of(topology_among(topology, around(topology, vertex, hops, limit).ids))
+
+    def _neighborhood(self, vertex: Name, hops: int, limit: int | None) -> tuple[list[Name], pa.Table, bool]:
+        """The vertices, nearest first; the edges among them, as in `to_table`; and whether `limit` left some out."""
+        with self._state.lock:
+            topology = self._state.topology
+            ids, is_cut = around(topology, vertex, hops, limit)
+            return topology.names.to_list(ids), table_among(topology, ids), is_cut
 
     @cached_property
     def _searcher(self) -> "Searcher":

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_graph.graph.paths.avoiding import is_closed
 from stream_graph.graph.paths.parents import UNREACHED
 from stream_graph.runtime.arrays import filled
 from stream_graph.runtime.atomics import atomic_add
@@ -23,7 +24,7 @@ from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_
 
 _SLACK = 1 + 2.0**-22  # two sums of one path, of up to 2^30 edges, differ by a smaller factor
 _DROPPED = -1  # as a place in the heap
-_LABELLED, _WAITING = range(2)
+LABELLED, _WAITING = range(2)
 
 
 class Space(NamedTuple):
@@ -41,44 +42,47 @@ class Pairs(NamedTuple):
     distances: np.ndarray
     taken: np.ndarray  # how many of them the workers have begun
     counts_hops: bool  # all edges weigh 1 and no path is wanted, so the sides need only meet
+    closed: np.ndarray  # the keys of arcs to avoid
+    closed_backward: np.ndarray
 
 
-class _Side(NamedTuple):
+class Side(NamedTuple):
     graph: Adjacency
     distance: np.ndarray
     labelled: np.ndarray  # the vertices whose distance is finite
     heap: Heap
     counts: np.ndarray  # how many are labelled, and how many wait in the heap
+    closed: np.ndarray
 
 
-def new_space(ids: int, workers: int) -> Space:
-    shape = (2 * workers, ids)
+def new_space(ids: int, rows: int) -> Space:
+    shape = (rows, ids)
     heaps = Heap(np.empty(shape), np.empty(shape, VERTEX), np.empty(shape, np.int32))
-    distance = filled(2 * workers * ids, UNREACHED, np.float64).reshape(shape)
-    return Space(distance, np.empty(shape, VERTEX), heaps, np.zeros((2 * workers, LINE), np.int64))
+    distance = filled(rows * ids, UNREACHED, np.float64).reshape(shape)
+    return Space(distance, np.empty(shape, VERTEX), heaps, np.zeros((rows, LINE), np.int64))
 
 
 @inline
-def _start(graph: Adjacency, space: Space, row: int, end: int) -> _Side:
+def start_side(graph: Adjacency, closed: np.ndarray, space: Space, row: int, end: int) -> Side:
     heap = Heap(space.heaps.keys[row], space.heaps.vertices[row], space.heaps.place[row])
-    side = _Side(graph, space.distance[row], space.labelled[row], heap, space.counts[row])
-    for vertex in side.labelled[: side.counts[_LABELLED]]:
+    side = Side(graph, space.distance[row], space.labelled[row], heap, space.counts[row], closed)
+    for vertex in side.labelled[: side.counts[LABELLED]]:
         side.distance[vertex] = UNREACHED
-    side.distance[end], side.labelled[0], side.counts[_LABELLED], side.counts[_WAITING] = 0.0, end, 1, 1
+    side.distance[end], side.labelled[0], side.counts[LABELLED], side.counts[_WAITING] = 0.0, end, 1, 1
     sift_up(heap, 0, non_negative(end), 0.0)
     return side
 
 
 @inline
-def _radius(side: _Side) -> float:
+def _radius(side: Side) -> float:
     """No vertex that the side has yet to settle is nearer than this."""
     return side.heap.keys[0] if side.counts[_WAITING] else UNREACHED
 
 
 @inline
-def _settle_next(side: _Side, other: _Side, best: float) -> float:
+def _settle_next(side: Side, other: Side, best: float) -> float:
     """Relax the arcs of a side's nearest vertex, and return the length of the best path seen."""
-    graph, distances, labelled, heap, counts = side
+    graph, distances, labelled, heap, counts, closed = side
     nearest, distance, beyond = non_negative(heap.vertices[0]), heap.keys[0], _radius(other)
     waiting = non_negative(counts[_WAITING] - 1)
     remove_first(heap, waiting)
@@ -87,11 +91,13 @@ def _settle_next(side: _Side, other: _Side, best: float) -> float:
     for slot in out_slots(graph, nearest):
         target, through = non_negative(graph.targets[slot]), distance + weight_at(graph, slot)
         if through < distances[target] and through + min(other.distance[target], beyond) <= best * _SLACK:
+            if len(closed) and is_closed(closed, nearest, target):
+                continue
             best = min(best, through + other.distance[target])
             place = _DROPPED if distances[target] == UNREACHED else heap.place[target]
             if distances[target] == UNREACHED:
-                labelled[non_negative(counts[_LABELLED])] = target
-                counts[_LABELLED] += 1
+                labelled[non_negative(counts[LABELLED])] = target
+                counts[LABELLED] += 1
                 prefetch_bounds(graph, target)
             distances[target] = through
             sift_up(heap, waiting if place == _DROPPED else place, target, through)
@@ -101,7 +107,7 @@ def _settle_next(side: _Side, other: _Side, best: float) -> float:
 
 
 @inline
-def _drop_hopeless(side: _Side, other: _Side, best: float) -> None:
+def _drop_hopeless(side: Side, other: Side, best: float) -> None:
     heap, kept, beyond = side.heap, 0, _radius(other)
     for place in range(side.counts[_WAITING]):
         vertex, key = non_negative(heap.vertices[place]), heap.keys[place]
@@ -113,7 +119,7 @@ def _drop_hopeless(side: _Side, other: _Side, best: float) -> None:
 
 
 @inline
-def _distance(forward: _Side, backward: _Side, target: int, counts_hops: bool) -> float:
+def _distance(forward: Side, backward: Side, target: int, counts_hops: bool) -> float:
     """Unless it `counts_hops`, it leaves the true forward distance on every vertex of every shortest path."""
     best = forward.distance[target]
     while forward.counts[_WAITING] and backward.counts[_WAITING]:
@@ -142,8 +148,8 @@ def _search_share(
         pair = atomic_add(pairs.taken, 0, 1)
         if pair >= len(pairs.sources):
             return
-        forward = _start(outgoing, space, 2 * worker, pairs.sources[pair])
-        backward = _start(incoming, space, 2 * worker + 1, pairs.targets[pair])
+        forward = start_side(outgoing, pairs.closed, space, 2 * worker, pairs.sources[pair])
+        backward = start_side(incoming, pairs.closed_backward, space, 2 * worker + 1, pairs.targets[pair])
         pairs.distances[pair] = _distance(forward, backward, pairs.targets[pair], pairs.counts_hops)
 
 
