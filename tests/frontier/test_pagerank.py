@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from stream_graph import ArgumentError, Batch, Graph, Op, PageRank
+from stream_graph import ArgumentError, Batch, Graph, NotFoundError, Op, PageRank
 from stream_graph.generate.graphs import rmat_graph
 from tests.frontier.test_streams import column
 from tests.model import Model, random_batch
@@ -97,3 +97,61 @@ def test_negative_weights_are_refused_before_the_graph_changes():
     ranks.verify()
     with pytest.raises(ArgumentError, match="weighted must be True or False"):
         PageRank(graph, weighted="yes")
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.parametrize("chosen", [[3, 7, 3], {3: 0.5, 7: 2, 11: 0}])
+def test_personalised_ranks_follow_a_stream_in_which_their_vertices_come_and_go(directed, weighted, chosen):
+    rng, model, graph = np.random.default_rng(5), Model(directed), Graph(directed=directed)
+    ranks, before, present_counts = PageRank(graph, weighted=weighted, personalization=chosen), {}, set()
+    weights = chosen if isinstance(chosen, dict) else dict.fromkeys(chosen, 1)
+    for step, size in enumerate([60, *rng.choice([1, 3, 30], 40)]):
+        batch = random_batch(rng, model, size, 30, weights=[0, 1, 2.5], vertex_ops=0.04)
+        if step % 10 == 5:
+            batch = Batch([3, 7], [3, 7], ops=[Op.REMOVE_VERTEX, Op.REMOVE_VERTEX if step > 10 else Op.ADD_VERTEX])
+        model.apply(batch)
+        graph.apply(batch)
+        twin, after = model.to_networkx(), column(ranks, "rank")
+        present = {vertex: weight for vertex, weight in weights.items() if weight and vertex in twin}
+        present_counts.add(len(present))
+        expected = dict.fromkeys(twin, 0)
+        if present:
+            expected = nx.pagerank(twin, 0.85, present, 500, 1e-13, weight="weight" if weighted else None)
+        assert after == pytest.approx(expected, abs=1e-8)
+        assert ranks.changed == sorted(v for v in {*before, *after} if before.get(v) != after.get(v))
+        ranks.verify()
+        before = after
+    assert present_counts == {0, 1, 2}
+
+
+def test_a_personalised_vertex_outlasts_a_compaction_and_needs_no_edges():
+    graph = Graph.from_edges([f"gone{i}" for i in range(3000)], ["a"] * 3000)
+    graph.add_edges(["a", "c"], ["b", "a"])
+    ranks = PageRank(graph, damping=0.5, personalization={"a": 1e308, "c": 1e308})
+    graph.remove_vertices(["c", *(f"gone{i}" for i in range(3000))])
+    graph.add_vertices([f"idle{i}" for i in range(200)])
+    assert graph._state.topology.numbering.generation
+    assert [ranks.rank(v) for v in ("a", "b", "idle0")] == pytest.approx([2 / 3, 1 / 3, 0])
+    graph.add_vertices(["c"])
+    graph.add_edge("b", "a")
+    assert not ranks._recomputed
+    assert [ranks.rank(v) for v in "abc"] == pytest.approx([4 / 9, 2 / 9, 1 / 3])
+    ranks.verify()
+
+
+def test_counted_rounds_begin_at_the_personalised_vertices():
+    ranks = PageRank(Graph.from_edges([0, 1], [1, 2]), personalization=[0], iterations=1, damping=0.5)
+    assert ranks.to_numpy().tolist() == [0.5, 0.5, 0]
+    ranks.verify()
+
+
+@pytest.mark.parametrize("chosen", [[], {}, {0: 0}, {0: -1, 1: 2}, {0: np.nan}, {0: "1"}, [0.5], [0, "a"], "a", 0])
+def test_a_bad_personalization_is_refused(chosen):
+    with pytest.raises(ArgumentError, match="personalization"):
+        PageRank(Graph.from_edges([0], [1]), personalization=chosen)
+
+
+def test_a_personalization_names_vertices_of_the_graph():
+    with pytest.raises(NotFoundError, match="no vertex 5"):
+        PageRank(Graph.from_edges([0], [1]), personalization=[0, 5])

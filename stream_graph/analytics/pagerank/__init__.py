@@ -6,6 +6,7 @@ changed, are made when somebody asks for them.
 Page, Brin, Motwani and Winograd, "The PageRank citation ranking", 1999.
 """
 
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,13 +15,14 @@ import pyarrow as pa
 
 from ingest.wording import counted
 from stream_graph.analytics.pagerank.iteration import PowerIteration, scratch_for
-from stream_graph.analytics.pagerank.ranks import ONE, Ranks, carried_over, equal_ranks
+from stream_graph.analytics.pagerank.ranks import ONE, Ranks, carried_over, first_ranks
+from stream_graph.analytics.pagerank.restarts import Personalization, Restarts
 from stream_graph.analytics.shared.by_vertex import VertexAnalytic
 from stream_graph.analytics.shared.plain import plain_rank_round, plain_transitions
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import finite_number, flag, whole_number
 from stream_graph.graph.hints import Name
-from stream_graph.graph.queries import GraphView
+from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import NO_VERTICES, Delta
@@ -33,9 +35,12 @@ class PageRank(VertexAnalytic):
     Args:
         damping: The chance of following an edge, from 0 to below 1.
         tolerance: Stop once a round changes the ranks by no more than this in all.
-        iterations: Instead run exactly this many rounds from equal ranks, after every batch too.
+        iterations: Instead run exactly this many rounds from the walk's start, after every batch too.
         weighted: Follow edges in proportion to their weights, which must not be negative. A vertex whose out-edges
             all weigh 0 counts as having none.
+        personalization: The vertices at which a walk starts, and starts again, in place of all: a list, or a mapping
+            to weights of 0 or more. They must exist, unless the graph is empty. One that is removed counts again
+            when it comes back, and while the graph has none of them every rank is 0.
 
     >>> from stream_graph import Graph
     >>> ranks = PageRank(Graph.from_edges([0, 1, 2], [2, 2, 0]))
@@ -54,6 +59,7 @@ class PageRank(VertexAnalytic):
         tolerance: float = 1e-9,
         iterations: int | None = None,
         weighted: bool = False,
+        personalization: Mapping[Any, float] | Iterable[Name] | None = None,
         recompute: bool = False,
     ) -> None:
         self._damping, self._tolerance = finite_number(damping, "damping"), finite_number(tolerance, "tolerance")
@@ -63,7 +69,11 @@ class PageRank(VertexAnalytic):
             raise ArgumentError(f"tolerance must be above 0, not {tolerance!r}")
         self._iterations = None if iterations is None else whole_number(iterations, "iterations")
         self._weighted = flag(weighted, "weighted")
-        self._scratch = scratch_for(0)
+        self._scratch = scratch_for(0, personalised=False)
+        self._personalization = None
+        if personalization is not None:
+            with checked_graph(graph)._state.lock:
+                self._personalization = Personalization(graph._state.topology, personalization)
         self._refusal = "weighted PageRank needs" if self._weighted else None
         super().__init__(graph, recompute)
 
@@ -116,15 +126,16 @@ class PageRank(VertexAnalytic):
         super()._start_over(topology)
 
     def _compute(self, topology: Topology) -> None:
-        ranks = self._iterate(topology, equal_ranks(topology), warm=False)
+        self._restarts = self._find_restarts(topology)
+        ranks = self._iterate(topology, first_ranks(topology, self._restarts), warm=False)
         self._ranks, self._values = ranks, ranks.by_id(topology.alive)
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
         reweighted = self._weighted and delta.reweighted
         if not (delta.inserted or delta.deleted or reweighted or len(delta.added) or len(delta.removed)):
             self._moved = (NO_VERTICES, np.empty(0))
-        elif self._iterations is None and len(delta.added) < topology.num_vertices:
-            ranks = self._iterate(topology, carried_over(self._ranks, topology, delta.arcs), warm=True)
+        elif self._can_start_warm(topology, delta):
+            ranks = self._iterate(topology, carried_over(self._ranks, topology, delta.arcs, self._restarts), warm=True)
             self._earlier_ranks, self._ranks = self._ranks, ranks
             vars(self).pop("_moved", None)
         else:
@@ -132,13 +143,26 @@ class PageRank(VertexAnalytic):
         vars(self).pop("_values", None)
         return True
 
+    def _find_restarts(self, topology: Topology) -> Restarts | None:
+        return None if self._personalization is None else self._personalization.find(topology)
+
+    def _has_walks(self, topology: Topology) -> bool:
+        return bool(topology.num_vertices if self._restarts is None else len(self._restarts.ids))
+
+    def _can_start_warm(self, topology: Topology, delta: Delta) -> bool:
+        if self._iterations is not None or len(delta.added) == topology.num_vertices or not self._has_walks(topology):
+            return False
+        if self._personalization is None or self._restarts is None:
+            return True
+        return np.array_equal(self._personalization.find(topology).ids, self._restarts.ids)
+
     def _iterate(self, topology: Topology, start: Ranks, warm: bool) -> Ranks:
-        if not topology.num_vertices:
+        if not self._has_walks(topology):
             self._rounds = 0
             return start
         if len(self._scratch.ranks) != topology.ids:
-            self._scratch = scratch_for(topology.ids)
-        iteration = PowerIteration(topology, start, self._damping, self._weighted, self._scratch)
+            self._scratch = scratch_for(topology.ids, personalised=self._restarts is not None)
+        iteration = PowerIteration(topology, start, self._damping, self._weighted, self._scratch, self._restarts)
         if self._iterations is None:
             iteration.converge(self._tolerance, extrapolate=warm)
         else:
@@ -150,14 +174,18 @@ class PageRank(VertexAnalytic):
     def _verify(self, topology: Topology) -> None:
         if not topology.num_vertices:
             return
+        if (restarts := self._find_restarts(topology)) is None:
+            chances = topology.alive / topology.num_vertices
+        else:
+            chances = np.bincount(restarts.ids, restarts.chances, topology.ids)
         transitions, allowed = plain_transitions(topology, self._weighted), 1e-11 + 16 * topology.store.arcs / ONE
         if self._iterations is None:
-            expected = plain_rank_round(topology, transitions, self._values, self._damping)
+            expected = plain_rank_round(transitions, chances, self._values, self._damping)
             allowed += self._tolerance
         else:
-            expected = topology.alive / topology.num_vertices
+            expected = chances
             for _ in range(self._iterations):
-                expected = plain_rank_round(topology, transitions, expected, self._damping)
+                expected = plain_rank_round(transitions, chances, expected, self._damping)
         if not (error := np.abs(expected - self._values).sum()) <= allowed:
             raise VerificationError(f"pagerank: the ranks are off by {error:.3g} in all")
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_graph.analytics.pagerank.ranks import ONE, Ranks
+from stream_graph.analytics.pagerank.restarts import Restarts
 from stream_graph.analytics.pagerank.weights import weigh
 from stream_graph.frontier.traversal import Pool, crew_of, vertex_map
 from stream_graph.graph.topology import Topology
@@ -49,10 +50,17 @@ class Scratch(NamedTuple):
     ranks: np.ndarray
     shares: np.ndarray  # int64: what a vertex sends along an edge, or along all if weights divide it, in fixed point
     next_shares: np.ndarray
+    chances: np.ndarray  # that a walk restarts at the vertex; empty if they are equal
 
 
-def scratch_for(ids: int) -> Scratch:
-    return Scratch(aligned(ids, np.float64), aligned(ids, np.int64), aligned(ids, np.int64))
+def scratch_for(ids: int, personalised: bool) -> Scratch:
+    chances = aligned(ids if personalised else 0, np.float64)
+    return Scratch(aligned(ids, np.float64), aligned(ids, np.int64), aligned(ids, np.int64), chances)
+
+
+@inline
+def _restarting_at(scratch: Scratch, vertex: int, base: float) -> float:
+    return base * scratch.chances[vertex] if len(scratch.chances) else base
 
 
 @inline
@@ -67,12 +75,13 @@ class Collect(NamedTuple):
     incoming: Adjacency
     degree: np.ndarray
     scratch: Scratch
-    base: float  # the rank of a vertex that receives nothing
+    base: float  # the rank of a vertex that receives nothing; with chances, all the rank that restarts
     damping: float
 
     @inline
     def visit(self, vertex: int) -> int:
-        rank = self.base + self.damping * _sum_over(self.incoming, vertex, self.scratch.shares) / ONE
+        received = _sum_over(self.incoming, vertex, self.scratch.shares)
+        rank = _restarting_at(self.scratch, vertex, self.base) + self.damping * received / ONE
         return _set_rank(self.scratch, vertex, rank, max(1, self.degree[vertex]))
 
 
@@ -87,7 +96,8 @@ class CollectWeighted(NamedTuple):
         received = 0
         for slot in out_slots(self.incoming, vertex):
             received += int(self.scratch.shares[self.incoming.targets[slot]] * self.incoming.weights[slot] + 0.5)
-        return _set_rank(self.scratch, vertex, self.base + self.damping * received / ONE, 1)
+        rank = _restarting_at(self.scratch, vertex, self.base) + self.damping * received / ONE
+        return _set_rank(self.scratch, vertex, rank, 1)
 
 
 @kernel
@@ -112,8 +122,20 @@ class PowerIteration:
 
     _isolated: float  # the rank of each vertex without edges
 
-    def __init__(self, topology: Topology, start: Ranks, damping: float, weighted: bool, scratch: Scratch) -> None:
+    def __init__(
+        self,
+        topology: Topology,
+        start: Ranks,
+        damping: float,
+        weighted: bool,
+        scratch: Scratch,
+        restarts: Restarts | None,
+    ) -> None:
         self.rounds = 0
+        self._is_personalised = restarts is not None
+        if restarts is not None:
+            scratch.chances[start.linked] = 0
+            scratch.chances[restarts.ids] = restarts.chances
         self._crew, self._vertices, self._linked = crew_of(topology.threads), topology.num_vertices, start.linked
         self._damping, self._weighted, self._scratch = damping, weighted and topology.weighted, scratch
         self._incoming, self._degree = topology.incoming, topology.outgoing.degree
@@ -129,18 +151,19 @@ class PowerIteration:
     def step(self) -> float:
         """Run a round, and return how much it changed the ranks in all."""
         damping, scratch = self._damping, self._scratch
-        self._scratch = scratch = Scratch(scratch.ranks, shares=scratch.next_shares, next_shares=scratch.shares)
+        self._scratch = scratch = Scratch(scratch.ranks, scratch.next_shares, scratch.shares, scratch.chances)
         isolated_count = self._vertices - len(self._linked)
         stranded = int(scratch.shares[self._dead_ends].sum()) + isolated_count * int(self._isolated * ONE + 0.5)
-        base = (1 - damping + damping * stranded / ONE) / self._vertices
+        base = (1 - damping + damping * stranded / ONE) / (1 if self._is_personalised else self._vertices)
         if self._weighted:
             change = _collect_weighted(
                 self._crew, CollectWeighted(self._incoming, scratch, base, damping), self._linked
             )
         else:
             change = _collect(self._crew, Collect(self._incoming, self._degree, scratch, base, damping), self._linked)
-        change += isolated_count * int(abs(base - self._isolated) * ONE)
-        self._isolated = base
+        if not self._is_personalised:
+            change += isolated_count * int(abs(base - self._isolated) * ONE)
+            self._isolated = base
         self.rounds += 1
         return change / ONE
 
@@ -174,7 +197,8 @@ class PowerIteration:
     def _extrapolate(self, earlier: Ranks) -> None:
         """Cancel the error that shrinks by just the damping, from the ranks of two rounds before."""
         ranks, decay = self.ranks(), self._damping**2
-        floor = (1 - decay) * (1 - self._damping) / self._vertices  # what the lowest possible rank would give
+        lowest_rank = 0.0 if self._is_personalised else (1 - self._damping) / self._vertices
+        floor = (1 - decay) * lowest_rank
         values = np.maximum(ranks.values - decay * earlier.values, floor)
         isolated = max(ranks.isolated - decay * earlier.isolated, floor)
         self._restart(Ranks(ranks.linked, values, isolated).normalised(self._vertices))

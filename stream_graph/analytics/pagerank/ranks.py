@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_graph.analytics.pagerank.restarts import Restarts
 from stream_graph.graph.topology import Topology
 from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.arc_changes import ArcChanges
@@ -13,7 +14,7 @@ _SORT_COST = 16  # of an id, in ids swept
 
 
 class Ranks(NamedTuple):
-    linked: np.ndarray  # the ids of the vertices that have edges, ascending
+    linked: np.ndarray  # the ids of the vertices that have edges or are restarted at, ascending
     values: np.ndarray  # beside them
     isolated: float  # the rank of every other vertex
 
@@ -29,30 +30,40 @@ class Ranks(NamedTuple):
         return values
 
     def normalised(self, vertices: int) -> "Ranks":
-        """Scaled to a sum of 1, from positive ranks of any size."""
+        """Scaled to a sum of 1, from ranks of any size that are not all 0."""
         isolated_count = vertices - len(self.linked)
         isolated = self.isolated if isolated_count else 0.0
         scale = ONE / vertices / self.values.max(initial=isolated)  # the sum then fits, and is far above 0
         total = (int((self.values * scale).astype(np.int64).sum()) + isolated_count * int(isolated * scale)) / scale
-        return Ranks(self.linked, self.values / total, self.isolated / total if isolated_count else 1 / vertices)
+        newcomer = 1 / vertices if self.isolated else 0.0
+        return Ranks(self.linked, self.values / total, self.isolated / total if isolated_count else newcomer)
 
 
-def equal_ranks(topology: Topology) -> Ranks:
-    linked, rank = _linked_ids(topology), 1 / max(1, topology.num_vertices)
+def first_ranks(topology: Topology, restarts: Restarts | None) -> Ranks:
+    """Each vertex's chance that a walk starts at it."""
+    linked = _linked_ids(topology, restarts)
+    if restarts is not None:
+        return Ranks(linked, Ranks(*restarts, isolated=0.0).of(linked), 0.0)
+    rank = 1 / max(1, topology.num_vertices)
     return Ranks(linked, np.full(len(linked), rank), rank)
 
 
-def carried_over(ranks: Ranks, topology: Topology, arcs: ArcChanges) -> Ranks:
-    """A guess at the ranks after a batch, from those before it. New vertices start as isolated ones."""
+def carried_over(ranks: Ranks, topology: Topology, arcs: ArcChanges, restarts: Restarts | None) -> Ranks:
+    """A guess at the ranks after a batch that left `restarts` as they were. New vertices start as isolated ones."""
     if _SORT_COST * (len(ranks.linked) + 2 * len(arcs.kinds)) > topology.ids:
-        linked = _linked_ids(topology)
+        linked = _linked_ids(topology, restarts)
     else:
         ids = np.sort(np.concatenate([ranks.linked, arcs.sources, arcs.targets]))
-        has_edges = (topology.outgoing.degree[ids] | topology.incoming.degree[ids]) != 0
-        linked = ids[has_edges & (np.diff(ids, prepend=-1) != 0)]
+        is_linked = (topology.outgoing.degree[ids] | topology.incoming.degree[ids]) != 0
+        if restarts is not None:
+            is_linked[np.searchsorted(ids, restarts.ids)] = True
+        linked = ids[is_linked & (np.diff(ids, prepend=-1) != 0)]
     values = ranks.values if np.array_equal(linked, ranks.linked) else ranks.of(linked)
     return Ranks(linked, values, ranks.isolated).normalised(topology.num_vertices)
 
 
-def _linked_ids(topology: Topology) -> np.ndarray:
-    return np.flatnonzero(np.logical_or(topology.outgoing.degree, topology.incoming.degree)).astype(VERTEX)
+def _linked_ids(topology: Topology, restarts: Restarts | None) -> np.ndarray:
+    is_linked = np.logical_or(topology.outgoing.degree, topology.incoming.degree)
+    if restarts is not None:
+        is_linked[restarts.ids] = True
+    return np.flatnonzero(is_linked).astype(VERTEX)

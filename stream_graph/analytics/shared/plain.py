@@ -49,12 +49,11 @@ def plain_transitions(topology: Topology, weighted: bool) -> Updates:
     return arcs._replace(weights=weights / np.maximum(totals, 1)[arcs.sources])
 
 
-def plain_rank_round(topology: Topology, transitions: Updates, ranks: np.ndarray, damping: float) -> np.ndarray:
-    """One round of PageRank in floating point."""
-    received = np.bincount(transitions.targets, ranks[transitions.sources] * transitions.weights, topology.ids)
-    dead_ends = np.bincount(transitions.sources, transitions.weights, topology.ids) == 0
-    spread = (1 - damping + damping * ranks[dead_ends].sum()) / topology.num_vertices
-    return (spread + damping * received) * topology.alive
+def plain_rank_round(transitions: Updates, chances: np.ndarray, ranks: np.ndarray, damping: float) -> np.ndarray:
+    """One round of PageRank in floating point. `chances` are by id, of a restart at each vertex."""
+    received = np.bincount(transitions.targets, ranks[transitions.sources] * transitions.weights, len(ranks))
+    dead_ends = np.bincount(transitions.sources, transitions.weights, len(ranks)) == 0
+    return (1 - damping + damping * ranks[dead_ends].sum()) * chances + damping * received
 
 
 def rightly_claimed(topology: Topology, starts: np.ndarray, centers: np.ndarray, hops: np.ndarray) -> np.ndarray:
