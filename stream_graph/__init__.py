@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from stream_graph.analytics.strong.components import StrongComponents
     from stream_graph.analytics.triangles import Triangles
     from stream_graph.errors import ArgumentError, NotFoundError, VerificationError
-    from stream_graph.frontier.atomics import atomic_add, atomic_min, atomic_or, compare_and_swap
+    from stream_graph.frontier.atomics import atomic_add, atomic_max, atomic_min, atomic_or, compare_and_swap
     from stream_graph.frontier.operators import edge_map, vertex_map
     from stream_graph.frontier.subset import VertexIndex, VertexSubset
     from stream_graph.frontier.user_code import FunctionError
@@ -67,6 +67,7 @@ __all__ = [
     "VertexIndex",
     "VertexSubset",
     "atomic_add",
+    "atomic_max",
     "atomic_min",
     "atomic_or",
     "compare_and_swap",
@@ -95,7 +96,7 @@ _HOMES = {
     "stream_graph.analytics.rules.best_paths": ("BestPaths",),
     "stream_graph.analytics.rules.path_rule": ("PathRule",),
     "stream_graph.errors": ("ArgumentError", "NotFoundError", "VerificationError"),
-    "stream_graph.frontier.atomics": ("atomic_add", "atomic_min", "atomic_or", "compare_and_swap"),
+    "stream_graph.frontier.atomics": ("atomic_add", "atomic_max", "atomic_min", "atomic_or", "compare_and_swap"),
     "stream_graph.frontier.operators": ("edge_map", "vertex_map"),
     "stream_graph.frontier.subset": ("VertexIndex", "VertexSubset"),
     "stream_graph.frontier.user_code": ("FunctionError",),

@@ -208,6 +208,12 @@ class ClusterEngine:
     def changes(self, followed: Followed) -> Blocks:
         return [self._analytics[followed.analytic].change_table(self._leader)]
 
+    def rings(self, batches: int) -> None:
+        """No analytic that runs across ranks finds any."""
+
+    def raise_failure(self) -> None:
+        """None of them runs a user's code."""
+
     def tables(self) -> Iterator[tuple[str, Blocks]]:
         for name, file in self._settings.result_files():
             yield file.stem, [getattr(self._analytics[name], file.method)(self._leader)]

@@ -30,6 +30,11 @@ def atomic_min(array: np.ndarray, index: int, value: Any) -> bool:
     return bool(value < array[index]) and compare_and_swap(array, index, array[index], value)
 
 
+def atomic_max(array: np.ndarray, index: int, value: Any) -> bool:
+    """Raise `array[index]` to `value`, and return whether it was lower."""
+    return bool(value > array[index]) and compare_and_swap(array, index, array[index], value)
+
+
 def atomic_or(array: np.ndarray, index: int, value: Any) -> Any:
     """Set the bits of `value` in `array[index]`, and return what it held before."""
     before = array[index]
@@ -37,5 +42,5 @@ def atomic_or(array: np.ndarray, index: int, value: Any) -> Any:
     return before
 
 
-for _operation in compare_and_swap, atomic_add, atomic_min, atomic_or:
+for _operation in compare_and_swap, atomic_add, atomic_min, atomic_max, atomic_or:
     make_atomic(_operation)

@@ -20,7 +20,7 @@ from stream_graph.runtime.user_functions import refusal, uncompiled, user_functi
 
 
 class FunctionError(StreamGraphError):
-    """A function given to `edge_map` or `vertex_map` cannot be compiled, or failed while it ran."""
+    """A user's function cannot be compiled, or failed while it ran."""
 
 
 class _Value(NamedTuple):

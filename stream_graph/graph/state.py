@@ -143,7 +143,7 @@ class State:
             if need == needs.FOLLOWING:
                 behind = self._follow(analytics)
                 wants_more = on_following is not None and on_following(behind)
-                if not wants_more or cursor.is_full or cursor.done == len(block.ends):
+                if not wants_more or self.snapshot is not None or cursor.is_full or cursor.done == len(block.ends):
                     return
             elif need is not None and cursor.done:
                 return
@@ -190,6 +190,8 @@ class State:
             self._tidy_up(analytics, is_dropping)
         if self.subscribers:
             self.subscribers.tell(changes)
+        for analytic in analytics:
+            analytic._raise_failure()
         return changes
 
     def _tidy_up(self, analytics: list[Follower], is_dropping: bool) -> None:

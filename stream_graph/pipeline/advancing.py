@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch
 from ingest.options import ReadSummary
+from stream_graph.graph.tables import table_of
 from stream_graph.graph.update.steps import MAX_RUN
 from stream_graph.pipeline.engine import RUN_SECONDS, Changes, Engine, Position, Row, Run
 from stream_graph.pipeline.events import Step
@@ -26,6 +28,7 @@ class Advancer:
     def __init__(self, settings: Settings, engine: Engine, position: Position) -> None:
         self._settings, self._engine, self._position = settings, engine, position
         self._followed, self._uses_time, self._spans = settings.followed, settings.uses_time, settings.spans
+        self._wants_rings = "cycles" in settings.analytics and bool(settings.cycles or settings.serve)
         self._pace = 1  # how many batches would take RUN_SECONDS, going by the last
         self._has_noted_span = False
 
@@ -45,7 +48,19 @@ class Advancer:
             _add_times(row, run, 1000 * read_seconds * len(applied) / len(block), 1000 * seconds)
             first += len(applied)
             done += batches
-            yield applied, self._watched(applied, starts, Step(row, self._changes(row), reading, None, run, note))
+            step = Step(row, self._changes(row), reading, None, run, note, self._rings(applied, starts, row))
+            yield applied, self._watched(applied, starts, step)
+            self._engine.raise_failure()
+
+    def _rings(self, applied: Batch, starts: np.ndarray, row: Row) -> Any:
+        """A ring has the time of the event that closed it if that is known, and else the newest of its batch."""
+        if not self._wants_rings or not len(table := self._engine.rings(len(starts))):
+            return None
+        places, times = to_numpy(table["place"].combine_chunks(), np.int16).astype(np.int64), table["time"]
+        if applied.times is not None and times.null_count:
+            times = np.maximum.reduceat(applied.times, starts)[places]
+        rest = {column: table[column] for column in ("source", "target", "length", "cycle")}
+        return table_of(batch=places + row["batch"] + 1 - len(starts), time=times, **rest)
 
     def _run_length(self) -> int:
         every = 1 if self._settings.verify else self._settings.checkpoint_every

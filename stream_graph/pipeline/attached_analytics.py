@@ -1,17 +1,24 @@
 """Make the analytics that a run asks for, from their entries in the registry, and collect what they give."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ingest.errors import StreamGraphError, quoted
+from ingest.arrow_buffers import strings_of
+from ingest.errors import InputError, StreamGraphError, quoted
 from ingest.graph_reader import read_pairs
 from ingest.values import is_integer_name
 from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.graph.graph import Graph
+from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.pipeline.engine import Blocks, Row
 from stream_graph.pipeline.options.settings import Settings
+
+_PYTHON = sys.implementation.cache_tag
+_RULE_COLUMNS = ("name", "constants", "code", "python")
 
 
 class Choices(NamedTuple):
@@ -20,6 +27,7 @@ class Choices(NamedTuple):
     source: int | str | None = None
     pairs: Any = None  # a Batch
     sources: list[Any] | None = None
+    text_names: bool = False
 
 
 def source_name(settings: Settings, text_names: bool) -> int | str | None:
@@ -50,23 +58,74 @@ def given_choices(settings: Settings, graph: Graph, text_names: bool) -> Choices
     return Choices(source, read_pairs(settings.pairs, options), sources)
 
 
+def _restart_vertices(settings: Settings, graph: Graph, choices: Choices, is_resumed: bool) -> list[Any]:
+    from stream_graph.pipeline.source_vertices import read_sources
+
+    known = graph if graph.num_vertices and not is_resumed else None
+    return read_sources(replace(settings, sources=settings.pagerank_sources), known, choices.text_names)
+
+
 class Attached(dict[str, Any]):
     """The analytics that follow a run's graph, by name."""
 
-    def __init__(self, graph: Graph, settings: Settings, choices: Choices) -> None:
+    def __init__(self, graph: Graph, settings: Settings, choices: Choices, saved: Mapping[str, Any]) -> None:
+        """`saved` has the tables of a checkpoint, if the run is resumed."""
         self._settings = settings
         values = vars(settings) | choices._asdict()
-        # A search insists on sources that exist, and those of a resumed run may have been removed since.
+        if settings.pagerank_sources is not None and settings.passes_on("pagerank_sources"):
+            values["pagerank_sources"] = _restart_vertices(settings, graph, choices, is_resumed=bool(saved))
+        # An analytic insists on vertices that exist, and those of a resumed run may have been removed since.
         starts = [choices.source, *(choices.sources or [])] if graph.num_vertices else []
+        if graph.num_vertices and isinstance(values["pagerank_sources"], list):
+            starts += values["pagerank_sources"]
         if gone := [name for name in starts if name is not None and name not in graph]:
             graph.add_vertices(gone)
         for name in settings.analytics:
             arguments = {keyword: values[option] for keyword, option in ANALYTICS[name].arguments.items()}
             if arguments.get("sources"):
                 del arguments["source"]  # which is then for the other searches
-            self[name] = ANALYTICS[name].load()(graph, recompute=settings.recompute, **arguments)
+            if not ANALYTICS[name].depends_on_history:
+                self[name] = ANALYTICS[name].load()(graph, recompute=settings.recompute, **arguments)
         if gone:
             graph.remove_vertices(gone)
+        for name in settings.analytics:  # only now, so that the passing vertices leave no trace in them
+            if ANALYTICS[name].depends_on_history:
+                arguments = {keyword: values[option] for keyword, option in ANALYTICS[name].arguments.items()}
+                arguments |= {"recompute": settings.recompute, "_saved": saved.get(name)}
+                self[name] = ANALYTICS[name].load()(graph, **arguments)
+            self[name] = self.pop(name)
+        if "rules" in saved:
+            self._refuse_changed_rules(saved["rules"])
+
+    @property
+    def failure(self) -> Exception | None:
+        """What a user's code has raised on the graph as it is."""
+        return next((analytic._failure for analytic in self.values() if analytic._failure is not None), None)
+
+    def saved_tables(self, topology: Topology) -> dict[str, Any]:
+        """What a checkpoint keeps of them, by role."""
+        tables = {
+            name: each._saved_table(topology) for name, each in self.items() if ANALYTICS[name].depends_on_history
+        }
+        if rules := [
+            [name, *each._fingerprint, _PYTHON] for name, each in self.items() if hasattr(each, "_fingerprint")
+        ]:
+            tables["rules"] = table_of(
+                **dict(zip(_RULE_COLUMNS, map(strings_of, zip(*rules, strict=True)), strict=True))
+            )
+        return tables
+
+    def _refuse_changed_rules(self, rules: Any) -> None:
+        """Compiled code differs between versions of Python, so across them only the constants can be compared."""
+        for rule in rules.to_pylist():
+            if rule["name"] in ANALYTICS:
+                continue
+            constants, code = getattr(self[rule["name"]], "_fingerprint", (None, None))
+            if constants != rule["constants"] or (code != rule["code"] and rule["python"] == _PYTHON):
+                cause = f"the rule {rule['name']} has changed since this checkpoint was made"
+                raise InputError(
+                    cause, self._settings.checkpoint, remedy="put it back, or start afresh without --resume"
+                )
 
     def source(self) -> int | str | None:
         """The vertex that the searches with a single source start from."""
@@ -96,5 +155,7 @@ class Attached(dict[str, Any]):
 
     def tables(self) -> Iterator[tuple[str, Blocks]]:
         for name, file in self._settings.result_files():
+            if self[name]._failure is not None:
+                continue
             arguments = [] if file.option is None else [getattr(self._settings, file.option)]
             yield file.stem, [getattr(self[name], file.method)(*arguments)]

@@ -103,6 +103,12 @@ class Engine(Protocol):
     def changes(self, followed: Followed) -> Blocks:
         """vertex, old and new for the last batch. Not asked for if the row has a NAME_changed of 0."""
 
+    def rings(self, batches: int) -> Any:
+        """With `cycles`, the table of the rings that the batches of the last block closed."""
+
+    def raise_failure(self) -> None:
+        """Raise what a user's own analytic has raised in the last batch, which has been applied all the same."""
+
     def tables(self) -> Iterator[tuple[str, Blocks]]:
         """The result files, by stem."""
 

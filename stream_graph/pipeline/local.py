@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ingest.batch import Batch
 from ingest.errors import InputError
-from stream_graph.analytics.registry import Followed
+from stream_graph.analytics.registry import ANALYTICS, Followed
 from stream_graph.errors import ArgumentError, MissingKeysError
 from stream_graph.graph.building import empty_topology
 from stream_graph.graph.events import checked_events
@@ -30,11 +30,12 @@ from stream_graph.pipeline.describing import (
     window_notes,
     with_loading_times,
 )
-from stream_graph.pipeline.engine import RUN_SECONDS, Account, Blocks, Core, Row, Run, State, new_row
+from stream_graph.pipeline.engine import RUN_SECONDS, Account, Blocks, Changes, Core, Row, Run, State, new_row
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.runs import BlockRun
 from stream_graph.pipeline.scene import Scene, scene_of
 from stream_graph.pipeline.sources.stream import refuse_sum_of_ones, starts_directed
+from stream_graph.pipeline.watching import crossings
 from stream_graph.runtime.jit import work_clock
 from stream_graph.store.layout import Layout
 
@@ -52,6 +53,7 @@ class LocalEngine:
         self._layout = layout_of(settings)
         self._rules, self._followed = rules_of(settings), settings.followed
         self._restored: Choices | None = None
+        self._saved: dict[str, Any] = {}  # the tables of the checkpoint, until the analytics have them
         self.uses_keys = True
         self._core_rows = self._core_expired = 0
         self._read_seconds = self._store_seconds = 0.0
@@ -79,7 +81,8 @@ class LocalEngine:
         graph, topology = self._graph, self._topology
         choices = self._restored or given_choices(self._settings, graph, text_names)
         self._notes = [] if self._restored else stranded_notes(topology, choices.pairs)
-        self._analytics = Attached(graph, self._settings, choices)
+        self._analytics = Attached(graph, self._settings, choices._replace(text_names=text_names), self._saved)
+        self._saved = {}
         topology, effect = self._topology, loading_effect(self._core_rows, topology.num_edges)
         sizes = topology.num_vertices, topology.num_edges
         row = new_row(self._core_rows, effect, *sizes, topology.threads, self._store_seconds)
@@ -103,7 +106,25 @@ class LocalEngine:
     def verify(self) -> None:
         self._graph.verify()
         for analytic in self._analytics.values():
-            analytic.verify()
+            if analytic._failure is None:
+                analytic.verify()
+
+    def rings(self, batches: int) -> Any:
+        cycles = self._analytics.get("cycles")
+        return None if cycles is None else cycles._ring_table(self._topology, batches)
+
+    def raise_failure(self) -> None:
+        if (failure := self._analytics.failure) is not None:
+            raise failure
+
+    def set_sources(self, names: list[Any]) -> Changes:
+        """Between two batches. Returns the changes that follow, of the values that are followed."""
+        searches = {name: each for name, each in self._analytics.items() if ANALYTICS[name].takes("sources")}
+        for search in searches.values():
+            search.set_sources(names)
+        followed = [each for each in self._settings.followed if each.analytic in searches]
+        tables = [(each.name, searches[each.analytic]._change_table(self._topology)) for each in followed]
+        return crossings(self._settings.watch or (), [(name, table) for name, table in tables if len(table)])
 
     def changes(self, followed: Followed) -> Blocks:
         return [self._analytics[followed.analytic]._change_table(self._topology, followed.column)]
@@ -135,7 +156,7 @@ class LocalEngine:
         search, router = self._analytics.taking("sources"), self._analytics.taking("pairs")
         sources = None if search is None or self._settings.sources is None else search.sources
         tables = chosen_tables(sources, None if router is None else router.to_table())
-        return State(self._topology, tables, self._analytics.source())
+        return State(self._topology, tables | self._analytics.saved_tables(self._topology), self._analytics.source())
 
     def open_saved(self, folder: str) -> "Saved":
         from stream_graph.graph.io.saving import Saved
@@ -146,6 +167,7 @@ class LocalEngine:
         """Take the place of `load`."""
         began, self._restored = work_clock(), choices
         self._graph = Graph._of(saved.topology(self._layout, self._rules))
+        self._saved = dict(saved.files)
         self._read_seconds, self._store_seconds = saved.read_seconds, work_clock() - began
         return self._topology
 

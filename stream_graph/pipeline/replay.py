@@ -117,6 +117,9 @@ class _Applying:
         events = checked_events(block if len(ends) == 1 else block[: ends[0]], self._rules)
         return None, {"changes": self._state.apply(block_of(events, self._rules), events.keys)}
 
+    def raise_failure(self) -> None:
+        """`apply` has done that."""
+
 
 def _batches(graph: Graph, rules: Rules, settings: Settings, stream: UpdateStream) -> Generator[Replayed, None, None]:
     has_own_window = bool(graph._state.topology.rules.window)

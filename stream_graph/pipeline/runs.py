@@ -48,7 +48,7 @@ class BlockRun:
     def _note(self, behind: list[Any]) -> bool:
         topology = self._state.topology
         place = topology.counts.place
-        if place + 1 == self._batches or work_clock() > self._deadline:
+        if place + 1 == self._batches or work_clock() > self._deadline or self._analytics.failure:
             return False
         for name, analytic in self._analytics.items():
             if analytic in behind:
@@ -70,9 +70,8 @@ class BlockRun:
         for name, analytic in self._analytics.items():
             columns[f"{name}_ms"] = step_ns[:, living.index(analytic)] / 1e6
             columns[f"{name}_method"] = "repair"
-            log = getattr(analytic, "_log", None)
-            if log is not None and analytic._figure in columns:
-                columns[analytic._figure] = log.figures[: run.batches].copy()
+            if getattr(analytic, "_figure", None) in columns:
+                columns[analytic._figure] = analytic._figures(run.batches).copy()
             if f"{name}_changed" in columns:
                 columns[f"{name}_changed"] = _count_changed(analytic, run.batches, turnover)
         for column, noted in self._columns.items():

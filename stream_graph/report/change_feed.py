@@ -1,4 +1,4 @@
-"""The lines of --changes."""
+"""The lines of --changes and of --cycles."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +13,7 @@ from stream_graph.pipeline.events import Step
 from stream_graph.report.lines import Cells, Kind, csv_lines, one_of_words, whole_cell, word
 from stream_graph.report.tables import TableWriter
 
+RINGS_HEADER = b"batch,time,source,target,length,cycle\n"
 _ROWS_AT_ONCE = 1 << 15
 _FEW_ROWS = 16  # Python formats these before the compiled writer has its columns
 _NUMBERS = (pa.float64(), pa.int32(), pa.int64())
@@ -43,6 +44,9 @@ class ChangeFormat:
 
     def _run_lines(self, run: Run) -> Iterator[Any]:
         analytics, tables = zip(*run.changes, strict=True)
+        if len({table.schema for table in tables}) > 1 and not all(map(_has_numbers, tables)):
+            yield from self._mixed_lines(run)
+            return
         table = pa.concat_tables(tables, promote_options="permissive")
         places = to_numpy(table["place"].combine_chunks(), np.int16)
         order = np.argsort(places, kind="stable")
@@ -57,20 +61,35 @@ class ChangeFormat:
             batch = Cells(Kind.INTEGER, run.columns["batch"][places[rows]])
             yield self._lines([batch, one_of_words(analytics, which[rows])], block, time)
 
+    def _mixed_lines(self, run: Run) -> Iterator[Any]:
+        """For values that fit no one column, such as names and numbers."""
+        for step in Step({}, [], earlier=run).batches():
+            yield from self.lines(step)
+
     def _lines(self, before: list[Cells], block: Any, time: Cells) -> Any:
         after = [time] if self._timed else []
         numbers = _whole_numbers(*block.columns)
         lines = numbers and csv_lines([*before, *numbers, *after], len(block))
-        return lines or csv_lines([*before, self._any_values(block), *after], len(block))
+        return lines or csv_lines([*before, _any_values(self._writer, block), *after], len(block))
 
-    def _any_values(self, block: Any) -> Cells:
-        """Each row as one word, in the way that Arrow writes it."""
-        text = np.frombuffer(self._writer.csv_rows(block), np.uint8)
-        ends = np.flatnonzero(text == _NEWLINE)
-        if len(ends) > len(block):  # a name holds a line break
-            ends = ends[np.cumsum(text == _QUOTE)[ends] % 2 == 0]
-        rows = np.arange(len(block))
-        return Cells(Kind.WORD, rows, np.delete(text, ends).tobytes(), np.append(0, ends - rows))
+
+def ring_lines(writer: TableWriter, rings: pa.Table) -> bytes:
+    """As in the feed, the batch and the time are never in quotes."""
+    is_timed = not rings["time"].null_count
+    times = iso_times(to_numpy(rings["time"].combine_chunks(), np.int64)) if is_timed else [""] * len(rings)
+    batches = Cells(Kind.INTEGER, to_numpy(rings["batch"].combine_chunks(), np.int64))
+    rest = _any_values(writer, rings.drop_columns(["batch", "time"]))
+    return bytes(csv_lines([batches, one_of_words(times, np.arange(len(rings))), rest], len(rings)) or b"")
+
+
+def _any_values(writer: TableWriter, block: Any) -> Cells:
+    """Each row as one word, in the way that Arrow writes it."""
+    text = np.frombuffer(writer.csv_rows(block), np.uint8)
+    ends = np.flatnonzero(text == _NEWLINE)
+    if len(ends) > len(block):  # a name holds a line break
+        ends = ends[np.cumsum(text == _QUOTE)[ends] % 2 == 0]
+    rows = np.arange(len(block))
+    return Cells(Kind.WORD, rows, np.delete(text, ends).tobytes(), np.append(0, ends - rows))
 
 
 def iso_times(milliseconds: Any) -> list[str]:
@@ -80,6 +99,11 @@ def iso_times(milliseconds: Any) -> list[str]:
     """
     spelled = np.datetime_as_string(np.asarray(milliseconds, "datetime64[ms]"))
     return [time.removesuffix(".000") + "Z" for time in spelled.tolist()]
+
+
+def _has_numbers(table: pa.Table) -> bool:
+    """Whether its values stay the same as floats. Those of 64 bits may be names."""
+    return table["new"].type in (pa.float64(), pa.int32())
 
 
 def _few_whole_numbers(table: Any) -> list[str] | None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ingest.errors import InputError
 from stream_graph.pipeline.engine import Row, Run
-from stream_graph.report.lines import Cells, Kind, csv_lines, word
+from stream_graph.report.lines import Cells, Kind, csv_lines, one_of_words, word
 from stream_graph.report.printing import for_terminal, is_standard_output, reader_has_gone, write_error, writing
 from stream_graph.runtime.disk import sync_file
 

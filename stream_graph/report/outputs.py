@@ -8,7 +8,7 @@ from typing import Any
 from ingest.errors import StreamGraphError, printable
 from stream_graph.pipeline.events import Observer, Outcome, Start, Step
 from stream_graph.pipeline.options.settings import Settings
-from stream_graph.report.change_feed import ChangeFormat
+from stream_graph.report.change_feed import RINGS_HEADER, ChangeFormat, ring_lines
 from stream_graph.report.continued import continued_format
 from stream_graph.report.destinations import result_path
 from stream_graph.report.journal import Journal, RowFormat
@@ -42,7 +42,8 @@ class Outputs(Observer):
         if settings.out is not None:
             with writing(settings.out):
                 os.makedirs(settings.out, exist_ok=True)
-        for role, header in ("report", self._format.header), ("changes", self._change_format.header):
+        headers = {"report": self._format.header, "changes": self._change_format.header, "cycles": RINGS_HEADER}
+        for role, header in headers.items():
             if (path := getattr(settings, role)) is not None:
                 mark = (start.marks or {}).get(role)
                 journal = self._journals[role] = Journal(path, header, mark, None if start.marks is None else done)
@@ -73,6 +74,8 @@ class Outputs(Observer):
         if feed := self._journals.get("changes"):
             for lines in self._change_format.lines(step):
                 feed.append(lines)
+        if (rings := self._journals.get("cycles")) and step.rings is not None:
+            rings.append(ring_lines(self.writer, step.rings))
         if report := self._journals.get("report"):  # second, so that whoever sees a row can count on its changes
             if step.earlier is not None:
                 report.append(self._format.lines(step.earlier))

@@ -26,10 +26,22 @@ def _lower(array: np.ndarray, index: int, value: Any) -> bool:
     return value < array[index] and atomic_min(array, index, array.dtype.type(value))
 
 
+@inline
+def _raise(array: np.ndarray, index: int, value: Any) -> bool:
+    rounded = array.dtype.type(value)
+    while True:
+        seen = atomic_load(array, index)
+        if not (value > seen and rounded > seen):
+            return False
+        if compare_and_swap(array, index, seen, rounded):
+            return True
+
+
 _OPERATIONS = {
     "compare_and_swap": (_swap_if_equal, (types.Integer, types.Float, types.Boolean), "numbers or booleans"),
     "atomic_add": (atomic_add, (types.Integer, types.Float), "numbers"),
     "atomic_min": (_lower, (types.Integer, types.Float), "numbers"),
+    "atomic_max": (_raise, (types.Integer, types.Float), "numbers"),
     "atomic_or": (atomic_or, (types.Integer, types.Boolean), "integers or booleans"),
 }
 

@@ -249,7 +249,7 @@ def test_a_detached_analytic_keeps_its_results_and_a_dropped_one_is_forgotten():
     gc.collect()
     graph.add_edge(0, 2, -1)
     assert paths.path(2) == [0, 1, 2]
-    assert graph._followers.living() == []
+    assert graph._state.followers.living() == []
 
 
 def test_an_interrupted_analytic_catches_up(monkeypatch):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from stream_graph import Op
-from stream_graph.pipeline import advancing
+from stream_graph.pipeline import advancing, local
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.report.journal import RowFormat
 from stream_graph.report.outputs import Outputs
@@ -49,14 +49,15 @@ def without_times(row):
 @pytest.fixture
 def in_runs(monkeypatch):
     """Makes runs as long as they can be on any machine, and lists their lengths."""
-    lengths, apply_run = [], LocalEngine.apply_run
+    lengths, apply_block = [], LocalEngine.apply
 
     def counting(*arguments):
-        ran = apply_run(*arguments)
-        lengths.append(ran[0].batches + 1 if ran else 0)
-        return ran
+        run, row = apply_block(*arguments)
+        lengths.append(run.batches + 1 if run else 1)
+        return run, row
 
-    monkeypatch.setattr(LocalEngine, "apply_run", counting)
+    monkeypatch.setattr(LocalEngine, "apply", counting)
+    monkeypatch.setattr(local, "RUN_SECONDS", 1e6)
     monkeypatch.setattr(advancing, "RUN_SECONDS", 1e6)
     return lengths
 
@@ -87,6 +88,9 @@ def test_every_kind_of_name(compare, names, options):
         "--batch-size 4 --sort-by-time --analytics kcore",
         "--batch-size 2 --watch kcore>=3 --watch sssp --analytics sssp,kcore",
         "--batch-size 1 --analytics none",
+        "--batch-size 1 --window 60 --drop-isolated",
+        "--batch-span 3 --window 90 --combine sum --analytics kcore,bfs,components --watch bfs,components,kcore",
+        "--batch-size 3 --window 40 --tumbling --analytics sssp,pagerank,radii --watch pagerank,radii",
     ],
 )
 def test_options(compare, options):
@@ -115,7 +119,7 @@ def test_checkpoints_fall_on_their_batches_and_resume(compare, monkeypatch):
     write_inputs()
     run = f"{RUN} --batch-size 2 --analytics sssp,kcore --checkpoint @/state --checkpoint-every 100 --resume"
     compare(f"{run} -size=501", run)
-    assert saved == [100, 200, 251, 300, 400, 451] * 2
+    assert saved == [100, 200, 251, 251, 300, 400, 451] * 2
 
 
 def test_a_signal_ends_the_run_between_two_batches(in_runs, monkeypatch):

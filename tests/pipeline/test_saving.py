@@ -69,9 +69,9 @@ def test_an_edge_to_no_vertex_is_noticed_despite_good_checksums(monkeypatch):
 def test_a_newer_format_is_neither_read_nor_replaced():
     Graph().save("saved")
     assert "a saved graph, not a run" in refusal(f"{SAMPLE} --checkpoint saved --resume")
-    write("saved/manifest.json", json.dumps({"streamgraph_format": 3}))
+    write("saved/manifest.json", json.dumps({"streamgraph_format": 4}))
     for attempt in Graph.load, Graph().save:
-        with pytest.raises(InputError, match="format 3, which is newer"):
+        with pytest.raises(InputError, match="format 4, which is newer"):
             attempt("saved")
 
 

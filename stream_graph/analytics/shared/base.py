@@ -4,6 +4,7 @@ An analytic shares its graph's lock. The graph holds it weakly, so one that is d
 """
 
 import contextlib
+import copy
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -29,9 +30,10 @@ if TYPE_CHECKING:
 class Analytic:
     """A result that follows a graph. A subclass checks and keeps its own arguments, then calls this constructor."""
 
-    _name: ClassVar[str]  # in --analytics, report columns and file names
+    _name: str  # in --analytics, report columns and file names
     _value_column: ClassVar[int] = -1  # of its table
     _refusal: str | None = None  # if it refuses negative weights, the words that begin the message
+    _failure: Exception | None = None  # while a user's code fails on the graph; the values are then the last good ones
     _starts_afresh = False  # from when the graph is compacted until the next `_compute`
 
     def __init__(self, graph: GraphView, recompute: bool = False) -> None:
@@ -45,6 +47,7 @@ class Analytic:
             self._first_version, self._numbering = topology.counts.version, topology.numbering
             topology.layout.start_threads()
             self._compute(topology)
+            self._raise_failure()
             self._now_current(topology, recomputed=True)
             self._first_seconds = work_clock() - began
             if self._can_change:
@@ -133,6 +136,7 @@ class Analytic:
             with graph._state.lock:
                 if graph is self._graph:  # else another thread has just detached it
                     self._catch_up()
+                    self._raise_failure()
                     yield graph._state.topology
                     return
 
@@ -169,6 +173,10 @@ class Analytic:
     def _removed(self) -> np.ndarray:
         topology = self._graph._state.topology
         return topology.last_removed if topology.counts.version > self._first_version else NO_VERTICES
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise copy.copy(self._failure)  # whose traceback would otherwise keep this analytic alive
 
     def _catch_up(self) -> None:
         if self._stale:

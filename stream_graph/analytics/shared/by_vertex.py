@@ -57,6 +57,10 @@ class VertexAnalytic(Analytic):
     def _moved(self, moves: tuple[np.ndarray, np.ndarray]) -> None:
         self._moved_in_python = moves
 
+    def _figures(self, batches: int) -> np.ndarray:
+        """The `_figure` after each of the first batches of the last block, where a step has followed it."""
+        return np.zeros(batches, np.int64) if self._log is None else self._log.figures[:batches]
+
     def _value_of(self, vertex: Any, column: int = 0) -> Any:
         with self._current() as topology:
             return self._values[topology.id_of(vertex) * self._width + column].item()

@@ -148,6 +148,16 @@ class Framed(VertexAnalytic):
         cells = Cells(values, self._is_written, log, self._marks, names)
         return self._repair(cells, state, self._backoff, self._progress)
 
+    def _unlogged(self, topology: Topology, values: np.ndarray) -> Cells:
+        """For a computation from scratch by the repair's own code."""
+        return Cells(values, np.ones(len(values), np.bool_), new_move_log(0), self._marks, topology.names.column)
+
+    def _last_values(self, topology: Topology, blank: np.ndarray) -> np.ndarray:
+        """What a `_solve` that has failed returns, so that only removed vertices change."""
+        if not hasattr(self, "_values"):
+            return blank
+        return np.where(topology.alive, grown(self._values, len(blank), self._blank), blank)
+
     def _update(self, topology: Topology, delta: Delta) -> bool:
         if not self._is_untouched_by(delta):
             return False

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.wording import counted
-from stream_graph.analytics.shared.by_vertex import VertexAnalytic
-from stream_graph.analytics.shared.source import Source, Sources
+from stream_graph.analytics.shared.source import HasSources, Sources, chosen_sources
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.lineage import Lineage, onward_arcs
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Roots, Solver
@@ -27,7 +26,7 @@ from stream_graph.runtime.closures import Closure, Kept
 from stream_graph.store.adjacency import Adjacency
 
 
-class ShortestPaths(VertexAnalytic):
+class ShortestPaths(HasSources):
     """Distances and paths from one vertex or the nearest of several, repaired after every update.
 
     Weights must not be negative. A source may be removed, and counts again when it comes back.
@@ -67,28 +66,12 @@ class ShortestPaths(VertexAnalytic):
         strategy: str = "auto",
         recompute: bool = False,
     ) -> None:
-        if source is not None and (sources is not None or isinstance(source, list | set | tuple | np.ndarray)):
-            raise ArgumentError("give either one vertex as source, or several as sources=[...]")
         with checked_graph(graph)._state.lock:
             topology, strategy = graph._state.topology, one_of(strategy, "strategy", STRATEGIES)
             self._solver = Solver(strategy, topology.threads, _checked_cutoff(cutoff), flag(reverse, "reverse"))
-            self._source = Source(topology, source) if sources is None else Sources(topology, sources)
+            self._source = chosen_sources(topology, source, sources)
             self._bound_roots = Kept()
             super().__init__(graph, recompute)
-
-    @property
-    def source(self) -> Name | None:
-        """The source; None if `sources` were given, and until an empty graph gets its first vertex."""
-        with self._current():
-            return self._source.name if isinstance(self._source, Source) else None
-
-    @property
-    def sources(self) -> list[Name]:
-        """All sources, sorted, those that the graph lacks at present included."""
-        with self._current():
-            if isinstance(self._source, Sources):
-                return list(self._source.names)
-            return [] if self._source.name is None else [self._source.name]
 
     def distance(self, vertex: Name) -> float:
         """The length of a shortest path to `vertex`, or with `reverse` from it; inf if there is none."""
@@ -136,12 +119,21 @@ class ShortestPaths(VertexAnalytic):
         self._values = solver.tree.distance
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
-        if isinstance(self._source, Source) and self._source.name is None:
+        if not self._has_source:
             return None
         roots = self._bound_roots.of(self._roots_among, self._roots, topology.names.column)
         step = self._solver.step(self._onward(topology), topology.store.arcs, roots, self._progress)
         self._values, self._log = self._solver.tree.distance, self._solver.log
         return step
+
+    def _repair_sources(self, topology: Topology, came: np.ndarray, went: np.ndarray) -> bool:
+        if self._always_recompute or self._starts_afresh:
+            return False
+        backward = onward_arcs(topology, not self._solver.reverse)
+        self._moved = self._solver.move_sources(self._onward(topology), backward, topology.store.arcs, came, went)
+        self._values, self._roots, self._last_lineage = self._solver.tree.distance, self._source.ids(topology), None
+        self._now_current(topology, recomputed=False)
+        return True
 
     def _roots_among(self, ids: np.ndarray, names: Column) -> Roots:
         return Roots(ids, self._source.column, names)

@@ -18,7 +18,7 @@ from stream_graph.analytics.sssp.relaxing import (
     relax,
 )
 from stream_graph.analytics.sssp.stepping import new_piles
-from stream_graph.analytics.sssp.tree import NO_PARENT, TOUCHED, UNREACHED, Moves, Tree, close_batch, empty_tree
+from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Moves, Tree, close_batch, empty_tree
 from stream_graph.graph.names.columns import Column, is_among
 from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update
 from stream_graph.runtime.arrays import aligned, filled, grown
@@ -27,7 +27,7 @@ from stream_graph.runtime.heap import new_heap
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.worklist import Worklist, new_worklist
 from stream_graph.store.adjacency import VERTEX, Adjacency
-from stream_graph.store.arc_changes import ArcChanges
+from stream_graph.store.arc_changes import NO_ARCS, ArcChanges
 from stream_graph.store.arc_shares import ArcShares, new_arc_shares
 
 if TYPE_CHECKING:
@@ -178,6 +178,23 @@ class Solver:
             method = self._method._replace(roots=roots)
             self._step, self._method = _repair(self.tree, self.touched, method, self.log, progress), method
         return self._step
+
+    def move_sources(
+        self, onward: Adjacency, backward: Adjacency, arcs: int, came: np.ndarray, went: np.ndarray
+    ) -> Moves:
+        """Repair the distances after some vertices have become sources, and others have ceased to be."""
+        self.reserve(len(onward.degree))
+        tree, touched = self.tree, self.touched
+        tree.marks[went], touched.items[: len(went)], touched.size[0] = CUT | TOUCHED, went, len(went)
+        cut_subtrees(onward, backward, tree, touched, 0, self.shares, NO_LIMIT, self.threads)
+        seed(backward, tree, NO_ARCS, touched, self.threads)
+        fresh, count = came[tree.marks[came] == 0], touched.size[0]
+        tree.marks[fresh], tree.old_distance[fresh] = TOUCHED, tree.distance[fresh]
+        touched.items[count : count + len(fresh)], touched.size[0] = fresh, count + len(fresh)
+        tree.distance[came], tree.parent[came] = 0.0, NO_PARENT
+        self.relax(onward, arcs, touched.items[: touched.size[0]])
+        moved, self._relaxers = self.close_batch(), []  # so that the step is bound to the new sources
+        return moved, self.log.old[: len(moved)].copy()
 
     def sweep(self, update: Update, directed: bool) -> Moves | None:
         """Follow a batch that was too much for the step, on a road map. None if starting over is better."""

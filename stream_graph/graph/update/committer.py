@@ -47,7 +47,7 @@ class Committer:
         address: Of the bound loop, good while `counts.bound` is set.
         ledger: The counts and the times of each batch of the last block.
         step_ns: The time of each analytic, by batch.
-        followers: How many analytics it is bound to.
+        followers: How many analytics it is bound to; -1 while it is not bound at all.
         refusal: The words with which negative weights are refused, if they are.
         draft: The last one, if a batch has needed one.
     """
@@ -57,12 +57,12 @@ class Committer:
         self.ledger = np.empty(MAX_RUN, LEDGER)
         self.step_ns = np.empty((MAX_RUN, 0), np.int64)
         self.address = 0
-        self.followers = 0
         self.refusal: str | None = None
         self.release()
 
     def release(self) -> None:
         """Let go of the graph's arrays, and of the memory that its batches needed."""
+        self.followers = -1
         self._loop, self._numberer, self._drafter = Kept(), Kept(), Kept()
         self._mergers: Sequence[Merger] = ()
         self._ids = self._drafted = NO_UPDATES

@@ -15,6 +15,9 @@ class Follower(Protocol):
     @property
     def _stale(self) -> bool: ...
 
+    def _raise_failure(self) -> None:
+        """Raise if it could not follow the last batch."""
+
     def _catch_up(self) -> None:
         """Become current, if an exception has left it behind."""
 

@@ -24,6 +24,7 @@ from stream_graph.pipeline.options.values import (
     one_of,
     path,
     real,
+    settled_watches,
     whole,
 )
 
@@ -52,7 +53,7 @@ def _takers(option: str) -> list[str]:
 
 
 def _its_analytic(settings: "Settings", option: str) -> str | None:
-    return _one_analytic_of(settings, _takers(option))
+    return None if settings.passes_on(option) else _one_analytic_of(settings, _takers(option))
 
 
 def _any_analytic(settings: "Settings", option: str) -> str | None:
@@ -61,7 +62,12 @@ def _any_analytic(settings: "Settings", option: str) -> str | None:
 
 def _followed_analytic(settings: "Settings", option: str) -> str | None:
     in_feed = [name for name, entry in ANALYTICS.items() if entry.in_feed]
-    return None if settings.watch else _one_analytic_of(settings, in_feed, " in --analytics, or --watch")
+    is_followed = settings.watch or any(ANALYTICS[name].in_feed for name in settings.analytics)
+    return None if is_followed else _one_analytic_of(settings, in_feed, " in --analytics, or --watch")
+
+
+def _rings(settings: "Settings", option: str) -> str | None:
+    return _one_analytic_of(settings, ["cycles"])
 
 
 def _feed(settings: "Settings", option: str) -> str | None:
@@ -143,7 +149,9 @@ class Reading:
 
 @dataclass(frozen=True, kw_only=True)
 class Analytics:
-    analytics: tuple[str, ...] = binding(DEFAULT_ANALYTICS, f"Any of {', '.join(ANALYTICS)}; or none.", NAMES)
+    analytics: tuple[str, ...] = binding(
+        DEFAULT_ANALYTICS, f"Any of {', '.join(ANALYTICS)}; FILE.py:NAME; or none.", NAMES
+    )
     recompute: bool = free(False, "Compute from scratch after each batch.", needs=[_updates, _any_analytic])
     verify: bool = free(False, "Check the store and the analytics after each batch.")
     source: str | None = binding(None, "Where paths start. Default: the most out-edges.", Value("V"), [_its_analytic])
@@ -217,7 +225,7 @@ class Output:
     report: str | None = free(None, "Counts and timings, a CSV row a batch.", OUTPUT)
     out: str | None = free(None, "The final results, a file each.", FOLDER, [_any_analytic])
     out_format: str = free("csv", "Their format.", one_of("csv", "parquet"), [_out])
-    cycles: str | None = free(None, "The rings that each batch closes, as CSV.", OUTPUT)
+    cycles: str | None = free(None, "The rings that each batch closes, as CSV.", OUTPUT, [_updates, _rings])
     index: bool = free(False, "Keep an index of a road map, for the server's distances.", needs=[_given("serve")])
     save_graph: str | None = free(None, "The final graph, as CSV or .parquet.", OUTPUT)
     changes: str | None = free(
@@ -237,6 +245,10 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
 
     notes: tuple[str, ...] = ()  # on options that cannot take effect
 
+    def __post_init__(self) -> None:
+        if self.watch:
+            object.__setattr__(self, "watch", settled_watches(self.watch, self.analytics))
+
     @property
     def inputs(self) -> dict[str, str]:
         """The files to read, by flag."""
@@ -255,9 +267,15 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
     @property
     def followed(self) -> list[Followed]:
         """The values whose changes the observers get."""
-        watched = {watch.analytic for watch in self.watch or ()}
-        in_feed = [name for name in self.analytics if (name in watched if watched else ANALYTICS[name].in_feed)]
-        return [Followed(name, name) for name in in_feed] if self.changes or self.serve else []
+        if not (self.changes or self.serve):
+            return []
+        if not self.watch:
+            return [Followed(name, name) for name in self.analytics if ANALYTICS[name].in_feed]
+        watches = [watch for name in self.analytics for watch in self.watch if watch.analytic == name]
+        places = [ANALYTICS[each.analytic].watched_columns.index(each.column) if each.column else 0 for each in watches]
+        return list(
+            dict.fromkeys(Followed(each.name, each.analytic, at) for each, at in zip(watches, places, strict=True))
+        )
 
     def passes_on(self, option: str) -> bool:
         """Whether one of this run's analytics takes an option."""
@@ -265,7 +283,8 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
 
     def result_files(self) -> list[tuple[str, File]]:
         """What --out gets, each file with its analytic."""
-        files = [(name, file) for name in self.analytics for file in ANALYTICS[name].files or [File(name)]]
+        names = [name for name in self.analytics if ANALYTICS[name].has_result]
+        files = [(name, file) for name in names for file in ANALYTICS[name].files or [File(name)]]
         return [(name, file) for name, file in files if file.option is None or getattr(self, file.option) is not None]
 
     def read_options(self, **particular: Any) -> "ReadOptions":

@@ -102,38 +102,75 @@ def _address(typed: str, flag: str) -> tuple[str, int]:
 
 
 def _analytics(typed: str, flag: str) -> tuple[str, ...]:
-    names = [name.strip().lower() for name in typed.split(",")]
-    if names != ["none"] and (unknown := [name for name in names if name not in ANALYTICS]):
-        raise StreamGraphError(f"{flag} takes any of {','.join(ANALYTICS)}, or just none; not {quoted(unknown[0])}.")
-    return tuple(name for name in ANALYTICS if name in names)
+    given = [name.strip() for name in typed.split(",")]
+    names, own = [name.lower() for name in given if ":" not in name], [name for name in given if ":" in name]
+    if given != own and [*names, *own] != ["none"] and (unknown := [name for name in names if name not in ANALYTICS]):
+        takes = f"any of {','.join(ANALYTICS)}, your own as FILE.py:NAME, or just none"
+        raise StreamGraphError(f"{flag} takes {takes}; not {quoted(unknown[0])}.")
+    if own:
+        from stream_graph.analytics.rules.loading import load_own_analytic
+
+        own = [load_own_analytic(name) for name in dict.fromkeys(own)]
+    if len({name.lower() for name in own}) < len(own):
+        raise StreamGraphError(f"{flag} has two analytics of one name: call one of them something else.")
+    return (*(name for name in ANALYTICS if name in names), *sorted(own))
 
 
 class Watch(NamedTuple):
-    analytic: str
+    analytic: str  # empty until the run's analytics say whose column it is
     comparison: str = ""  # one of COMPARISONS, or nothing to watch every change
     threshold: float = 0.0
+    column: str = ""  # if it was named by one
+
+    @property
+    def name(self) -> str:
+        """In the feed."""
+        return self.column or self.analytic
 
     def __str__(self) -> str:
-        return self.analytic + (self.comparison and f"{self.comparison}{self.threshold!r}".removesuffix(".0"))
+        return self.name + (self.comparison and f"{self.comparison}{self.threshold!r}".removesuffix(".0"))
 
 
 def _watch(typed: str, flag: str) -> Watch:
     """
-    >>> _watch("kcore >= 5", "--watch"), str(_watch("sssp<1e3", "--watch"))
-    (Watch(analytic='kcore', comparison='>=', threshold=5.0), 'sssp<1000')
+    >>> _watch("kcore >= 5", "--watch"), str(_watch("in_weight<1e3", "--watch"))
+    (Watch(analytic='kcore', comparison='>=', threshold=5.0, column=''), 'in_weight<1000')
     """
     match = re.fullmatch(rf"\s*([\w-]+)\s*(?:({'|'.join(COMPARISONS)})(.*))?", typed)
     if not match:
-        raise _refusal(flag, "an analytic, alone or with a threshold as in 'kcore>=5'", typed)
-    name, watchable = match[1].lower(), [name for name, entry in ANALYTICS.items() if entry.per_vertex]
-    if name not in watchable:
-        raise _refusal(flag, f"an analytic with a value for each vertex: {', '.join(watchable)}", name)
+        raise _refusal(flag, "an analytic or a column, alone or with a threshold as in 'kcore>=5'", typed)
+    name = match[1] if match[1] in ANALYTICS.own else match[1].lower()
+    watchable = [name for name, entry in ANALYTICS.items() if entry.per_vertex]
+    columns = dict.fromkeys(column for entry in ANALYTICS.values() for column in entry.watched_columns)
+    if name not in (*watchable, *ANALYTICS.own, *columns):
+        wanted = f"an analytic with a value for each vertex: {', '.join(watchable)}; or a column: {', '.join(columns)}"
+        raise _refusal(flag, wanted, name)
+    watch = Watch("", column=name) if name in columns else Watch(name)
     if not match[2]:
-        return Watch(name)
-    if ANALYTICS[name].per_vertex == "label":
+        return watch
+    if watch.analytic and ANALYTICS[name].per_vertex == "label":
         raise StreamGraphError(f"the values of {name} are names, which have no threshold: pass {flag} {name}.")
     number = real(f"after {name}{match[2]}", lambda number: not math.isnan(number))
-    return Watch(name, match[2], number.parse(match[3], f"the threshold of {flag}"))
+    return watch._replace(comparison=match[2], threshold=number.parse(match[3], f"the threshold of {flag}"))
+
+
+def settled_watches(watches: tuple[Watch, ...], analytics: tuple[str, ...]) -> tuple[Watch, ...]:
+    """Each with its analytic, and with its column if the analytic has several."""
+    settled = []
+    for watch in watches:
+        columns = ANALYTICS[watch.analytic].watched_columns if watch.analytic else ()
+        if not watch.analytic:
+            owners = [name for name in (*analytics, *ANALYTICS) if watch.column in ANALYTICS[name].watched_columns]
+            if len(set(owners) & set(analytics)) > 1:
+                raise StreamGraphError(f"{owners[0]} and {owners[1]} both have a {watch.column}: --watch one by name.")
+            settled.append(watch._replace(analytic=owners[0]))
+        elif watch.column or len(columns) < 2:
+            settled.append(watch)
+        elif watch.comparison:
+            raise StreamGraphError(f"{watch.analytic} has several values: --watch one of {', '.join(columns)}.")
+        else:
+            settled += [watch._replace(column=column) for column in columns]
+    return tuple(settled)
 
 
 def _watches(typed: str, flag: str) -> tuple[Watch, ...]:

@@ -1,0 +1,1 @@
+"""Analytics that users define: a rule for the best path, or any function of the graph."""
