@@ -149,6 +149,7 @@ def test_an_update_that_compacts_is_whole_or_not_begun():
 
     def update(graph):
         graph.pin = None
+        graph.snapshot()  # after which an update looks whether compacting is due
         return graph.add_edges([2, 4], [3, 2])
 
     states = states_after_interrupts(update, make, BY_VERTEX[:2], step=7)
