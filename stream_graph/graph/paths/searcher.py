@@ -13,6 +13,7 @@ from stream_graph.graph.paths.outward import Rows, search_rows
 from stream_graph.graph.paths.parents import UNREACHED, ancestors_of, choose_forest, keys_among
 from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
+from stream_graph.runtime.jit import work_clock
 
 _PAIRS_PER_CALL = 128  # for each worker; Ctrl-C is noticed between two calls
 _ARCS_PER_CALL = 1 << 23  # likewise, for searches that may cover the graph
@@ -33,14 +34,15 @@ class Answers(Protocol):
 
 
 class Index(Protocol):
-    def _answers(self, topology: Topology) -> Answers | None:
-        """None while it is behind the graph."""
+    def _answers(self, topology: Topology, searches: int) -> Answers | None:
+        """None while it is behind the graph. It may catch up first, if that beats so many plain `searches`."""
 
 
 class Searcher:
     """It serves one graph, under that graph's lock."""
 
     def __init__(self) -> None:
+        self.seconds = 0.0  # spent on searches that an index could have spared
         self._space = new_space(0, 0)
         self._indexes: list[weakref.ref[Index]] = []
 
@@ -64,7 +66,7 @@ class Searcher:
     def distances(self, topology: Topology, sources: Any, targets: Any) -> np.ndarray:
         pairs = checked_batch(sources, targets)
         starts, ends = ids_of(topology, pairs.sources), ids_of(topology, pairs.targets)
-        if (answers := self._ready(topology)) is not None:
+        if (answers := self._ready(topology, len(starts))) is not None:
             return answers.distances(starts, ends)
         return self._search(topology, starts, ends, NONE_CLOSED)
 
@@ -87,17 +89,19 @@ class Searcher:
     def matrix(self, topology: Topology, sources: Any, targets: Any) -> np.ndarray:
         starts = ids_of(topology, name_column(sources, "sources"))
         ends = ids_of(topology, name_column(targets, "targets"))
-        answers = self._ready(topology)
+        answers = self._ready(topology, len(starts))
         if not len(starts) or not len(ends):
             return np.empty((len(starts), len(ends)))
         if answers is not None:
             return answers.matrix(starts, ends)
+        began = work_clock()
         workers, distances = self._hire(topology, len(starts), rows_each=1), np.empty((len(starts), len(ends)))
         step = workers * max(1, _ARCS_PER_CALL // (topology.store.arcs + 1))
         for first in range(0, len(starts), step):
             part = slice(first, first + step)
             rows = Rows(starts[part], ends, distances[part], np.zeros(1, np.int64), UNREACHED, topology.ids)
             search_rows(topology.outgoing, self._space, rows, workers)
+        self.seconds += work_clock() - began
         return distances
 
     def within(self, topology: Topology, source: Any, limit: Any, most: int) -> dict[Any, float] | None:
@@ -116,11 +120,11 @@ class Searcher:
         reached = reached[np.argsort(self._space.distance[0, reached], kind="stable")]
         return dict(zip(topology.names.to_list(reached), self._space.distance[0, reached].tolist(), strict=True))
 
-    def _ready(self, topology: Topology) -> Answers | None:
+    def _ready(self, topology: Topology, searches: int = 1) -> Answers | None:
         """Refuse negative weights, and give the answers of an index that is current."""
         topology.refuse_negative_edges(_NEEDS)
         for held in self._indexes:
-            if (index := held()) is not None and (answers := index._answers(topology)) is not None:
+            if (index := held()) is not None and (answers := index._answers(topology, searches)) is not None:
                 return answers
         return None
 
@@ -136,12 +140,14 @@ class Searcher:
     def _search(
         self, topology: Topology, sources: np.ndarray, targets: np.ndarray, closed: np.ndarray, for_path: bool = False
     ) -> np.ndarray:
+        began = work_clock()
         workers, distances = self._hire(topology, len(sources), rows_each=2), np.empty(len(sources))
         counts_hops = not topology.weighted and not for_path
         for first in range(0, len(sources), _PAIRS_PER_CALL * workers):
             part, taken = slice(first, first + _PAIRS_PER_CALL * workers), np.zeros(1, np.int64)
             pairs = Pairs(sources[part], targets[part], distances[part], taken, counts_hops, closed, turned(closed))
             search_pairs(topology.outgoing, topology.incoming, self._space, pairs, workers)
+        self.seconds += work_clock() - began
         return distances
 
 
