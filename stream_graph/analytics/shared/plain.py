@@ -22,10 +22,13 @@ def plain_arcs(topology: Topology, both_ways: bool = False) -> tuple[np.ndarray,
     return tails, heads
 
 
-def plain_components(topology: Topology) -> np.ndarray:
-    """By id, the first vertex by name of its component, found by hooking and pointer jumping; -1 for no vertex."""
+def plain_components(topology: Topology, arcs: tuple[np.ndarray, np.ndarray] | None = None) -> np.ndarray:
+    """By id, the first vertex by name of its component, found by hooking and pointer jumping; -1 for no vertex.
+
+    Only the given tails and heads count, if there are any.
+    """
     vertices, ranks = topology.vertex_ids(), topology.name_ranks()
-    tails, heads = (ranks[ends] for ends in plain_arcs(topology))
+    tails, heads = (ranks[ends] for ends in arcs or plain_arcs(topology))
     labels = np.arange(len(vertices), dtype=np.int32)
     while len(tails):
         np.minimum.at(labels, np.maximum(tails, heads), np.minimum(tails, heads))
