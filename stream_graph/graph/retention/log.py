@@ -20,7 +20,7 @@ from stream_graph.runtime.time_heap import pop, push
 
 LONG_AGO = -(1 << 62)
 FIRST_KEY = 0  # the id of the key that a new edge gets if its row has none
-LIVE, _QUEUED, _IN_HEAP = 1, 2, 4  # the bits of an entry's state; the sweep passes over one that is not queued
+LIVE, QUEUED, _IN_HEAP = 1, 2, 4  # the bits of an entry's state; the sweep passes over one that is not queued
 _LOOKAHEAD = 12
 
 
@@ -143,7 +143,7 @@ def _make_live(log: Log, parts: Parts | None, entry: int) -> None:
         log.by_ends[slot] = attach(parts, root, entry)
         if len(parts.by_key) and (len(parts.keys) or time == FOREVER):
             parts.by_key[_key_slot(log, parts, ends, _key_of(parts, entry))] = entry
-    if time != FOREVER and not log.states[entry] & (_QUEUED | _IN_HEAP):
+    if time != FOREVER and not log.states[entry] & (QUEUED | _IN_HEAP):
         push(log.late, log.tally.waiting, time, entry)
         log.tally.waiting += 1
         log.states[entry] |= _IN_HEAP
@@ -174,7 +174,7 @@ def _append(log: Log, ends: int, time: int) -> int:
     if len(log.times):
         log.times[entry] = time
     if log.tally.last_queued <= time < FOREVER:
-        log.states[entry] = _QUEUED
+        log.states[entry] = QUEUED
         log.tally.last_queued = time
     return entry
 
@@ -261,7 +261,7 @@ def next_expired(log: Log, horizon: int) -> int:
         log.states[entry] ^= _IN_HEAP
         if log.states[entry] & LIVE:
             return entry
-    while tally.swept < tally.used and log.states[tally.swept] != LIVE | _QUEUED:
+    while tally.swept < tally.used and log.states[tally.swept] != LIVE | QUEUED:
         tally.swept += 1
     if tally.swept == tally.used or log.times[tally.swept] > horizon:
         return NONE

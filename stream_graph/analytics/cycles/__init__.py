@@ -1,0 +1,1 @@
+"""The rings that new edges close."""

@@ -1,0 +1,189 @@
+"""For each new edge, a shortest ring that it closes. The search has no cap, so none is missed."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ingest.arrow_buffers import strings_of
+from ingest.wording import counted
+from stream_graph.analytics.cycles.rings import WANTS_LOG, Rings, list_rings, new_rings, take_step, with_room
+from stream_graph.analytics.cycles.search import Search, new_side
+from stream_graph.analytics.shared.base import Analytic
+from stream_graph.analytics.shared.moves import places_of
+from stream_graph.errors import ArgumentError, VerificationError
+from stream_graph.graph.columns import flag, whole_number
+from stream_graph.graph.hints import Name
+from stream_graph.graph.names.columns import Column
+from stream_graph.graph.queries import GraphView
+from stream_graph.graph.tables import table_of, with_nulls
+from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.delta import Delta
+from stream_graph.graph.update.steps import DECLINED, Update
+from stream_graph.runtime.closures import Closure, Kept
+
+LEAST_LABELS = 1 << 12
+_LONGEST = 64
+_as_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+class Cycles(Analytic):
+    """For each edge that an update inserts, a shortest ring through it in the graph after the update.
+
+    A ring has at least 3 edges and no vertex twice. Which of several shortest ones is given depends only on the graph.
+    In an undirected graph, an edge counts as leading from its smaller vertex.
+
+    Args:
+        max_length: The most edges in a ring, up to 64.
+        time_ordered: Look at every new event, even on an old edge. Each edge on the way back must have a live event
+            that is later than the one before, and earlier than the new one. The graph must be directed, and have a
+            `window` and `combine` or keys, so that it keeps every event. What was inserted without a time is no event.
+
+    >>> from stream_graph import Graph
+    >>> graph = Graph.from_edges(["a", "b"], ["b", "c"])
+    >>> cycles = Cycles(graph)
+    >>> _ = graph.add_edge("c", "a")
+    >>> cycles.found
+    [['c', 'a', 'b']]
+    """
+
+    _name = "cycles"
+    _figure = "cycles_found"
+
+    def __init__(
+        self, graph: GraphView, max_length: int = 6, time_ordered: bool = False, *, recompute: bool = False
+    ) -> None:
+        self._max_length = whole_number(max_length, "max_length", 3, _LONGEST)
+        self._time_ordered = flag(time_ordered, "time_ordered")
+        self._rings = new_rings()
+        self._labels = LEAST_LABELS
+        self._sides = new_side(0, 0, True), new_side(0, 0, False)
+        self._bound = Kept()
+        self._compacted_at = -1  # a version that no batch made
+        super().__init__(graph, recompute)
+
+    @property
+    def found(self) -> list[list[Name]]:
+        """The last update's rings, each from the ends of its new edge on; sorted, or in the order of their events."""
+        with self._current() as topology:
+            last = self._rings.tally.last
+            return self._named(topology, self._closing_rows(topology, last, last + 1)[0])
+
+    def to_dict(self) -> dict[Any, Any]:
+        """The last update's rings by their new edges. Of several events on one edge, the last with a ring counts."""
+        return {(ring[0], ring[1]): ring for ring in self.found}
+
+    def _compute(self, topology: Topology) -> None:
+        """Rings belong to updates, so there are none to begin with."""
+        if self._time_ordered:
+            _require_events(topology)
+
+    def _step(self, topology: Topology, rows: int) -> Closure:
+        _ = topology.incoming
+        if (len(self._sides[0].best), len(self._sides[0].vertices)) != (topology.ids, self._labels):
+            self._sides = new_side(topology.ids, self._labels, True), new_side(topology.ids, self._labels, False)
+        history = topology.history if self._time_ordered else None
+        return self._bound.of(self._bind, self._rings, self._sides, topology.names.column, history, topology.directed)
+
+    def _bind(self, rings: Rings, sides: Any, names: Column, history: Any, directed: bool) -> Closure:
+        search = Search(sides[0], sides[1], names, self._max_length - 1)
+        log, parts = (None, None) if history is None else (history.log, history.parts)
+        return list_rings(rings, search, log, parts, directed, self._progress)
+
+    def _update(self, topology: Topology, delta: Delta) -> bool:
+        """Take the step from here, with more room until it has enough."""
+        counts = topology.counts
+        graph = topology.outgoing, topology.incoming, topology.alive
+        arcs = topology.store.tally.arcs
+        update = Update(*graph, delta.arcs, arcs, delta.added, delta.removed, counts.place, counts.version)
+        while take_step(self._step(topology, 0).address, update) == DECLINED:
+            if self._rings.tally.wanted == WANTS_LOG:
+                self._rings = with_room(self._rings, 2 * len(self._rings.vertices))
+            else:
+                self._labels *= 4
+        return True
+
+    def _start_over(self, topology: Topology) -> None:
+        """There is nothing to compute from scratch, but the last batch may not have been searched yet."""
+        if topology.counts.version not in (self._progress.version, self._compacted_at):
+            self._update(topology, self._graph._state.committer.delta(topology))
+
+    def _renumbered(self, topology: Topology, new_ids: np.ndarray) -> dict[str, Any]:
+        rings, vertices = self._rings, self._rings.vertices.copy()
+        used = vertices[: rings.starts[rings.ends[rings.tally.last + 1]]]
+        used[:] = new_ids[np.minimum(used, len(new_ids) - 1)]  # only the last batch's are sure to be vertices
+        return {"_rings": rings._replace(vertices=vertices), "_compacted_at": topology.counts.version}
+
+    def _closing_rows(self, topology: Topology, first: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+        """The log's rows that hold the rings of some batches, in the order of output, and their batches' places."""
+        rings = self._rings
+        low, high = rings.ends[first], rings.ends[end]
+        closing = np.flatnonzero(rings.starts[low + 1 : high + 1] - rings.starts[low:high] > 2)
+        rows, places = low + closing, first + places_of(rings.ends[first + 1 : end + 1] - low)[closing]
+        if len(rows) > 1 and not self._time_ordered:
+            for side in 1, 0:
+                ids, at = np.unique(rings.vertices[rings.starts[rows] + side], return_inverse=True)
+                order = np.argsort(np.argsort(topology.names.argsort(ids))[at], kind="stable")
+                rows, places = rows[order], places[order]
+            order = np.argsort(places, kind="stable")
+            rows, places = rows[order], places[order]
+        return rows, places
+
+    def _named(self, topology: Topology, rows: np.ndarray) -> list[list[Name]]:
+        if not len(rows):
+            return []
+        starts, ends = self._rings.starts[rows], self._rings.starts[rows + 1]
+        low = starts.min()
+        names = topology.names.to_list(self._rings.vertices[low : ends.max()])
+        return [names[start:end] for start, end in zip((starts - low).tolist(), (ends - low).tolist(), strict=True)]
+
+    def _ring_table(self, topology: Topology, batches: int, first: int = 0) -> pa.Table:
+        """The rings of the first `batches` of the last block."""
+        rings = self._rings
+        rows, places = self._closing_rows(topology, first, batches)
+        starts = rings.starts[rows]
+        return table_of(
+            place=places,
+            time=with_nulls(rings.times[rows], np.full(len(rows), self._time_ordered)),
+            source=topology.names.to_arrow(rings.vertices[starts]),
+            target=topology.names.to_arrow(rings.vertices[starts + 1]),
+            length=rings.starts[rows + 1] - starts,
+            cycle=strings_of(map(_as_json, self._named(topology, rows))),
+        )
+
+    def _figures(self, batches: int) -> np.ndarray:
+        """How many rings each of the first `batches` of the last block closed."""
+        return self._rings.counts[:batches].copy()
+
+    def _metrics(self, topology: Topology) -> dict[str, Any]:
+        return {"cycles_found": int(self._rings.counts[self._rings.tally.last])}
+
+    def _table(self, topology: Topology) -> pa.Table:
+        last = self._rings.tally.last
+        table = self._ring_table(topology, last + 1, last).drop_columns("place")
+        return table.set_column(0, "time", table["time"].combine_chunks().view(pa.timestamp("ms", "UTC")))
+
+    def _summary(self, topology: Topology) -> str:
+        rings = counted(self._metrics(topology)["cycles_found"], "ring")
+        return f"{rings} of at most {self._max_length} edges closed by the last batch"
+
+    def _verify(self, topology: Topology) -> None:
+        from stream_graph.analytics.cycles.checking import Checker
+
+        rings, checker = self._rings, Checker(topology, self._max_length, self._time_ordered)
+        for row in range(rings.ends[rings.tally.last], rings.ends[rings.tally.last + 1]):
+            ring = rings.vertices[rings.starts[row] : rings.starts[row + 1]]
+            if not checker.is_right(ring.tolist(), int(rings.times[row])):
+                source, target = topology.names.to_list(ring[:2])
+                raise VerificationError(f"cycles: the ring through the edge from {source!r} to {target!r} is wrong")
+
+
+def _require_events(topology: Topology) -> None:
+    if not topology.directed:
+        raise ArgumentError("rings in time order need a directed graph, as an event leads one way")
+    if not topology.rules.window or topology.combine is None:
+        raise ArgumentError(
+            "rings in time order need the time of every event, which a graph keeps only with a window and combine.\n"
+            "Pass --window 30d --combine sum, or in Python make a Graph(window='30d', combine='sum')."
+        )
