@@ -40,6 +40,9 @@ class DateFormat(NamedTuple):
     is_day: bool = False  # the pattern is for the day alone, and any time of day may follow
 
 
+SPREADSHEET = DateFormat("spreadsheet")  # numbers count days since 1899-12-30
+
+
 class UnclearDatesError(Exception):
     """Its arguments are the cause, the remedy, and whether the cells cannot be read as numbers either."""
 
@@ -57,6 +60,11 @@ def format_of(cells: list[str], given: str | None, name: str = "") -> DateFormat
     >>> format_of(["10/10/2016 09:30", "20/10/2016"], None)
     DateFormat(pattern='%d/%m/%Y', is_day=True)
     """
+    if given in ("unix", "spreadsheet"):
+        if any(re.fullmatch(r"[-+]?[0-9.,]+", cell) and cell.count(".") < 2 for cell in cells) or not cells:
+            is_days = given == "spreadsheet" and not all(re.match("[0-9]{9}", cell) for cell in cells or [""])
+            return SPREADSHEET if is_days else None
+        given = None  # it is meant for the run's other file
     is_standard = all(re.match(r"\d{4}-\d\d-\d\d|[0-9.,]{9,}$", cell) and cell.count(".") < 2 for cell in cells)
     if given is not None and (not is_standard or not cells or _parsed(cells[0], given) != UNREADABLE):
         has_clock = re.search("%[HIcX]", given)

@@ -45,6 +45,7 @@ class GraphReader:
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> None:
         self._reading = Reading(Source(path), options, self._purpose)
         try:
+            self._screen = self._reading.screen
             self._stream = open_edges(self._reading)
         except BaseException:
             self._reading.close()
@@ -71,7 +72,10 @@ class GraphReader:
             for batch in self._stream.blocks:
                 if batch:
                     self.summary.data_lines += len(batch)
+                    self._screen.publish()
                     yield batch
+            self._screen.publish()
+            self._screen.finish()
 
     def close(self) -> None:
         self._stream.blocks = iter(())
@@ -94,8 +98,9 @@ def read_graph(path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -
 
 
 def read_pairs(path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> Batch:
-    """Read `source target` lines. The options that describe a graph file's columns, header and format are ignored."""
-    return _read_whole(_PairReader, path, replace(options, columns=None, header=None, plain=False)).edges
+    """Read `source target` lines. The options that describe a graph file's columns, rows and format are ignored."""
+    options = replace(options, columns=None, header=None, plain=False, where=None, max_time_jump=None)
+    return _read_whole(_PairReader, path, replace(options, on_error="stop", rejects=None)).edges
 
 
 def _read_whole(kind: type[GraphReader], path: str | os.PathLike[str], options: ReadOptions) -> GraphFile:

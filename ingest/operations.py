@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ingest.batch import Op
-from ingest.reading import RowError
-from ingest.values import Column, coded, first_true, integers
+from ingest.faults import Faults
+from ingest.values import Column, coded, integers
 
 Spellings = dict[str, Op]
 
@@ -67,17 +67,20 @@ def word_spellings(cells: Iterable[str]) -> Spellings:
     return _ALL_WORDS
 
 
-def operations(column: Column, spellings: Spellings, implicit: Op, remedy: str) -> np.ndarray:
+def operations(column: Column, spellings: Spellings, implicit: Op, remedy: str, faults: Faults) -> np.ndarray:
     """The cells as `Op` values, with `implicit` for the empty ones."""
     if column.is_text:
         ops = coded(column.values, lambda cell: spellings.get(plain_word(cell), _UNKNOWN), np.uint8)
     else:
         codes = np.array([spellings.get(str(number), _UNKNOWN) for number in range(-2, 3)], np.uint8)
-        ops = codes.take(integers(column, "unknown operation {}", remedy) + 2, mode="clip")
+        ops = codes.take(integers(column, "unknown operation {}", remedy, faults) + 2, mode="clip")
     if column.absent is not None:
         ops[column.absent] = implicit
-    if (row := first_true(ops == _UNKNOWN)) is not None:
-        raise RowError(row, f"unknown operation {column.cell(row)}: expected {_expected(spellings)}", remedy)
+    if (unknown := ops == _UNKNOWN).any():
+        faults.add(
+            unknown, lambda row: f"unknown operation {column.cell(row)}: expected {_expected(spellings)}", remedy
+        )
+        ops[unknown] = implicit
     return ops
 
 

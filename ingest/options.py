@@ -1,15 +1,21 @@
 """How to read a file, and the account of how it was read."""
 
+import os
 import re
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
+from numbers import Real
 from typing import Any
 
 from ingest.batch import Op
+from ingest.durations import milliseconds_in
 from ingest.errors import InputError, quoted
+from ingest.rejects import Reject
 from ingest.wording import counted
 
-ROLES = ("source", "target", "weight", "op", "time", "key", "skip")
+ROLES = ("source", "target", "weight", "op", "time", "key", "reverse_weight", "two_way", "skip")
 FORMATS = (
     *("edgelist", "konect", "mtx", "dimacs", "pace", "metis", "ligra", "paragraph", "parquet", "arrow"),
     *("jsonl", "tntp", "graphml", "gexf", "gml", "pajek"),
@@ -44,11 +50,15 @@ class ReadOptions:
         core_keyed: The graph being updated has keys, so a column called `key` holds them.
         plain: The lines are `u v [1|0]`, and nothing is detected.
         threads: How many threads may parse a large graph file; by default one for each usable core.
-        time_format: A `strptime` pattern for the times.
+        time_format: A `strptime` pattern for the times, or "unix" or "spreadsheet" for what plain numbers count.
         core_columns: The `columns` of the core file. An update file that has the columns named there takes them too.
         needs_times: True if a time that cannot be read is an error. Otherwise times are given if they can be read,
             and False says that nothing uses them, so a column called `time` that may hold durations is refused.
         hold_last_line: Keep back a last update line that lacks its line end, for `UpdateReader.last_line`.
+        on_error: "stop" raises at a bad row. "skip" sets it aside and goes on, unless nearly all rows are bad.
+        rejects: A CSV file that the reader writes anew, with the rows that it set aside: `input,line,cause,text`.
+        max_time_jump: A row that is further ahead of the newest one is bad. Seconds, a timedelta or text such as "7d".
+        where: Read only the rows that have these values, as {"kind": ["wire", "cash"]} or ["kind=wire"].
     """
 
     columns: str | Sequence[str] | Mapping[str, Any] | None = None
@@ -69,6 +79,14 @@ class ReadOptions:
     core_columns: str | Sequence[str] | Mapping[str, Any] | None = None
     needs_times: bool | None = None
     hold_last_line: bool = False
+    on_error: str = "stop"
+    rejects: str | os.PathLike[str] | None = None
+    max_time_jump: float | timedelta | str | None = None
+    where: Mapping[str, Any] | Sequence[str] | None = None
+    _newest: int | None = field(default=None, repr=False)  # the clock before the first row, in milliseconds
+    _keeps_rejects: bool = field(default=False, repr=False)  # the caller takes them from `ReadSummary.rejects`
+    _core_roles: Mapping[str, str] | None = field(default=None, repr=False)  # the core file's `ReadSummary._roles`
+    _undirected: bool = field(default=False, repr=False)  # the graph is, so one edge goes both ways already
 
     def __post_init__(self) -> None:
         for name in ("columns", "core_columns"):
@@ -84,6 +102,29 @@ class ReadOptions:
             raise InputError(f"the number of threads must be at least 1, not {self.threads}")
         if self.implicit_op not in (Op.INSERT, Op.DELETE):
             raise InputError("the implicit operation must be Op.INSERT or Op.DELETE")
+        if self.on_error not in ("stop", "skip"):
+            raise InputError(f"{quoted(str(self.on_error))} is no way to meet a bad row", remedy="give stop or skip")
+        if self.rejects is not None and not isinstance(self.rejects, str | os.PathLike):
+            raise InputError(f"the rejects need a path, not {type(self.rejects).__name__}")
+        if self.rejects is not None and self.on_error != "skip":
+            raise InputError("there are rejects only if bad rows are skipped", remedy="pass on_error='skip' too")
+        if self._jump_milliseconds is not None:
+            object.__setattr__(self, "needs_times", True)
+        if self.where is not None:
+            from ingest.where import checked_conditions
+
+            object.__setattr__(self, "where", checked_conditions(self.where) or None)
+
+    @property
+    def _jump_milliseconds(self) -> int | None:
+        given = self.max_time_jump
+        if given is None:
+            return None
+        length = given.total_seconds() if isinstance(given, timedelta) else given
+        is_number = isinstance(length, Real) and not isinstance(length, bool)
+        if (found := milliseconds_in(f"{float(length):.3f}" if is_number else str(length))) is None:
+            raise InputError(f"{quoted(str(given))} is no length of time", remedy="give one such as 90s, 12h or 7d")
+        return found
 
 
 def _checked_columns(columns: str | Sequence[str] | Mapping[str, Any]) -> tuple[str, ...] | dict[str, Any]:
@@ -123,9 +164,12 @@ def _checked_names(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _check_time_format(pattern: str) -> None:
+    if pattern in ("unix", "spreadsheet"):
+        return
     codes = re.findall("%(.?)", pattern)
     if not codes or not all(code and code in "aAbBcdfGHIjmMpSuUVwWxXyYzZ%" for code in codes):
-        raise InputError(f"{quoted(pattern)} is not a strptime pattern", remedy="give one such as '%d/%m/%Y %H:%M'")
+        remedy = "give one such as '%d/%m/%Y %H:%M', or unix or spreadsheet"
+        raise InputError(f"{quoted(pattern)} is not a strptime pattern", remedy=remedy)
 
 
 def _checked_roles(columns: Sequence[str]) -> tuple[str, ...]:
@@ -147,7 +191,13 @@ def _checked_format(name: str) -> str | None:
 
 @dataclass
 class ReadSummary:
-    """How a file was read. The counts grow as reading goes on."""
+    """How a file was read. The counts grow as reading goes on.
+
+    Attributes:
+        rejected: How many bad rows were set aside, up to the last update that was handed out.
+        rejects: The latest of those rows, each with its `input`, `line`, `cause`, `text` and `position`.
+        jumps: The updates that moved the clock furthest, in order: each one's position, line and milliseconds.
+    """
 
     format: str = "edge list"
     compression: str | None = None
@@ -158,6 +208,10 @@ class ReadSummary:
     comment_lines: int = 0
     notes: list[str] = field(default_factory=list)
     unit: str = "data line"  # what `data_lines` counts: "row" or "edge" in formats that have no line for each edge
+    rejected: int = 0
+    rejects: deque[Reject] = field(default_factory=deque, repr=False, compare=False)
+    jumps: list[tuple[int, int, int]] = field(default_factory=list, repr=False, compare=False)
+    _roles: dict[str, str] = field(default_factory=dict, repr=False, compare=False)  # of each column, by its name
 
     def note(self, text: str) -> None:
         """Add a note, once."""
@@ -178,4 +232,6 @@ class ReadSummary:
         skipped = [(self.header_lines, "header line"), (self.comment_lines, "comment line")]
         if self.header_lines or self.comment_lines:
             parts.append("skipped " + " and ".join(counted(count, noun) for count, noun in skipped if count))
+        if self.rejected:
+            parts.append(f"set aside {counted(self.rejected, 'bad row')}")
         return "; ".join(parts)

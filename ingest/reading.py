@@ -1,9 +1,10 @@
 """What every format's reader is given, and what it gives back."""
 
+import functools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -12,10 +13,14 @@ from ingest.errors import InputError
 from ingest.options import ReadOptions, ReadSummary
 from ingest.source import Chunks, Source
 
+if TYPE_CHECKING:
+    from ingest.screen import Screen
+
 Purpose = Literal["core", "updates", "pairs"]
 
 
 WIDE_INTEGER = "does not fit in 64 bits"
+CORRECT_IT = "correct or remove the line"
 
 
 @dataclass
@@ -49,6 +54,17 @@ class Reading:
     settled: Any = None  # a `Settled`, once a first part or an earlier run has left nothing to detect
     had_weights: bool = False  # all that an earlier run tells, if it kept no layout
     has_lost_times: bool = False
+    is_resumed: bool = False  # an earlier run has read rows of this stream
+
+    @functools.cached_property
+    def screen(self) -> "Screen":
+        from ingest.screen import Screen
+
+        return Screen(self)
+
+    @property
+    def skips(self) -> bool:
+        return self.options.on_error == "skip"
 
     def lose_times(self, why: str) -> None:
         """Go on without times, which nothing has asked for."""
@@ -96,6 +112,12 @@ class Reading:
         kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
         return kind(error.cause, self.source.path, line, error.remedy)
 
+    def or_skip(self, remedy: str) -> str:
+        """The remedy for a bad row."""
+        if self.purpose == "pairs" or self.options.plain:
+            return remedy
+        return f"{remedy}; --on-error skip sets such rows aside"
+
     def or_name_columns(self, example: str = "") -> str:
         """The remedy for a line that does not fit the columns."""
         if self.purpose == "pairs":
@@ -126,10 +148,16 @@ def writable(block: Batch) -> Batch:
 
 
 class RowError(Exception):
-    """A row of a block is bad. Whoever knows where the block came from turns this into an InputError."""
+    """A row of a block is bad. Whoever knows where the block came from turns this into an InputError.
 
-    def __init__(self, row: Any, cause: str, remedy: str = "correct or remove the line") -> None:
-        self.row, self.cause, self.remedy = int(row), cause, remedy
+    One that `is_doubt` may be good, and show that the whole file is misread. It is never skipped.
+    """
+
+    def __init__(self, row: Any, cause: str, remedy: str = CORRECT_IT, is_doubt: bool = False) -> None:
+        self.row, self.cause, self.remedy, self.is_doubt = int(row), cause, remedy, is_doubt
+
+    def at(self, row: Any) -> "RowError":
+        return RowError(row, self.cause, self.remedy, self.is_doubt)
 
 
 class WideIntegerError(InputError):

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ingest import dates
-from ingest.arrow_buffers import to_arrow
-from ingest.reading import RowError
-from ingest.values import Column, as_text, first_true, matches, parse, parse_plain_integers, replaced
+from ingest.arrow_buffers import string_buffers, to_arrow
+from ingest.faults import RAISING, Faults
+from ingest.values import Column, as_text, matches, parse_ordinary, parses, replaced, unparsed
 
 _YEAR_1980, _YEAR_2101 = 315_532_800, 4_133_980_800
+_SHEET_DAY_OF_1970, _LAST_SHEET_DAY = 25_569, 2_958_466
 _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _ISO = rf"{_DATE}([Tt ][0-9]{{2}}(:[0-9]{{2}}(:[0-9]{{2}}([.,][0-9]+)?)?)? ?([Zz]|UTC|[+-][0-9]{{2}}(:?[0-9]{{2}})?)?)?"
 _ANY_DATE = re.compile(rf"(?:{dates.DAY})([ T,]+\d\d?:\d\d.*)?").fullmatch
@@ -42,32 +43,54 @@ def is_time(text: str) -> bool:
     return is_date(text)
 
 
-def milliseconds(column: Column, named: bool, form: dates.DateFormat | None = None) -> np.ndarray:
+def milliseconds(
+    column: Column, named: bool, form: dates.DateFormat | None = None, faults: Faults = RAISING
+) -> np.ndarray:
     """The cells as int64 milliseconds. In a column that is not `named` as time, numbers must look like times."""
-    if form is not None:
+    if form is not None and form != dates.SPREADSHEET:
         result = dates.parse_dates(as_text(column.values), form)
-        if (row := first_true(result <= dates.UNREADABLE // 2)) is not None:
-            cause = f"expected a time like {form.pattern}, found {column.cell(row)}"
-            raise RowError(row, cause, "correct the line, or pass --time-format")
+        faults.add(
+            result <= dates.UNREADABLE // 2,
+            lambda row: f"expected a time like {form.pattern}, found {column.cell(row)}",
+            "correct the line, or pass --time-format",
+        )
         return result
+    size = len(column.values)
     if not column.is_text:
-        return _from_numbers(column, column.values, None, named)
-    strings, result = column.values, np.empty(len(column.values), np.int64)
-    if column.absent is None and parse_plain_integers(strings, None, result):
-        return _from_numbers(column, result, None, named)
-    if _parse_uniform_dates(strings, None, result):
+        return _from_numbers(column, column.values, np.arange(size), named, form, faults)
+    result = np.zeros(size, np.int64)
+    if size and is_date(column.values[size // 2].as_py()):
+        odd = _parse_like_dates(column.values, result)
+    else:
+        odd = parse_ordinary(column.values, "int64", result)
+        is_parsed = np.ones(size, np.bool_) if column.absent is None else ~column.absent
+        is_parsed[odd] = False
+        rows = np.flatnonzero(is_parsed)
+        result[rows] = _from_numbers(column, result[rows], rows, named, form, faults)
+    if not len(odd):
         return result
-    dated = matches(strings, _ISO)
-    numbers = np.zeros(len(strings))
-    rows = np.flatnonzero(~dated)
-    bad = parse(replaced(strings.take(to_arrow(rows)), r"^([0-9]{9,}),", r"\1."), rows, "float64", numbers)
-    if bad is None:
-        result = _from_numbers(column, numbers, dated, named)
-        rows = np.flatnonzero(dated)
-        bad = _parse_dates(strings.take(to_arrow(rows)), rows, result)
-    if bad is not None:
-        raise RowError(bad, f"expected a time, found {column.cell(bad)}", _REMEDY)
+    strings = column.values.take(to_arrow(odd))
+    dated, whole = matches(strings, _ISO), matches(strings, "-?[0-9]{1,19}")
+    bad = [_parse_dates(strings.filter(to_arrow(dated)), odd[dated], result, faults.wants_all)]
+    for kind, chosen in (("int64", whole), ("float64", ~dated & ~whole)):
+        numbers, rows = np.zeros(size, kind), odd[chosen]
+        cells = replaced(strings.filter(to_arrow(chosen)), r"^([0-9]{9,}),", r"\1.")
+        bad.append(unparsed(cells, rows, kind, numbers, faults.wants_all))
+        faults.add(np.sort(np.concatenate(bad)), lambda row: f"expected a time, found {column.cell(row)}", _REMEDY)
+        result[rows], bad = _from_numbers(column, numbers[rows], rows, named, form, faults), []
     return result
+
+
+def _parse_like_dates(strings: Any, into: np.ndarray) -> np.ndarray:
+    """Parse the cells that are as long as the middle one, if Arrow takes them as they are. Gives the other rows."""
+    lengths = np.diff(string_buffers(strings)[0])
+    is_alike = lengths == lengths[len(lengths) // 2]
+    if is_alike.all():
+        return np.arange(0 if _parse_uniform_dates(strings, None, into) else len(strings))
+    if _parse_uniform_dates(strings.filter(to_arrow(is_alike)), np.flatnonzero(is_alike), into):
+        odd = np.flatnonzero(~is_alike & (lengths > 0))
+        return odd[:0] if _parse_uniform_dates(strings.take(to_arrow(odd)), odd, into) else odd
+    return np.flatnonzero(lengths)
 
 
 def _parse_uniform_dates(strings: Any, rows: np.ndarray | None, into: np.ndarray) -> bool:
@@ -76,20 +99,19 @@ def _parse_uniform_dates(strings: Any, rows: np.ndarray | None, into: np.ndarray
 
     # A cast is slow to fail, so try a few cells first.
     return any(
-        parse(strings[:8], None, kind, np.empty(len(strings[:8]), np.int64)) is None
-        and parse(strings, rows, kind, into) is None
+        parses(strings[:8], None, kind, np.empty(len(strings[:8]), np.int64)) and parses(strings, rows, kind, into)
         for kind in (pa.timestamp("ms"), pa.timestamp("ms", "UTC"))
     )
 
 
-def _parse_dates(strings: Any, rows: np.ndarray, into: np.ndarray) -> int | None:
+def _parse_dates(strings: Any, rows: np.ndarray, into: np.ndarray, wants_all: bool) -> np.ndarray:
     import pyarrow as pa
 
     if _parse_uniform_dates(strings, rows, into):
-        return None
+        return rows[:0]
     for pattern, replacement in _TO_ZONED:
         strings = replaced(strings, pattern, replacement)
-    return parse(strings, rows, pa.timestamp("ms", "UTC"), into)
+    return unparsed(strings, rows, pa.timestamp("ms", "UTC"), into, wants_all)
 
 
 def _plausible(numbers: np.ndarray | float) -> np.ndarray | bool:
@@ -97,12 +119,21 @@ def _plausible(numbers: np.ndarray | float) -> np.ndarray | bool:
     return seconds | ((numbers >= _YEAR_1980 * 1000) & (numbers < _YEAR_2101 * 1000))
 
 
-def _from_numbers(column: Column, numbers: np.ndarray, dated: np.ndarray | None, named: bool) -> np.ndarray:
+def _from_numbers(
+    column: Column, numbers: np.ndarray, rows: np.ndarray, named: bool, form: dates.DateFormat | None, faults: Faults
+) -> np.ndarray:
+    """The times for `numbers`, which are from those `rows` of the column."""
     size = np.abs(numbers)
-    good = np.asarray(size < 2.0**63 if named else _plausible(numbers))
-    if (row := first_true(~good if dated is None else ~(good | dated))) is not None:
+    if form == dates.SPREADSHEET:
+        good, expected = size < _LAST_SHEET_DAY, "a spreadsheet's count of days"
+    else:
+        good = np.asarray(size < 2.0**63 if named else _plausible(numbers))
         expected = "a time" if named else "a time from 1980 to 2100, as on the lines before"
-        raise RowError(row, f"expected {expected}, found {column.cell(row)}", _REMEDY)
+    if not good.all():
+        faults.add(rows[~good], lambda row: f"expected {expected}, found {column.cell(row)}", _REMEDY)
+        numbers = np.where(good, numbers, 0)
+    if form == dates.SPREADSHEET:
+        return np.rint((numbers - _SHEET_DAY_OF_1970) * 86_400_000.0).astype(np.int64)
     result = numbers * 1000
     if size.max(initial=0) >= 10**11:
         for least, divisor in ((10**11, 1), (10**14, 1000), (10**17, 1_000_000)):  # milli-, micro- and nanoseconds

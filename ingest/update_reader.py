@@ -8,6 +8,7 @@ import os
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -51,6 +52,7 @@ class UpdateReader:
     ) -> None:
         self._begin(Source(path), options)
         self._reading.settled, self._reading.had_weights = _earlier
+        self._reading.is_resumed = _earlier.settled is not None
         if not self.is_pipe:
             try:
                 self._open()
@@ -61,6 +63,11 @@ class UpdateReader:
     def _begin(self, source: Any, options: ReadOptions) -> None:
         self._source = source
         self._reading = Reading(self._source, options, "updates")
+        try:
+            self._screen = self._reading.screen
+        except InputError:
+            source.close()
+            raise
         self.summary = self._reading.summary
         self.is_pipe = self._source.is_pipe
         self.position = 0
@@ -123,6 +130,7 @@ class UpdateReader:
                 return None
             self.position += count
             self.summary.data_lines = self.position
+            self._screen.publish(self.position)
             parts = []
             while count:
                 block = self._blocks[0]
@@ -144,6 +152,7 @@ class UpdateReader:
         with self._lock:
             if self._held_error:
                 raise self._held_error
+            self._screen.release_last_line()
             held, self._held = self._held, []
             self.summary.data_lines += sum(map(len, held))
             return Batch.concat(held) if held else None
@@ -193,7 +202,7 @@ class UpdateReader:
         blocks = self._open().blocks
         while not self._ended and self._parsed - self.position < count:
             try:
-                block = next(blocks)
+                block = self._next_block(blocks)
             except (StopIteration, Interrupted):
                 self._ended = True
                 if self._parsed and self._reading.options.implicit_op == Op.DELETE and not self._reading.took_implicit:
@@ -219,6 +228,18 @@ class UpdateReader:
             self._parsed = self.position
             self._blocks.clear()
             raise self._error
+
+    def _next_block(self, blocks: Iterator[Batch | None]) -> Batch | None:
+        try:
+            return next(blocks)
+        except StopIteration:
+            if self._screen.holds_last_line:
+                self.summary.note(_UNENDED)
+            self._reading.last_line.reached = False
+            self._screen.finish()
+            raise
+        finally:
+            self._screen.publish(self.position)
 
     def _keep(self, block: Batch) -> None:
         if self._reading.options.implicit_op == Op.DELETE and not self.summary.columns:  # formats with no columns

@@ -12,7 +12,8 @@ import numpy as np
 from ingest.arrow_buffers import string_buffers, strings_from, to_arrow, to_numpy
 from ingest.batch import Op
 from ingest.errors import quoted
-from ingest.reading import WIDE_INTEGER, RowError
+from ingest.faults import RAISING, Faults
+from ingest.reading import WIDE_INTEGER
 
 # "12" and "12.0" are the integer 12, as is the 1.2e+01 of numpy and R; "012" and "+12" are text.
 WHOLE = r"(0|-?[1-9][0-9]*)(\.0+)?"
@@ -21,6 +22,9 @@ _WHOLE = re.compile(WHOLE)
 _ALL_DIGITS = "|".join(rf"\.[0-9]{{{power},}}[eE]\+{power:02}" for power in range(16))
 SCIENTIFIC = rf"-?[0-9]((\.[0-9]{{1,3}})?e\+[0-9][0-9]|{_ALL_DIGITS})"
 EXACT_FLOATS = 2.0**53
+_FLOAT = r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf|infinity)"
+# As Python, pandas and PostgreSQL write a length of time. 5:30 is none: it could count hours or minutes.
+SPAN = r"(?:(?P<d>[0-9]{1,9}) days?[,.]? )?(?P<h>[0-9]{1,9}):(?P<m>[0-5][0-9]):(?P<s>[0-5][0-9](?:\.[0-9]+)?)"
 
 
 class Column(NamedTuple):
@@ -52,8 +56,9 @@ class Column(NamedTuple):
     def is_text(self) -> bool:
         return not isinstance(self.values, np.ndarray)
 
-    def first(self, rows: int) -> "Column":
-        return Column(self.values[:rows], None if self.absent is None else self.absent[:rows])
+    def take(self, rows: np.ndarray) -> "Column":
+        absent = None if self.absent is None or not self.absent[rows].any() else self.absent[rows]
+        return Column(self.values.take(to_arrow(rows)) if self.is_text else self.values[rows], absent)
 
     def cell(self, row: int) -> str:
         """A cell as a message shows it."""
@@ -83,23 +88,72 @@ def replaced(strings: Any, pattern: str, replacement: str) -> Any:
     return pc.replace_substring_regex(strings, pattern, replacement)
 
 
-def parse(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray) -> int | None:
-    """Parse `strings` as Arrow type `kind` into those `rows` of `into`. Returns the first row that fails, if any."""
+def parses(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray) -> bool:
+    """Whether all of `strings` are of Arrow type `kind`. If so, their values go into those `rows` of `into`."""
     import pyarrow as pa
 
     try:
         into[slice(None) if rows is None else rows] = to_numpy(strings.cast(kind), into.dtype)
     except pa.ArrowInvalid:
-        good, bad = 0, len(strings)
-        while bad - good > 1:
-            middle = (good + bad) // 2
-            try:
-                strings[good:middle].cast(kind)
-                good = middle
-            except pa.ArrowInvalid:
-                bad = middle
-        return good if rows is None else int(rows[good])
-    return None
+        return False
+    return True
+
+
+def unparsed(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray, wants_all: bool) -> np.ndarray:
+    """Like `parses`, but gives the rows that fail. Unless it `wants_all`, it leaves off at the first."""
+    if parses(strings, rows, kind, into):
+        return np.empty(0, np.int64)
+    rows, bad = np.arange(len(strings)) if rows is None else rows, list[int]()
+    spans = [(0, len(strings))]
+    while spans and (wants_all or not bad):
+        begin, end = spans.pop()
+        middle = (begin + end) // 2
+        if end - begin < len(strings) and parses(strings[begin:end], rows[begin:end], kind, into):
+            continue
+        if end - begin == 1:
+            bad.append(rows[begin])
+        else:
+            spans += [(middle, end), (begin, middle)]
+    return np.array(bad, np.int64)
+
+
+def parse_ordinary(strings: Any, kind: str, into: np.ndarray) -> np.ndarray:
+    """Parse the cells that are plain numbers, if most are, and give the rows of the others that are not empty.
+
+    So a few odd cells do not send a whole column through patterns, which are several times slower than a cast.
+    """
+    offsets, characters = string_buffers(strings)
+    letters, lengths = characters[offsets[0] : offsets[-1]], np.diff(offsets)
+    is_foreign = letters - np.uint8(ord("0")) > 9
+    if kind == "float64":
+        is_foreign &= letters - np.uint8(ord("-")) > 1
+    places = np.flatnonzero(is_foreign)
+    if len(letters) and 4 * len(places) <= len(strings) + 64:
+        is_odd = lengths == 0
+        if kind == "int64":
+            is_odd |= (lengths > 18) | ((characters.take(offsets[:-1], mode="clip") == ord("0")) & (lengths > 1))
+        is_odd[np.searchsorted(offsets, places + offsets[0], "right") - 1] = True
+        if not is_odd.any():
+            if parses(strings, None, kind, into):
+                return places
+        elif parses(_with_nulls(strings, is_odd), None, kind, into):
+            into[is_odd] = 0
+            return np.flatnonzero(is_odd & (lengths > 0))
+    return np.flatnonzero(lengths)
+
+
+def _with_nulls(strings: Any, is_null: np.ndarray) -> Any:
+    import pyarrow as pa
+
+    offsets, characters = string_buffers(strings)
+    buffers = [to_arrow(~is_null).buffers()[1], pa.py_buffer(offsets), pa.py_buffer(characters)]
+    return pa.Array.from_buffers(pa.large_string(), len(strings), buffers)
+
+
+def with_nulls(column: Column) -> Any:
+    """The cells as strings, with null for the empty ones."""
+    strings = as_text(column.values)
+    return strings if column.absent is None else _with_nulls(strings, column.absent)
 
 
 def is_integer_name(text: str) -> bool:
@@ -112,28 +166,31 @@ def is_integer_name(text: str) -> bool:
     return bool(re.fullmatch(SCIENTIFIC, text)) and float(text).is_integer() and abs(float(text)) < EXACT_FLOATS
 
 
-def integers(column: Column, complaint: str, remedy: str) -> np.ndarray:
+def integers(column: Column, complaint: str, remedy: str, faults: Faults = RAISING) -> np.ndarray:
     """The cells as int64. `complaint` is the cause to give for one that is no integer, with {} for the cell."""
-    values, size = column.values, len(column.values)
-    if not column.is_text and values.dtype == np.int64:
-        return values
-    result = np.zeros(size, np.int64)
+    if not column.is_text and column.values.dtype == np.int64:
+        return column.values
+    result = np.zeros(len(column.values), np.int64)
     if column.is_text:
-        if parse_plain_integers(*column.present(), result):
+        odd = parse_ordinary(column.values, "int64", result)
+        if not len(odd):
             return result
-        whole = matches(values, WHOLE)
-        rows = np.flatnonzero(whole)
-        wide = parse(replaced(values.take(to_arrow(rows)), r"\.0+$", ""), rows, "int64", result)
-        if wide is not None:
-            raise RowError(wide, f"the integer {column.cell(wide)} {WIDE_INTEGER}", remedy)
-        floats = np.where(whole if column.absent is None else whole | column.absent, 0.0, np.nan)
-        rows = np.flatnonzero(matches(values, SCIENTIFIC))
-        parse(values.take(to_arrow(rows)), rows, "float64", floats)
+        strings = column.values if len(odd) == len(result) else column.values.take(to_arrow(odd))
+        if parse_plain_integers(strings, odd, result):
+            return result
+        whole = matches(strings, WHOLE)
+        digits = replaced(strings.filter(to_arrow(whole)), r"\.0+$", "")
+        wide = unparsed(digits, odd[whole], "int64", result, faults.wants_all)
+        faults.add(wide, lambda row: f"the integer {column.cell(row)} {WIDE_INTEGER}", remedy)
+        floats = np.where(whole, 0.0, np.nan)
+        rows = np.flatnonzero(matches(strings, SCIENTIFIC))
+        parses(strings.take(to_arrow(rows)), rows, "float64", floats)
     else:
-        floats = values
-    if (row := first_true((floats != np.rint(floats)) | (np.abs(floats) >= EXACT_FLOATS))) is not None:
-        raise RowError(row, complaint.format(column.cell(row)), remedy)
-    return result + floats.astype(np.int64)
+        odd, floats = np.arange(len(result)), column.values
+    bad = (floats != np.rint(floats)) | (np.abs(floats) >= EXACT_FLOATS)
+    faults.add(odd[bad], lambda row: complaint.format(column.cell(row)), remedy)
+    result[odd] += np.where(bad, 0, floats).astype(np.int64)
+    return result
 
 
 def parse_plain_integers(strings: Any, rows: np.ndarray | None, into: np.ndarray) -> bool:
@@ -155,8 +212,8 @@ def parse_plain_integers(strings: Any, rows: np.ndarray | None, into: np.ndarray
     if not ((first - ord("1") < 9) | ((first == ord("0")) & (lengths == 1))).all():
         return False
     # A cast is slow to fail, so try a few cells first.
-    return parse(strings[:8], None, "int64", into[: min(8, len(strings))].copy()) is None and (
-        parse(strings, rows, "int64", into) is None
+    return parses(strings[:8], None, "int64", into[: min(8, len(strings))].copy()) and parses(
+        strings, rows, "int64", into
     )
 
 
@@ -165,35 +222,55 @@ def as_text(values: Any) -> Any:
     return to_arrow(values).cast("large_string") if isinstance(values, np.ndarray) else values
 
 
-def weights(column: Column, decimal_marks: str, remedy: str) -> np.ndarray:
-    """The cells as finite float64, with NaN for the empty ones."""
+def weights(column: Column, decimal_marks: str, remedy: str, faults: Faults = RAISING) -> np.ndarray:
+    """The cells as finite float64, with NaN for the empty ones. A length of time such as 1:05:30 counts seconds."""
+
+    def remedy_for(row: int) -> str:
+        if re.fullmatch(r"'[-+]?[0-9][0-9.,' ]*[0-9]'|'[-+]?[.,]+[0-9.,]*[0-9]'", column.cell(row)):
+            return "write all weights with the same decimal mark, best a point, and with no thousands marks"
+        return remedy
+
     if column.is_text:
-        result = np.zeros(len(column.values))
-        strings, rows = column.present()
+        result, strings = np.zeros(len(column.values)), column.values
         if decimal_marks == ",":  # a point is then a thousands mark or a mistake: make it fail
             strings = replaced(strings, r"\.", "?")
         if "," in decimal_marks:
             strings = replaced(strings, ",", ".")
-        if (row := parse(strings, rows, "float64", result)) is not None:
-            if re.fullmatch(r"'[-+]?[0-9.,]*[0-9][0-9.,]*'", column.cell(row)):
-                remedy = "write all weights with the same decimal mark, best a point, and with no thousands marks"
-            raise RowError(row, f"expected a weight, found {column.cell(row)}", remedy)
+        odd = parse_ordinary(strings, "float64", result)
+        if len(odd) and not parses(strings := strings.take(to_arrow(odd)), odd, "float64", result):
+            odd = odd[~_parse_numbers_and_spans(strings, odd, result)]
+            faults.add(odd, lambda row: f"expected a weight, found {column.cell(row)}", remedy_for)
     else:
         result = column.values.astype(np.float64, copy=column.absent is not None)
-    if (row := first_true(~np.isfinite(result))) is not None:
-        cause = f"the weight {column.cell(row)} is not a finite number"
-        raise RowError(row, cause, "correct the line, or pass --unweighted to ignore weights")
+    unbounded = "correct the line, or pass --unweighted to ignore weights"
+    faults.add(~np.isfinite(result), lambda row: f"the weight {column.cell(row)} is not a finite number", unbounded)
     if column.absent is not None:
         result[column.absent] = np.nan
     return result
 
 
-def refuse_negative(values: np.ndarray, ops: np.ndarray | None = None) -> None:
-    """Raise for the first negative weight of an insertion."""
-    negative = values < 0 if ops is None else (values < 0) & (ops == Op.INSERT.value)
-    if (row := first_true(negative)) is not None:
-        cause = f"the weight {values[row]:g} is negative, which shortest paths and weighted PageRank cannot take"
-        raise RowError(row, cause, "pass --unweighted to ignore weights, or run without sssp and --pagerank-weighted")
+def _parse_numbers_and_spans(strings: Any, rows: np.ndarray, into: np.ndarray) -> np.ndarray:
+    """Which of the strings are numbers or lengths of time. Their values go into those `rows` of `into`."""
+    import pyarrow.compute as pc
+
+    is_number, is_span = matches(strings, _FLOAT), matches(strings, SPAN)
+    good = is_number | is_span
+    failed = unparsed(strings.filter(to_arrow(is_number)), rows[is_number], "float64", into, wants_all=True)
+    good[np.searchsorted(rows, failed)] = False
+    if is_span.any():
+        parts = pc.extract_regex(strings.filter(to_arrow(is_span)), f"^{SPAN}$").flatten()
+        numbers = (to_numpy(replaced(part, "^$", "0").cast("float64"), np.float64) for part in parts)
+        into[rows[is_span]] = sum(part * unit for part, unit in zip(numbers, (86_400, 3600, 60, 1), strict=True))
+    return good
+
+
+def refuse_negative(values: np.ndarray, ops: np.ndarray | None = None, faults: Faults = RAISING) -> None:
+    """The weight of an insertion may not be negative."""
+    faults.add(
+        values < 0 if ops is None else (values < 0) & (ops == Op.INSERT.value),
+        lambda row: f"the weight {values[row]:g} is negative, which shortest paths and weighted PageRank cannot take",
+        "pass --unweighted to ignore weights, or run without sssp and --pagerank-weighted",
+    )
 
 
 def coded(strings: Any, code_of: Callable[[str], Any], dtype: Any) -> np.ndarray:

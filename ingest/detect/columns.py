@@ -21,6 +21,7 @@ from ingest.layout import ENDS, Layout
 from ingest.reading import Reading
 from ingest.text.rows import Row
 from ingest.times import is_time
+from ingest.where import canonical, wanted_values
 
 
 def guess_layout(
@@ -36,6 +37,7 @@ def guess_layout(
     if first is not None and (not names or first.header in (reading.header, ())):
         reading.names = first.names
         return replace(first.layout)
+    rows = chosen_rows(reading, rows)
     if isinstance(given, tuple):
         layout = shapes.given_layout(reading, rows, len(names or ()))
     elif names is None and not given:
@@ -50,6 +52,12 @@ def guess_layout(
         reading.names = tuple(names)
     _settle_spellings(reading, layout, names or (), rows)
     return layout
+
+
+def chosen_rows(reading: Reading, rows: list[Row]) -> list[Row]:
+    """The rows that `where` lets through, since only those need to fit. All, if it lets none through."""
+    conditions = wanted_values(reading.options.where, reading.header).items()
+    return [row for row in rows if all(canonical(row.cell(i)) in wanted for i, wanted in conditions)] or rows
 
 
 def _sample(reading: Reading, names: Sequence[str], rows: list[Row], line: int | None) -> Sample:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ingest.compression import MAX_LAYERS, expand, signature
+from ingest.errors import quoted
 from ingest.formats import adjacency, declared, metis
 from ingest.formats.edge_list import fits_edge_list, read_edge_list
 from ingest.formats.json_lines import read_json_lines
@@ -15,6 +16,7 @@ from ingest.source import Chunks
 from ingest.text.blocks import encoding_of, line_blocks
 from ingest.text.head import Head
 from ingest.values import as_text
+from ingest.where import place_of
 
 _BINARY_FORMATS = {
     "parquet": rb"PAR1\x15",
@@ -61,7 +63,11 @@ _METIS_NAME = re.compile(r"\.(m?graph|metis|chaco)(\.(gz|bz2|xz|zstd?))?$", re.I
 
 def open_edges(reading: Reading) -> EdgeStream:
     """Recognise the file, or the first of its parts, and read its header. On a pipe this waits for the first lines."""
-    return read_parts(reading, _open_file) if reading.source.is_in_parts else _open_file(reading)
+    stream = read_parts(reading, _open_file) if reading.source.is_in_parts else _open_file(reading)
+    for name in reading.options.where or () if reading.has_rows else ():
+        if place_of(name, reading.names) is None:
+            reading.summary.note(f"there is no column {quoted(name)}, so --where leaves out no row by it")
+    return stream
 
 
 def _open_file(reading: Reading) -> EdgeStream:
@@ -155,6 +161,8 @@ def _text_format(reading: Reading, head: Head) -> str:
     content = [text for text in lines if not text.startswith(tuple(reading.comments))]
     if content and re.match(r'\{\s*("[^"]*"\s*:|\}$)|null$', content[0]) and any(text[0] == "{" for text in content):
         return "jsonl"
+    if reading.skips and 2 * sum(text.startswith('{"') for text in content) >= len(content) > 0:
+        return "jsonl"  # whose first line is bad
     if content and WITH_ATTRIBUTES.fullmatch(content[0]) and re.search(r"\{(\}$|['\"])", content[0]):
         return "edgelist" if isinstance(reading.options.columns, tuple) else "attributes"
     if content and content[0] in adjacency.LIGRA_BANNERS:

@@ -68,8 +68,8 @@ def _is_labelled_matrix(rows: list[Row]) -> bool:
     return not header[0] and is_text and all(firsts) and len(labels) > 2 and not names_both_ends(header)
 
 
-def comment_check(reading: Reading, dialect: Dialect, layout: Layout, width: int) -> Callable[[bytes], RowError | None]:
-    """A function that finds the first comment line in a block that could be a row of `width` fields."""
+def comment_check(reading: Reading, dialect: Dialect, layout: Layout, width: int) -> Callable[[bytes], list[RowError]]:
+    """A function that finds the comment lines in a block that could be rows of `width` fields."""
     pattern = re.compile(rf"(?<![^\r\n])[ \t]*({_FAILED_FORMULA}|[#%][\w\x80-\xff])[^\r\n]*".encode("latin-1"))
     formulas = re.compile(_FAILED_FORMULA.encode())
     weight = layout.roles.index("weight") if "weight" in layout.roles else None
@@ -82,9 +82,11 @@ def comment_check(reading: Reading, dialect: Dialect, layout: Layout, width: int
         fits = len(row.fields) == width and (weight is None or is_number(row.cell(weight) or "0"))
         return fits and not names_numbered_ends(row.fields)
 
-    def check(block: bytes) -> RowError | None:
+    def check(block: bytes) -> list[RowError]:
+        found: list[RowError] = []
+        line = counted = 0
         if reading.options.comment is not None or not (layout.text_names or formulas.search(block)):
-            return None
+            return found
         for match in pattern.finditer(block):
             text = match[0].decode().strip()
             if formulas.match(match[1]):
@@ -95,16 +97,20 @@ def comment_check(reading: Reading, dialect: Dialect, layout: Layout, width: int
                 remedy = f"pass --comment '' if names start with {text[0]}, or --comment '#%' to skip such lines"
             else:
                 continue
-            return RowError(len(block[: match.start()].splitlines()), cause, remedy)
-        return None
+            line, counted = line + len(block[counted : match.start()].splitlines()), match.start()
+            found.append(RowError(line, cause, remedy, is_doubt=not formulas.match(match[1])))
+        return found
 
     return check
 
 
 def refuse_lost_rows(
     reading: Reading, head: Head, dialect: Dialect, layout: Layout, header: Row | None, rows: list[Row]
-) -> None:
-    """Check the comments above the first row. Those above a header, or like a title, are comments."""
+) -> int | None:
+    """Check the comments above the first row. Those above a header, or like a title, are comments.
+
+    Where bad rows are skipped, this gives the line of the first that is one.
+    """
     end = rows[0].line if rows else len(head.lines) + 1
     for line, text in head.numbered():
         if line >= end:
@@ -120,4 +126,7 @@ def refuse_lost_rows(
         width = len(rows[0].fields) if rows else len(header.fields) if header else min(len(fields), 3)
         check = comment_check(reading, dialect, Layout(layout.roles, text_names=has_text), width)
         if is_likely and (found := check(text.encode())):
-            raise reading.error(found.cause, line, found.remedy)
+            if reading.skips and not found[0].is_doubt:
+                return line
+            raise reading.error(found[0].cause, line, found[0].remedy)
+    return None

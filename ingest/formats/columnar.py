@@ -1,6 +1,7 @@
 """Parquet and Arrow IPC, a record batch at a time. Columns get their roles just as under a text header."""
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,12 +13,13 @@ import pyarrow.compute as pc
 
 from ingest.arrow_buffers import strings_of, to_arrow, to_numpy
 from ingest.batch import Batch
+from ingest.converter import Converter
 from ingest.detect.columns import guess_layout
 from ingest.detect.words import rank
 from ingest.errors import InputError, quoted
-from ingest.layout import ENDS, Converter, Layout
+from ingest.layout import ENDS, Layout
 from ingest.limits import BLOCK_BYTES, SAMPLE_LINES
-from ingest.reading import WIDE_INTEGER, EdgeStream, Reading, WideIntegerError
+from ingest.reading import WIDE_INTEGER, EdgeStream, Reading
 from ingest.source import Chunks
 from ingest.text.rows import Row
 from ingest.values import Column, is_integer_name
@@ -183,7 +185,9 @@ def _columns(reading: Reading, layout: Layout, record: Any) -> dict[str, Column]
     columns = {}
     for role, index in layout.wanted(reading).items():
         try:
-            columns[role] = column_from(record.column(index))
+            cells = record.column(index)
+            is_worded = role.startswith("where") and pa.types.is_temporal(cells.type)
+            columns[role] = column_from(cells.cast(pa.large_string()) if is_worded else cells)
         except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
             field = record.schema.field(index)
             cause = f"column {quoted(field.name)} of type {field.type} cannot be the {role}"
@@ -200,11 +204,16 @@ def record_blocks(reading: Reading, layout: Layout, records: Iterator[Any]) -> I
                 continue
             record.validate(full=True)  # Arrow trusts the offsets in a file
             for begin in range(0, record.num_rows, _ROWS):
-                batch, error = converter.convert(_columns(reading, layout, record.slice(begin, _ROWS)))
-                if batch is not None:
-                    done += len(batch)
-                    yield batch
-                if error is not None:
-                    kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
-                    remedy = error.remedy.replace("the line", "the row")
-                    raise kind(f"row {done + 1}: {error.cause}", reading.source.path, None, remedy)
+                rows = record.slice(begin, _ROWS)
+                converted = converter.convert(_columns(reading, layout, rows))
+                label = functools.partial(_label, done + 1)
+                yield from reading.screen.passed(converted, done + 1, functools.partial(_row_text, rows), label)
+                done += rows.num_rows
+
+
+def _label(first: int, row: int) -> str:
+    return f"row {first + row}"
+
+
+def _row_text(record: Any, row: int) -> str:
+    return ",".join(_sample(column[row : row + 1])[0] for column in record.columns)

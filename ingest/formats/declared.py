@@ -204,10 +204,8 @@ def _stream(
 
 
 def _counted(reading: Reading, blocks: Iterator[Batch | None], line: int, declared: int) -> Iterator[Batch | None]:
-    found = 0
-    for batch in blocks:
-        found += len(batch or ())
-        yield batch
+    yield from blocks
+    found = reading.screen.rows_seen
     cause = f"the header declares {declared:,} edges, but the file has {found:,}"
     if found > declared and reading.summary.format == "KONECT":  # some of its files count distinct edges
         reading.summary.note(cause)

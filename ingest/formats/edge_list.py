@@ -3,7 +3,7 @@
 import re
 
 from ingest.detect import preamble
-from ingest.detect.columns import guess_layout
+from ingest.detect.columns import chosen_rows, guess_layout
 from ingest.detect.doubts import note_doubts
 from ingest.detect.lookalikes import comment_check, refuse_lookalikes, refuse_lost_rows
 from ingest.detect.name_kind import has_text_names
@@ -39,7 +39,8 @@ def read_edge_list(reading: Reading, head: Head) -> EdgeStream:
     if reading.options.plain:
         layout, dialect = Layout((*ENDS, "op"), ("op",), spellings=BINARY_OPS), Dialect(separator, reading.comments)
     else:
-        layout, dialect = _layout(reading, head, separator, header, rows[:start], sample)
+        layout, dialect, first_bad = _layout(reading, head, separator, header, rows[:start], sample)
+        first_line = first_bad or first_line
     reading.summary.header_lines += start
     check = comment_check(reading, dialect, layout, len(sample[0].fields) if sample else len(layout.roles))
     return layout.stream(reading, iter(TextTable(reading, head, first_line, dialect, layout, check)))
@@ -47,7 +48,7 @@ def read_edge_list(reading: Reading, head: Head) -> EdgeStream:
 
 def _layout(
     reading: Reading, head: Head, separator: str, header: Row | None, skipped: list[Row], rows: list[Row]
-) -> tuple[Layout, Dialect]:
+) -> tuple[Layout, Dialect, int | None]:
     repeatable = header is not None and (names_both_ends(header.fields) or not any(map(is_number, header.fields)))
     if header is not None:
         rows = [row for row in rows if not repeatable or row.text != header.text]
@@ -59,6 +60,7 @@ def _layout(
         None if reading.purpose == "pairs" else preamble.header_in_comment(reading, head, separator, rows)
     )
     layout = guess_layout(reading, named and named.fields, rows, named and named.line)
+    rows = chosen_rows(reading, rows)
     layout.text_names = has_text_names(reading, layout, rows) or _saved_as_text(reading, header, rows)
     layout.header = header.text if header and repeatable else ""
     layout.decimal_marks = (reading.settled and reading.settled.decimal_marks) or decimal_marks(separator, layout, rows)
@@ -69,9 +71,9 @@ def _layout(
         layout.optional = tuple(set(layout.optional) - {"op"})  # or 'u v 0' would insert an edge of weight 0
     last_name = max(map(layout.roles.index, ENDS)) if layout.text_names else 1
     dialect = Dialect(separator, reading.comments, remarks_from=last_name + 1)
-    refuse_lost_rows(reading, head, dialect, layout, named, rows)
+    first_bad = refuse_lost_rows(reading, head, dialect, layout, named, rows)
     note_doubts(reading, skipped, header, rows, layout)
-    return layout, dialect
+    return layout, dialect, first_bad
 
 
 def _saved_as_text(reading: Reading, header: Row | None, rows: list[Row]) -> bool:

@@ -151,9 +151,9 @@ class _JsonTable(RecordTable):
 
     def _parse(self, block: bytes) -> Parsed:
         if len(block) > table.FEW_LINES_BYTES and (cells := self._read_with_arrow(block)) is not None:
-            batch, error = self._converter.convert(cells.columns)
-            if error is None:
-                return Parsed(cells, batch, None)
+            converted = self._converter.convert(cells.columns)
+            if not converted.errors:  # which are worded from the cells as they were written
+                return Parsed.of(cells, converted, [])
         return super()._parse(block)
 
     def _paths(self, name: str) -> list[str]:
@@ -193,12 +193,13 @@ class _JsonTable(RecordTable):
         if len(set(names)) < len(names) or (self._prefix is None and not self._known.issuperset(names)):
             return None
         arrays = {name: [found[path].combine_chunks() for path in self._paths(name)] for name in self._fields.values()}
-        rows = {name: each[0] for name, each in arrays.items()} if self._prefix is None else self._unwrapped(arrays)
-        if rows is None:
+        plain = {name: each[0] for name, each in arrays.items()}, None
+        if (unwrapped := plain if self._prefix is None else self._unwrapped(arrays)) is None:
             return None
-        return Cells({role: column_from(rows[name]) for role, name in self._fields.items()}, len(ends))
+        rows, lines = unwrapped
+        return Cells({role: column_from(rows[name]) for role, name in self._fields.items()}, len(ends), lines)
 
-    def _unwrapped(self, arrays: dict[str, list[Any]]) -> dict[str, Any] | None:
+    def _unwrapped(self, arrays: dict[str, list[Any]]) -> tuple[dict[str, Any], Any] | None:
         """`_changed_rows` for whole columns."""
         import pyarrow as pa
         import pyarrow.compute as pc
@@ -221,7 +222,8 @@ class _JsonTable(RecordTable):
         moved &= truth(pc.equal(ops, update))
         places = np.arange(2 * len(ops)).reshape(2, -1).T[np.column_stack([deleted | moved, ~deleted])]
         arrays["op"] = [pa.repeat(delete, len(ops)), ops]
-        return {name: pa.concat_arrays([each[0], each[-1]]).take(to_arrow(places)) for name, each in arrays.items()}
+        rows = {name: pa.concat_arrays([each[0], each[-1]]).take(to_arrow(places)) for name, each in arrays.items()}
+        return rows, places % len(ops)
 
 
 def _nested(types: dict[str, str]) -> list[tuple[str, Any]]:

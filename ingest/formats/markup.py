@@ -16,10 +16,10 @@ import numpy as np
 
 from ingest.arrow_buffers import strings_of
 from ingest.batch import Batch
+from ingest.converter import Converter
 from ingest.errors import InputError, quoted
 from ingest.formats.extras import needed
 from ingest.formats.records import Record, cell_of, layout_of
-from ingest.layout import Converter
 from ingest.limits import MAX_DOCUMENT_BYTES, MAX_NESTING, SAMPLE_LINES, check_claim
 from ingest.reading import EdgeStream, Reading
 from ingest.resources import memory_bytes
@@ -173,11 +173,15 @@ def _stream(reading: Reading, document: _Document) -> EdgeStream:
         role: column_of([cell_of(record.get(reading.names[index])) for record in records], kinds.get(role))
         for role, index in layout.wanted(reading).items()
     }
-    batch, error = Converter(reading, layout).convert(columns)
-    if error is not None:
-        edge = " to ".join(quoted(records[error.row][end]) for end in ("source", "target"))
-        raise reading.error(f"the edge from {edge}: {error.cause}", None, error.remedy.replace("the line", "the edge"))
-    blocks: list[Batch | None] = [batch]
+
+    def label(row: int) -> str:
+        return "the edge from " + " to ".join(quoted(records[row][end]) for end in ("source", "target"))
+
+    def text_of(row: int) -> str:
+        return ",".join(cell_of(records[row].get(name)) for name in reading.names)
+
+    converted = Converter(reading, layout).convert(columns)
+    blocks: list[Batch | None] = list(reading.screen.passed(converted, 1, text_of, label))
     listed = list(names.values())
     stream = layout.stream(reading, iter(blocks))
     stream.vertices = lambda: strings_of(listed) if text_names else np.array(list(map(int, listed)), np.int64)

@@ -14,14 +14,15 @@ from typing import Any
 
 import numpy as np
 
+from ingest.converter import Converter
 from ingest.detect.columns import guess_layout
 from ingest.detect.name_kind import has_text_names
 from ingest.detect.op_column import holds_operations, looks_like_operations, spellings_for
 from ingest.detect.words import SURE, plain, rank
 from ingest.errors import quoted
-from ingest.layout import Converter, Layout
+from ingest.layout import Layout
 from ingest.limits import MAX_COLUMNS, SAMPLE_LINES
-from ingest.reading import EdgeStream, Reading
+from ingest.reading import EdgeStream, Reading, RowError
 from ingest.text.cells import Cells
 from ingest.text.head import Head
 from ingest.text.rows import Row, SplitError, column_of
@@ -40,17 +41,25 @@ def cell_of(value: Any) -> str:
 
 
 def first_records(reading: Reading, head: Head, decode: Decoder) -> list[tuple[int, Record]]:
-    """The records of the head with their lines, up to the first bad line, which is raised if it comes first."""
+    """The records of the head with their lines, up to a bad line that stops the reading or, if first, is raised."""
     found: list[tuple[int, Record]] = []
+    bad = None
     while True:
         for line, text in itertools.islice(head.numbered(), 10 * SAMPLE_LINES):
             try:
                 found += [] if text.startswith(tuple(reading.comments)) else [(line, each) for each in decode(text)]
             except SplitError as error:
+                bad = RowError(line, *error.args)
+                if reading.skips and not bad.is_doubt:
+                    continue
                 if found:
                     break
-                raise reading.error(error.args[0], line, error.args[1]) from None
+                raise reading.error(
+                    bad.cause, line, bad.remedy if bad.is_doubt else reading.or_skip(bad.remedy)
+                ) from None
         if found or not head.extend():
+            if bad and not found:
+                raise reading.error(f"all of the first rows are bad: {bad.cause}", bad.row, bad.remedy)
             return found[:SAMPLE_LINES]
 
 
@@ -80,7 +89,7 @@ class RecordTable(LineTable):
 
     def _parse(self, block: bytes) -> Parsed:
         records: list[Record] = []
-        lines, comments, fault, number = [], [], None, 0
+        lines, comments, unsplit, number = [], [], [], 0
         for line in block.splitlines():
             if (text := line.decode().strip()).startswith(tuple(self._reading.comments)):
                 comments.append(number)
@@ -90,8 +99,10 @@ class RecordTable(LineTable):
                     for record in found:
                         self._admit_new_fields(record)
                 except SplitError as error:
-                    fault = error.args
-                    break
+                    unsplit.append(RowError(number, *error.args))
+                    if not self._reading.skips or unsplit[-1].is_doubt:
+                        break
+                    found = []
                 records += found
                 lines += [number] * len(found)
             number += 1
@@ -100,8 +111,8 @@ class RecordTable(LineTable):
             role: column_of([cell_of(record.get(name)) for record in records], kinds.get(role))
             for role, name in self._fields.items()
         }
-        cells = Cells(columns, number, np.array(lines), comment_lines=np.array(comments), fault=fault)
-        return Parsed(cells, *self._converter.convert(columns))
+        cells = Cells(columns, number, np.array(lines, np.int64), comment_lines=np.array(comments))
+        return Parsed.of(cells, self._converter.convert(columns), unsplit)
 
     def _admit_new_fields(self, record: Record) -> None:
         """A field may first appear after the head. An operation, a weight or a key must not be passed over."""
@@ -118,7 +129,7 @@ class RecordTable(LineTable):
             if role and role not in self._fields:
                 if not updates or (is_op and not holds_operations(name, cells, updates)):
                     cause = f"the field {quoted(name)} looks like the {role}, but the first lines do not have it"
-                    raise SplitError(cause, "write it on the first line too, or rename it")
+                    raise SplitError(cause, "write it on the first line too, or rename it", True)
                 self._fields[role], layout.optional = name, ("op", "weight")
                 layout.spellings = spellings_for(name, cells) if is_op else layout.spellings
             if len(self._known) < MAX_COLUMNS:

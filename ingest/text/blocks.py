@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16-BE"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
+NOT_UTF8 = b"\0\1\0"  # put in front of such a line where bad rows are skipped: no parser takes a NUL
 _SAVE_AS_UTF8 = "save the file as UTF-8"
 
 
@@ -119,13 +120,20 @@ def _valid_utf8(reading: Reading, blocks: Iterator[bytes], certain: bool) -> Ite
                 if not (certain or _mostly_utf8(block)):
                     yield from _from_windows_1252(reading, itertools.chain([block], blocks))
                     return
-                if good := _last_line_end(block, error.start):
-                    yield block[:good]
-                cause = f"byte 0x{block[error.start]:02X} is not UTF-8, though the file's other characters are"
-                raise reading.error(cause, remedy=_SAVE_AS_UTF8) from None
+                if not reading.skips:
+                    if good := _last_line_end(block, error.start):
+                        yield block[:good]
+                    cause = f"byte 0x{block[error.start]:02X} is not UTF-8, though the file's other characters are"
+                    raise reading.error(cause, remedy=reading.or_skip(_SAVE_AS_UTF8)) from None
+                block = b"".join(map(_marked_if_invalid, block.splitlines(keepends=True)))
             certain = True
             block = block.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")  # of joined files
         yield block
+
+
+def _marked_if_invalid(line: bytes) -> bytes:
+    legible = line.decode(errors="backslashreplace").encode()
+    return line if legible == line else NOT_UTF8 + legible
 
 
 def _mostly_utf8(block: bytes) -> bool:

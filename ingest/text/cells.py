@@ -1,6 +1,6 @@
 """How a text file is punctuated, and a block of it after splitting."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,7 @@ class Cells(NamedTuple):
     widths: np.ndarray | None = None  # fields in each row, up to its last filled one; None if all are full
     comment_lines: np.ndarray = np.empty(0, np.int64)
     unfinished: bytes = b""  # a last row whose quoted field goes on in the next block
-    fault: tuple[str, str] | None = None  # cause and remedy, if the line after these could not be split
-
-    def line_of(self, row: int) -> int:
-        return row if self.lines is None else int(self.lines[row])
+    fault: tuple[Any, ...] | None = None  # a `RowError` without its row, if the line after these could not be split
 
 
 def among(data: np.ndarray, characters: str) -> np.ndarray:

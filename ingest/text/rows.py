@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 
 class SplitError(Exception):
-    """A row cannot be split. Its arguments are the cause and the remedy."""
+    """A row cannot be split. Its arguments are those of a `RowError`, without the row."""
 
 
 def split_row(text: str, following: Iterator[bytes], dialect: Dialect) -> tuple[list[str], int]:

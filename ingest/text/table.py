@@ -6,21 +6,27 @@ Blocks are cut at line ends without regard to quotes. In the rare case that a qu
 block's result is thrown away and it is parsed again behind the unfinished row.
 """
 
+import functools
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ingest.batch import Batch
+from ingest.converter import Converter
 from ingest.errors import InputError
-from ingest.layout import Converter, Layout
+from ingest.layout import Layout
 from ingest.limits import BLOCK_BYTES, MAX_QUOTED_BYTES
 from ingest.reading import Reading, RowError
 from ingest.resources import usable_cores
-from ingest.text.blocks import Filler
-from ingest.text.cells import Cells, Dialect
+from ingest.screen import Converted
+from ingest.text.blocks import NOT_UTF8, Filler
+from ingest.text.cells import Cells, Dialect, line_ends
 from ingest.text.head import Head
 from ingest.text.rows import UNCLOSED, read_rows
+from ingest.text.unsplittable import unsplittable, without_lines
 
 FEW_LINES_BYTES = 1024  # up to here, Python has split a block before Arrow's reader has started
 _THREADED_BYTES = 2 * BLOCK_BYTES
@@ -29,10 +35,22 @@ _IRREGULAR_RUN = 16  # a file that is irregular once tends to stay so: this many
 
 
 class Parsed(NamedTuple):
+    """`converted` has lines of the block for its rows."""
+
     cells: Cells
-    batch: Batch | None
-    error: RowError | None
+    converted: Converted
     repeated_headers: int = 0
+
+    @staticmethod
+    def of(cells: Cells, converted: Converted, unsplit: list[RowError], repeated_headers: int = 0) -> "Parsed":
+        """`unsplit` are the errors of lines that gave no row."""
+        converted = converted.on_lines(cells.lines)
+        if cells.fault:
+            unsplit = [*unsplit, RowError(cells.line_count, *cells.fault)]
+        if unsplit:
+            errors = sorted(converted.errors + unsplit, key=lambda error: error.row)
+            converted = converted._replace(errors=errors, seen=converted.seen + len(unsplit))
+        return Parsed(cells, converted, repeated_headers)
 
 
 class LineTable:
@@ -40,7 +58,7 @@ class LineTable:
 
     def __init__(self, reading: Reading, head: Head, first_line: int, comments: str) -> None:
         self.line = first_line
-        self._reading = reading
+        self._reading, self._has_ended = reading, False
         self._blocks = head.blocks_from(first_line)
         self._threads = min(reading.options.threads or usable_cores(), _MAX_THREADS)
         if (reading.source.size or 0) <= _THREADED_BYTES:
@@ -56,21 +74,36 @@ class LineTable:
             if not block:
                 yield None
                 continue
-            cells, batch, error, headers = self._parse(unfinished + block) if unfinished or parsed is None else parsed
-            if batch is not None or reading.source.is_pipe:
-                yield batch
-            if error is not None:
-                raise reading.row_error(error, self.line + cells.line_of(error.row))
-            filler.count(block, self.line, has_data=batch is not None)
-            reading.summary.comment_lines += len(cells.comment_lines)
-            reading.summary.header_lines += headers
-            self.line += cells.line_count
-            unfinished = cells.unfinished
-            if cells.fault or len(unfinished) > MAX_QUOTED_BYTES:
-                cause, remedy = cells.fault or UNCLOSED
-                raise reading.error(cause, self.line, remedy)
-        if unfinished:
-            raise reading.error(UNCLOSED[0], self.line, UNCLOSED[1])
+            first, text = self.line, unfinished + block
+            parsed = self._parse(text) if unfinished or parsed is None else parsed
+            yield from self._deliver(text, parsed)
+            filler.count(block, first, has_data=parsed.converted.seen > 0)
+            unfinished = parsed.cells.unfinished
+            if len(unfinished) > MAX_QUOTED_BYTES:
+                break
+        if unfinished and reading.skips and len(unfinished) <= MAX_QUOTED_BYTES:
+            self._has_ended = True
+            yield from self._deliver(unfinished, self._parse(unfinished))
+        elif unfinished:
+            raise reading.error(UNCLOSED[0], self.line, reading.or_skip(UNCLOSED[1]))
+
+    def _deliver(self, block: bytes, parsed: Parsed) -> Iterator[Batch | None]:
+        reading, (cells, converted, headers) = self._reading, parsed
+        ends = functools.cache(lambda: line_ends(block))
+
+        def text_of(line: int) -> str:
+            text = block[ends()[line - 1] + 1 if line else 0 : ends()[line]]
+            return text.removeprefix(NOT_UTF8).decode().rstrip("\r")
+
+        for error in converted.errors if converted.errors and NOT_UTF8 in block else ():
+            if block.startswith(NOT_UTF8, ends()[error.row - 1] + 1 if error.row else 0):
+                error.cause = "the line is not UTF-8, though the file's other characters are"
+        yield from reading.screen.passed(converted, self.line, text_of)
+        if converted.batch is None and reading.source.is_pipe:
+            yield None
+        reading.summary.comment_lines += len(cells.comment_lines)
+        reading.summary.header_lines += headers
+        self.line += cells.line_count
 
     def _parsed_blocks(self) -> Iterator[tuple[bytes, Parsed | None]]:
         """Each block, with its result if another thread has worked that out."""
@@ -104,7 +137,7 @@ class LineTable:
 
 
 class TextTable(LineTable):
-    """Rows of separated fields. `check_comments` gives the first comment of a block that must not be skipped."""
+    """Rows of separated fields. `check_comments` gives the comments of a block that must not be skipped."""
 
     def __init__(
         self,
@@ -113,7 +146,7 @@ class TextTable(LineTable):
         first_line: int,
         dialect: Dialect,
         layout: Layout,
-        check_comments: Callable[[bytes], RowError | None] | None = None,
+        check_comments: Callable[[bytes], list[RowError]] | None = None,
     ) -> None:
         super().__init__(reading, head, first_line, dialect.comments)
         self._layout, self._dialect, self._check_comments = layout, dialect, check_comments
@@ -126,12 +159,26 @@ class TextTable(LineTable):
         headers = 0
         if self._header and self._header in block:  # files were joined; a blank keeps the line's place
             block, headers = re.subn(rb"(?<![^\r\n])[ \t]*%b[ \t]*(?=[\r\n])" % re.escape(self._header), b" ", block)
-        cells = self._split(block)
-        if len(cells.comment_lines) and self._check_comments and (found := self._check_comments(block)):
-            if found.row in cells.comment_lines:
-                cells = self._split(b"".join(block.splitlines(keepends=True)[: found.row]))
-                cells = cells._replace(fault=(found.cause, found.remedy))
-        return Parsed(cells, *self._converter.convert(cells.columns, cells.widths), headers)
+        cells, unsplit = self._split_past_faults(block) if self._reading.skips else (self._split(block), [])
+        if len(cells.comment_lines) and self._check_comments:
+            unsplit += [found for found in self._check_comments(block) if found.row in cells.comment_lines]
+            cells = cells._replace(comment_lines=np.setdiff1d(cells.comment_lines, [found.row for found in unsplit]))
+        return Parsed.of(cells, self._converter.convert(cells.columns, cells.widths), unsplit, headers)
+
+    def _split_past_faults(self, block: bytes) -> tuple[Cells, list[RowError]]:
+        if b'"' not in block and b"\0" not in block:
+            return self._split(block), []
+        # Where every field is a number, a live stream need not wait for a closing quote.
+        may_span = self._layout.text_names or bool({"skip", "key"} & set(self._layout.roles))
+        ends = line_ends(block)
+        unsplit = unsplittable(block, ends, self._dialect, may_span, self._has_ended)
+        if not unsplit:
+            return self._split(block), []
+        removed = [error.row for error in unsplit]
+        cells, kept = self._split(without_lines(block, ends, removed)), np.delete(np.arange(len(ends) + 1), removed)
+        lines = kept[: cells.line_count] if cells.lines is None else kept[cells.lines]
+        count = int(kept[cells.line_count])
+        return cells._replace(lines=lines, line_count=count, comment_lines=kept[cells.comment_lines]), unsplit
 
     def _split(self, block: bytes) -> Cells:
         layout, cells = self._layout, None
