@@ -9,7 +9,7 @@ from ingest.errors import StreamGraphError
 from stream_graph import __version__
 from stream_graph.cli import generate
 from stream_graph.cli.apply import ApplyCommand, apply
-from stream_graph.cli.compiling import compile_all
+from stream_graph.cli.compile import compile_all
 from stream_graph.cli.declared import StrictCommand
 from stream_graph.cli.exits import BAD_INPUT, DONE
 from stream_graph.cli.inspecting import inspect

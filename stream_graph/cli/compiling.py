@@ -1,4 +1,4 @@
-"""Compile on all cores: `streamgraph compile`, and the head start that a first run gets from the other cores.
+"""The head start that a first run gets from the other cores, which compile what it will need.
 
 Each process works through some exercises. A lock for each kernel keeps two of them from compiling the same one.
 """
@@ -8,17 +8,14 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 
-from ingest.errors import StreamGraphError
 from ingest.resources import usable_cores
-from stream_graph.cli.declared import Quiet
 
 COMPILING = "compiling for this machine, which can take a minute; later runs start at once"
-_NOWHERE = "no folder for compiled code can be written: set NUMBA_CACHE_DIR to one"
-_MOST_PROCESSES = 8  # each takes about 400 MB
+NOWHERE = "no folder for compiled code can be written: set NUMBA_CACHE_DIR to one"
 _KERNELS_OF_A_FIRST_RUN = 36
 
 
-def _start(exercises: Sequence[str], errors: int) -> subprocess.Popen[str]:
+def start_exercises(exercises: Sequence[str], errors: int) -> subprocess.Popen[str]:
     command = [sys.executable, "-m", "stream_graph.cli.exercises", *exercises]
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=errors, text=True)
 
@@ -36,10 +33,10 @@ def announcing_compiles(note: Callable[[str], None], exercises: Sequence[str] = 
         nonlocal pending
         if pending:
             pending = False
-            note(COMPILING if writable_folder() else f"compiling for this run only, as {_NOWHERE}")
+            note(COMPILING if writable_folder() else f"compiling for this run only, as {NOWHERE}")
             count = min(usable_cores() - 1, len(exercises)) if writable_folder() and not kernels_ready else 0
             with contextlib.suppress(OSError):  # the run compiles whatever they do not
-                helpers.extend(_start(exercises[first::count], subprocess.DEVNULL) for first in range(count))
+                helpers.extend(start_exercises(exercises[first::count], subprocess.DEVNULL) for first in range(count))
 
     on_compile(begin)
     try:
@@ -56,34 +53,3 @@ def share_compiled() -> float | None:
     from stream_graph.runtime import jit
 
     return min(0.99, len(jit.kernels_ready) / _KERNELS_OF_A_FIRST_RUN) if jit.kernels_waited_for else None
-
-
-def compile_all(quiet: Quiet = False) -> None:
-    """Compile every kernel ahead of use, for images and shared installs."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    from rich.console import Console
-    from rich.progress import track
-
-    from stream_graph.cli.exercises import EXERCISES
-    from stream_graph.report.printing import show
-    from stream_graph.runtime.jit_cache import writable_folder
-
-    if (folder := writable_folder()) is None:
-        raise StreamGraphError(f"{_NOWHERE}.")
-
-    def work_through(exercise: str) -> None:
-        process = _start([exercise], subprocess.PIPE)
-        complaint = process.communicate()[1].strip().rpartition("\n")[2]
-        if process.returncode:
-            raise StreamGraphError(f"compiling failed at {exercise}: {complaint or f'status {process.returncode}'}")
-
-    console, pool = Console(stderr=True), ThreadPoolExecutor(min(usable_cores(), _MOST_PROCESSES))
-    try:
-        hidden = quiet or not console.is_terminal
-        done = pool.map(work_through, EXERCISES)
-        list(track(done, "compiling", len(EXERCISES), console=console, transient=True, disable=hidden))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    if not quiet:
-        show(f"the compiled kernels are in {folder}")

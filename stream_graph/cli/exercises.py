@@ -18,13 +18,14 @@ import stream_graph as sg
 from ingest.batch import Batch
 from ingest.errors import StreamGraphError
 from stream_graph.analytics.registry import ANALYTICS
-from stream_graph.cli import main
 from stream_graph.cli.exits import run_process
+from stream_graph.cli.running import run
 from stream_graph.graph.counts import Counts, vertices_for
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.names.integers import IntegerNames
 from stream_graph.graph.update.committer import Committer, block_kernel
 from stream_graph.graph.update.steps import NO_GRAPH
+from stream_graph.pipeline.options.settings import Settings
 from stream_graph.store.arc_changes import Tally
 from stream_graph.store.merger import Limits, Merger, Workspace
 from stream_graph.store.merging import Regions
@@ -112,21 +113,21 @@ def _routing_schemes() -> None:
             sg.Router(graph, pairs, scheme=scheme)
 
 
-def _command(*runs: str) -> None:
+def _command(*runs: dict[str, Any]) -> None:
     rows = "".join(f"{row % 50},{row % 37},{row % 7 + 1},{1_700_000_000 + row}\n" for row in range(400))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("core.csv").write_text("source,target,weight\n" + "".join(f"{row},{row + 1},1\n" for row in range(50)))
         Path("sources.txt").write_text("0\n7\n")
         Path("updates.csv").write_text("source,target,weight,time\n" + rows)
+        files = {"core_graph": "core.csv", "update_file": "updates.csv", "report": "r.csv", "changes": "c.csv"}
         for options in runs:
-            files = "-core_graph=core.csv -update_file=updates.csv --report r.csv --changes c.csv --out out"
-            if main.run(f"apply {files} --quiet {options}".split()):
-                raise StreamGraphError(f"apply {options} failed.")
+            if run(Settings(**files | options, out="out", quiet=True)):
+                raise StreamGraphError(f"a run with {options} failed.")
 
 
 def _streams() -> None:
-    window = "--batch-size 50 --window 100 --analytics sssp --drop-isolated"
-    _command("--batch-size 1", f"{window} --checkpoint state", f"{window} --combine sum")
+    window = {"batch_size": 50, "window": 100_000, "analytics": ("sssp",), "drop_isolated": True}
+    _command({"batch_size": 1}, window | {"checkpoint": "state"}, window | {"combine": "sum"})
     copy.copy(_graph(20, 40, combine="sum"))
     Graph.from_edges(np.arange(70_000) % 99, np.arange(70_000) % 97)
 
@@ -135,7 +136,8 @@ def _cluster() -> None:
     """On one rank, if MPI is there at all."""
     with contextlib.suppress(ImportError, RuntimeError):
         import_module("mpi4py.MPI")
-        _command("--mpi --partitioner hash --analytics sssp,kcore,route --sources sources.txt --batch-size 50 --verify")
+        job = {"mpi": True, "partitioner": "hash", "sources": "sources.txt", "batch_size": 50, "verify": True}
+        _command(job | {"analytics": ("sssp", "kcore", "route")})
 
 
 EXERCISES: dict[str, Callable[[], None]] = {

@@ -28,7 +28,7 @@ from stream_graph.graph.graph import Graph
 from stream_graph.graph.io.saving import write_state
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
-from stream_graph.pipeline.attached_analytics import Choices, given_choices
+from stream_graph.pipeline.attached_analytics import given_choices
 from stream_graph.pipeline.describing import (
     chosen_tables,
     core_of,
@@ -40,7 +40,7 @@ from stream_graph.pipeline.describing import (
     window_notes,
     with_loading_times,
 )
-from stream_graph.pipeline.engine import NO_TIME, Account, Blocks, Core, Row, State, new_row
+from stream_graph.pipeline.engine import NO_TIME, Account, Blocks, Choices, Core, Row, State, new_row
 from stream_graph.pipeline.local import EDGES_AT_ONCE, in_the_commands_words, rules_of
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.scene import Scene, scene_by_rank, with_roots, with_tree

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from ingest.arrow_buffers import strings_of
 from ingest.errors import InputError, StreamGraphError, quoted
@@ -14,20 +14,11 @@ from stream_graph.analytics.registry import ANALYTICS
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
-from stream_graph.pipeline.engine import Blocks, Row
+from stream_graph.pipeline.engine import Blocks, Choices, Row
 from stream_graph.pipeline.options.settings import Settings
 
 _PYTHON = sys.implementation.cache_tag
 _RULE_COLUMNS = ("name", "constants", "code", "python")
-
-
-class Choices(NamedTuple):
-    """Options as the analytics take them, which a resumed run must keep. None leaves the choice to the analytic."""
-
-    source: int | str | None = None
-    pairs: Any = None  # a Batch
-    sources: list[Any] | None = None
-    text_names: bool = False
 
 
 def source_name(settings: Settings, text_names: bool) -> int | str | None:

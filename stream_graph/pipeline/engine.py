@@ -15,7 +15,6 @@ from stream_graph.pipeline.scene import Scene
 if TYPE_CHECKING:
     from stream_graph.graph.io.saving import Saved
     from stream_graph.graph.topology import Topology
-    from stream_graph.pipeline.attached_analytics import Choices
 
 Row = dict[str, Any]  # a report row, with the same columns in the same order for every batch of a run
 Blocks = Iterable[Any]  # Arrow tables of one schema, at least one
@@ -70,6 +69,15 @@ class Run(NamedTuple):
             each[first:].tolist() if isinstance(each, np.ndarray) else repeat(each) for each in self.columns.values()
         ]
         return [dict(zip(self.columns, values, strict=True)) for values in zip(*cells, strict=False)]
+
+
+class Choices(NamedTuple):
+    """Options as the analytics take them, which a resumed run must keep. None leaves the choice to the analytic."""
+
+    source: int | str | None = None
+    pairs: Any = None  # a Batch
+    sources: list[Any] | None = None
+    text_names: bool = False
 
 
 class State(NamedTuple):
@@ -131,7 +139,7 @@ class SavingEngine(Engine, Protocol):
 
     def open_saved(self, folder: str) -> "Saved": ...
 
-    def restore(self, saved: Any, choices: "Choices") -> "Topology":
+    def restore(self, saved: Any, choices: Choices) -> "Topology":
         """Take the place of `load`, given what `open_saved` returned."""
 
 

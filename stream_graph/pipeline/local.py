@@ -18,7 +18,7 @@ from stream_graph.graph.retention.rules import Rules
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.block import block_of
-from stream_graph.pipeline.attached_analytics import Attached, Choices, given_choices
+from stream_graph.pipeline.attached_analytics import Attached, given_choices
 from stream_graph.pipeline.describing import (
     chosen_tables,
     core_of,
@@ -30,7 +30,7 @@ from stream_graph.pipeline.describing import (
     window_notes,
     with_loading_times,
 )
-from stream_graph.pipeline.engine import RUN_SECONDS, Account, Blocks, Changes, Core, Row, Run, State, new_row
+from stream_graph.pipeline.engine import RUN_SECONDS, Account, Blocks, Changes, Choices, Core, Row, Run, State, new_row
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.pipeline.runs import BlockRun
 from stream_graph.pipeline.scene import Scene, scene_of

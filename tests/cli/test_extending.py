@@ -12,7 +12,7 @@ from tests.cli.running import DATA, by_vertex, rows, write
 def test_the_worked_analytic_runs_from_one_file_and_one_line():
     manual = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text()
     file, line = re.findall(r"^```py\n(.*?)^```$", manual, re.MULTILINE | re.DOTALL)
-    write("degrees.py", file)
+    write("fan_out.py", file)
     program = f"""if True:
         import stream_graph.analytics
         from stream_graph.analytics.registry import ANALYTICS, Entry
@@ -22,8 +22,8 @@ def test_the_worked_analytic_runs_from_one_file_and_one_line():
         main()
     """
     files = [f"-core_graph={DATA / 'core.txt'}", f"-update_file={DATA / 'updates.txt'}"]
-    options = "--analytics degrees --verify --out out --save-graph graph.csv --report report.csv --checkpoint state"
+    options = "--analytics fan_out --batch-size 100 --verify --out out --save-graph graph.csv --report report.csv --checkpoint state"
     subprocess.run([sys.executable, "-c", program, "apply", *files, *options.split()], check=True)
-    degrees = {vertex: degree for vertex, degree in by_vertex("out/degrees.csv", "degree").items() if degree}
+    degrees = {vertex: degree for vertex, degree in by_vertex("out/fan_out.csv", "edges").items() if degree}
     assert degrees == Counter(row["source"] for row in rows("graph.csv"))
-    assert {"degrees_ms", "degrees_method"} <= rows("report.csv")[-1].keys()
+    assert rows("report.csv")[-1]["fan_out_method"] == "repair"

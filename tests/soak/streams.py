@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import stream_graph as sg
+from stream_graph.analytics.rules.built_in import HOPS
 from tests.analytics.routing.referee import judge
 from tests.frontier import twins
 from tests.frontier.test_streams import renamed
@@ -74,7 +75,7 @@ def holds(graph, twin):
 
 
 def judge_all(analytics, twin, source):
-    paths, cores, router, search, ranks, radii, balls, components = analytics
+    paths, cores, router, search, ranks, radii, balls, components, *others = analytics
     judge(router, twin)
     if not (order := sorted(twin)):
         return
@@ -93,6 +94,14 @@ def judge_all(analytics, twin, source):
     assert radii.to_numpy().tolist() == in_order(twins.radii(twin, radii.sources), -1)
     assert balls.to_numpy().tolist() == in_order(twins.balls(twin, {v: balls.shift(v) for v in twin})[0])
     assert components.to_numpy().tolist() == in_order(twins.components(twin))
+    strong, triangles, degrees, hops, *self_checked = others
+    both_ways = twin if twin.is_directed() else twin.to_directed()
+    assert sorted(strong.groups()) == sorted(map(sorted, nx.strongly_connected_components(both_ways)))
+    assert [triangles.triangles(v) for v in order] == in_order(dict.fromkeys(order, 0) | nx.triangles(simple))
+    assert [degrees.in_degree(v) for v in order] == in_order(dict(both_ways.in_degree))
+    assert hops.to_numpy().tolist() == in_order(twins.levels_and_parents(twin, source)[0], math.inf)
+    for analytic in self_checked:
+        analytic.verify()
     moves = nx.google_matrix(twin, nodelist=order, weight=None)
     assert np.abs(ranks.to_numpy() @ moves - ranks.to_numpy()).sum() < 1e-8 > abs(ranks.to_numpy().sum() - 1)
 
@@ -105,6 +114,13 @@ def faulty_stream(seed, counts, batches=250):
     analytics = [sg.ShortestPaths(graph, name(0)), sg.CoreNumbers(graph), sg.Router(graph, packages=4)]
     analytics += [sg.BreadthFirstSearch(graph, name(0)), sg.PageRank(graph), sg.Radii(graph)]
     analytics += [sg.Decomposition(graph), sg.Components(graph)]
+    analytics += [
+        sg.StrongComponents(graph),
+        sg.Triangles(graph),
+        sg.Degrees(graph),
+        sg.BestPaths(graph, HOPS, name(0)),
+    ]
+    analytics += [sg.Communities(graph), *([sg.Cycles(graph)] if directed else [])]
     twin = model.to_networkx()
     for _ in range(batches):
         batch, chance = next_batch(rng, model, weights), rng.random()
