@@ -11,6 +11,7 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.errors import InputError
+from ingest.options import ReadSummary
 from ingest.resources import usable_cpus
 from ingest.wording import counted
 from stream_graph.analytics.registry import ANALYTICS, Followed
@@ -36,6 +37,7 @@ from stream_graph.pipeline.describing import (
     describe_layout,
     layout_notes,
     loading_effect,
+    rejected_column,
     stranded_notes,
     window_notes,
     with_loading_times,
@@ -80,6 +82,7 @@ class ClusterEngine:
         )
         self._restored: Choices | None = None
         self._core_rows = self._core_expired = 0
+        self._core_reading: ReadSummary | None = None
         self._read_seconds = self._store_seconds = 0.0
         self.uses_keys = self._frees_names = True
 
@@ -91,7 +94,7 @@ class ClusterEngine:
         options = replace(settings.core_options(), threads=self._layout.threads)
         file = spread_file(leader, settings.core_graph, options, settings.directed, self._rules, settings.partitioner)
         self._core_rows, self._read_seconds, self._store_seconds = file.rows, file.read_seconds, file.store_seconds
-        self._core_expired = file.expired
+        self._core_expired, self._core_reading = file.expired, file.summary
         return core_of(file, leader.newest)._replace(keyed=leader.keys is not None)
 
     def open_saved(self, folder: str) -> saving.MappedSaved:
@@ -157,7 +160,7 @@ class ClusterEngine:
         row, traffic = self._conclude(self._core_rows, effect, self._store_seconds, leader.start())
         if settings.window:
             row["expired"] = self._core_expired
-        return with_loading_times(row, self._read_seconds) | traffic
+        return with_loading_times(row, self._read_seconds) | traffic | rejected_column(settings, self._core_reading)
 
     def apply(self, block: Batch, ends: np.ndarray) -> tuple[None, Row]:
         began, self._rounds, batch = work_clock(), self._network.rounds, block[: ends[0]]

@@ -5,6 +5,7 @@ milliseconds, so that signals and observers are not kept waiting.
 """
 
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ingest.arrow_buffers import to_numpy
 from ingest.batch import Batch
 from ingest.options import ReadSummary
+from ingest.rejects import Reject
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.update.steps import MAX_RUN
 from stream_graph.pipeline.engine import RUN_SECONDS, Changes, Engine, Position, Row, Run
@@ -30,7 +32,9 @@ class Advancer:
         self._followed, self._uses_time, self._spans = settings.followed, settings.uses_time, settings.spans
         self._wants_rings = "cycles" in settings.analytics and bool(settings.cycles or settings.serve)
         self._pace = 1  # how many batches would take RUN_SECONDS, going by the last
+        self._is_skipping = settings.on_error == "skip"
         self._has_noted_span = False
+        self._has_noted_jump = settings.max_time_jump is not None
 
     def steps(self, block: Batch, read_seconds: float, reading: ReadSummary | None) -> Iterator[tuple[Batch, Step]]:
         """Apply a block as this is iterated over. Each step comes with the updates that it applied."""
@@ -44,11 +48,12 @@ class Advancer:
             self._pace = max(int(RUN_SECONDS * batches / max(seconds, 1e-6)), 1)
             applied = offered if batches == len(ends) else offered[: ends[batches - 1]]
             starts = np.append(0, ends[: batches - 1])
-            note = self._count(applied, starts, row, run)
+            rejects = self._take_rejects(reading, ends[:batches], row, run) if self._is_skipping else ()
+            note = self._count(applied, starts, row, run, reading)
             _add_times(row, run, 1000 * read_seconds * len(applied) / len(block), 1000 * seconds)
             first += len(applied)
             done += batches
-            step = Step(row, self._changes(row), reading, None, run, note, self._rings(applied, starts, row))
+            step = Step(row, self._changes(row), reading, None, run, note, self._rings(applied, starts, row), rejects)
             yield applied, self._watched(applied, starts, step)
             self._engine.raise_failure()
 
@@ -67,12 +72,26 @@ class Advancer:
         until_checkpoint = MAX_RUN if every is None else every - self._position.batch % every
         return min(self._pace, until_checkpoint, MAX_RUN)
 
-    def _count(self, applied: Batch, starts: np.ndarray, row: Row, run: Run | None) -> str | None:
+    def _take_rejects(self, reading: ReadSummary | None, ends: np.ndarray, row: Row, run: Run | None) -> list[Reject]:
+        """A bad row counts in the batch of the update after it. Those that a resumed run has passed over are dropped."""
+        first, rejects = self._position.updates - self._settings.replay_from, []
+        while reading is not None and reading.rejects and reading.rejects[0].position < first + ends[-1]:
+            if (reject := reading.rejects.popleft()).position >= first:
+                rejects.append(reject)
+        counts = np.bincount(
+            ends.searchsorted([each.position - first for each in rejects], "right"), minlength=len(ends)
+        )
+        row["rejected"] = int(counts[-1])
+        if run is not None:
+            run.columns["rejected"] = counts[:-1]
+        return rejects
+
+    def _count(self, applied: Batch, starts: np.ndarray, row: Row, run: Run | None, reading: Any) -> str | None:
         """Move the position past the batches, and fill in the columns that depend on it. Returns any note."""
         position, note = self._position, None
         if self._uses_time:
             clock = np.maximum(np.maximum.accumulate(applied.times), position.newest)
-            note = self._span_note(clock, starts)
+            note = self._jump_note(applied.times, clock, reading) or self._span_note(clock, starts)
             late = np.add.reduceat(applied.times < clock, starts, dtype=np.int64)
             position.newest, row["late"] = int(clock[-1]), int(late[-1])
             position.late += int(late.sum())
@@ -84,6 +103,22 @@ class Advancer:
         if run is not None:
             run.columns["batch"] = np.arange(position.batch - run.batches, position.batch)
         return note
+
+    def _jump_note(self, times: np.ndarray, clock: np.ndarray, reading: ReadSummary | None) -> str | None:
+        """For the first update that is too old because an earlier one has emptied the window."""
+        window = self._settings.window
+        if not window or self._has_noted_jump or reading is None or not (is_too_old := times <= clock - window).any():
+            return None
+        last = self._position.updates - self._settings.replay_from + int(np.flatnonzero(is_too_old)[-1])
+        jumps = [(line, ahead) for position, line, ahead in list(reading.jumps) if position < last and ahead >= window]
+        if not jumps:
+            return None
+        self._has_noted_jump = True
+        line, ahead = jumps[-1]
+        return (
+            f"line {line:,} moved the clock on by {timedelta(seconds=min(ahead // 1000, 10**13))}, which emptied the "
+            "window and leaves later updates too old for it; if its time is wrong, pass --max-time-jump T --on-error skip"
+        )
 
     def _span_note(self, clock: np.ndarray, starts: np.ndarray) -> str | None:
         """For the first batch during which the clock moves on by more than the window."""

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
+from ingest.options import ReadSummary
 from ingest.wording import counted
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.io.loading import LoadedFile
@@ -27,6 +28,11 @@ def core_of(file: LoadedFile, newest: int | None) -> Core:
 def loading_effect(rows: int, edges: int) -> tuple[int, int, int, int]:
     """The core graph's rows as batch 0: how many were inserted, deleted, reweighted and ignored."""
     return edges, 0, 0, max(rows - edges, 0)
+
+
+def rejected_column(settings: Settings, core: ReadSummary | None) -> Row:
+    """Of batch 0."""
+    return {"rejected": 0 if core is None else core.rejected} if settings.on_error == "skip" else {}
 
 
 def with_loading_times(row: Row, read_seconds: float) -> Row:

@@ -1,6 +1,6 @@
 """What flows out of the loop, and the observers that it flows to. An observer never sees the engine."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from ingest.arrow_buffers import to_numpy
 from ingest.errors import StreamGraphError
 from ingest.options import ReadSummary
+from ingest.rejects import Reject
 from stream_graph.pipeline.engine import Account, Blocks, Changes, Core, Position, Row, Run
 from stream_graph.pipeline.scene import Scene
 
@@ -43,6 +44,7 @@ class Step(NamedTuple):
     earlier: Run | None = None  # the batches before the last, if there are any
     note: str | None = None  # something that the user should know
     rings: Any = None  # of all these batches: an Arrow table of batch, time (ms or null), source, target, length, cycle
+    rejects: Sequence[Reject] = ()  # the bad rows before each of their updates
 
     def batches(self) -> Iterator["Step"]:
         """A step for each batch, in order. This costs microseconds a batch, which the columns of `earlier` do not."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ingest.batch import Batch
 from ingest.errors import InputError
+from ingest.options import ReadSummary
 from stream_graph.analytics.registry import ANALYTICS, Followed
 from stream_graph.errors import ArgumentError, MissingKeysError
 from stream_graph.graph.building import empty_topology
@@ -26,6 +27,7 @@ from stream_graph.pipeline.describing import (
     describe_layout,
     layout_notes,
     loading_effect,
+    rejected_column,
     stranded_notes,
     window_notes,
     with_loading_times,
@@ -56,6 +58,7 @@ class LocalEngine:
         self._saved: dict[str, Any] = {}  # the tables of the checkpoint, until the analytics have them
         self.uses_keys = True
         self._core_rows = self._core_expired = 0
+        self._core_reading: ReadSummary | None = None
         self._read_seconds = self._store_seconds = 0.0
 
     def load(self) -> Core:
@@ -67,7 +70,7 @@ class LocalEngine:
         options = settings.core_options()
         file = load_file(settings.core_graph, options, settings.directed, self._layout, settings.combine, self._rules)
         refuse_sum_of_ones(settings, file.summary, settings.core_graph, "--columns")
-        self._core_rows, self._core_expired = file.rows, file.expired
+        self._core_rows, self._core_expired, self._core_reading = file.rows, file.expired, file.summary
         self._read_seconds, self._store_seconds = file.read_seconds, file.store_seconds
         self._graph = Graph._of(file.topology)
         return core_of(file, file.topology.newest)._replace(keyed=file.topology.keyed)
@@ -89,7 +92,7 @@ class LocalEngine:
         self._analytics.add_columns(row, topology, is_first=True)
         if self._rules.window:
             row["window_ms"], row["expired"] = 0.0, self._core_expired
-        self._last_row = row
+        self._last_row = row = row | rejected_column(self._settings, self._core_reading)
         return with_loading_times(row, self._read_seconds)
 
     def apply(self, block: Batch, ends: np.ndarray) -> tuple[Run | None, Row]:

@@ -8,6 +8,7 @@ from stream_graph.pipeline.engine import Row, Run
 from stream_graph.report.journal import RowFormat
 
 _TRAFFIC = {"rounds", "bytes_exchanged", "communication_ms", "computation_ms"}
+_MAY_DIFFER = (_TRAFFIC, {"rejected"}, _TRAFFIC | {"rejected"})
 _LONGEST_HEADER = 1 << 12
 
 
@@ -34,4 +35,4 @@ def continued_format(first: Row, path: str | None) -> RowFormat:
     if path is not None and os.path.isfile(path):
         with contextlib.suppress(OSError), open(path, errors="replace", encoding="ascii") as file:
             columns = file.readline(_LONGEST_HEADER).strip().split(",")
-    return _KeptColumns(columns) if set(columns) ^ set(first) == _TRAFFIC else RowFormat(first)
+    return _KeptColumns(columns) if (set(columns) ^ set(first)) in _MAY_DIFFER else RowFormat(first)

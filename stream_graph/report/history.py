@@ -13,7 +13,7 @@ from stream_graph.pipeline.engine import Row, Run
 
 RECENT_ROWS = 8
 SAMPLE_ROWS = 10_000
-_COUNTS = ("updates", "inserted", "deleted", "reweighted", "ignored", "expired")
+_COUNTS = ("updates", "inserted", "deleted", "reweighted", "ignored", "expired", "rejected")
 
 
 class History:

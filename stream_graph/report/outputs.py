@@ -5,8 +5,10 @@ import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from ingest import rejects
 from ingest.errors import StreamGraphError, printable
-from stream_graph.pipeline.events import Observer, Outcome, Start, Step
+from stream_graph.pipeline.engine import Core, Position
+from stream_graph.pipeline.events import Ending, Observer, Outcome, Start, Step
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.report.change_feed import RINGS_HEADER, ChangeFormat, ring_lines
 from stream_graph.report.continued import continued_format
@@ -35,6 +37,9 @@ class Outputs(Observer):
         for journal in self._journals.values():
             journal.close()
 
+    def loaded(self, core: Core, resumed: Position | None) -> None:
+        self._core_rejects = [] if core.summary is None else list(core.summary.rejects)
+
     def started(self, start: Start) -> None:
         settings, done = self._settings, start.position.batch
         self._row, self._before = start.row, self._drawable(start.scene, start.row)
@@ -43,6 +48,8 @@ class Outputs(Observer):
             with writing(settings.out):
                 os.makedirs(settings.out, exist_ok=True)
         headers = {"report": self._format.header, "changes": self._change_format.header, "cycles": RINGS_HEADER}
+        if settings.on_error == "skip":
+            headers["rejects"] = rejects.HEADER.encode()
         for role, header in headers.items():
             if (path := getattr(settings, role)) is not None:
                 mark = (start.marks or {}).get(role)
@@ -55,7 +62,8 @@ class Outputs(Observer):
         if settings.changes is not None:
             csv_lines([word("")], 0)  # loads the compiled writer, which would otherwise hold up a live stream
         if start.marks is None:
-            self._append(Step(start.row, []))
+            self._append(Step(start.row, [], rejects=self._core_rejects))
+        self._core_rejects = []
 
     def record(self, step: Step) -> None:
         self._row = step.row
@@ -74,6 +82,8 @@ class Outputs(Observer):
         if feed := self._journals.get("changes"):
             for lines in self._change_format.lines(step):
                 feed.append(lines)
+        if step.rejects and (set_aside := self._journals.get("rejects")):
+            set_aside.append(rejects.as_csv(step.rejects).encode())
         if (rings := self._journals.get("cycles")) and step.rings is not None:
             rings.append(ring_lines(self.writer, step.rings))
         if report := self._journals.get("report"):  # second, so that whoever sees a row can count on its changes
@@ -87,6 +97,7 @@ class Outputs(Observer):
 
     def finished(self, outcome: Outcome) -> None:
         self._terminal.activity, self._terminal.history = "writing the results", None
+        self._append_last_rejects(outcome)
         for path, write in (
             (self._settings.out, self._write_results),
             (self._settings.save_graph, lambda path, outcome: self.writer.write(path, outcome.edges)),
@@ -99,6 +110,17 @@ class Outputs(Observer):
                         self.written.append(path)
                 except StreamGraphError as error:  # the others may still succeed
                     outcome.errors.append(error)
+
+    def _append_last_rejects(self, outcome: Outcome) -> None:
+        """Those after the last update are in no batch. They follow the checkpoint, so a resumed run meets them again."""
+        journal, updates = self._journals.get("rejects"), outcome.position.updates
+        if journal and outcome.reading and outcome.ending is Ending.COMPLETE and updates != self._settings.size:
+            last = [each for each in outcome.reading.rejects if each.position >= updates - self._settings.replay_from]
+            try:
+                with contextlib.suppress(BrokenPipeError):
+                    journal.append(rejects.as_csv(last).encode())
+            except StreamGraphError as error:
+                outcome.errors.append(error)
 
     def state_left(self, outcome: Outcome) -> str:
         """For a run that ended early: what was applied, and where that is."""

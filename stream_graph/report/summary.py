@@ -75,7 +75,7 @@ class Summary(Observer):
             terminal.field(name, words)
         if settings.verify:
             terminal.field("verified", "the store and every analytic, after every batch")
-        paths = [settings.report, settings.changes, settings.cycles, *self._outputs.written]
+        paths = [settings.report, settings.changes, settings.cycles, settings.rejects, *self._outputs.written]
         if files := [path for path in paths if path is not None and not is_standard_output(path)]:
             terminal.field("wrote", ", ".join(files))
         if late := outcome.position.late:

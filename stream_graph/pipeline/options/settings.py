@@ -13,6 +13,7 @@ from stream_graph.analytics.registry import ANALYTICS, DEFAULT_ANALYTICS, File, 
 from stream_graph.pipeline.options.declaration import Need, Option, Switch, binding, free
 from stream_graph.pipeline.options.values import (
     ADDRESS,
+    CONDITIONS,
     DURATION,
     FOLDER,
     INPUT,
@@ -64,6 +65,10 @@ def _followed_analytic(settings: "Settings", option: str) -> str | None:
     in_feed = [name for name, entry in ANALYTICS.items() if entry.in_feed]
     is_followed = settings.watch or any(ANALYTICS[name].in_feed for name in settings.analytics)
     return None if is_followed else _one_analytic_of(settings, in_feed, " in --analytics, or --watch")
+
+
+def _skipping(settings: "Settings", option: str) -> str | None:
+    return None if settings.on_error == "skip" else "without --on-error skip"
 
 
 def _rings(settings: "Settings", option: str) -> str | None:
@@ -142,7 +147,10 @@ class Reading:
         ],
     )
     comment: str | None = binding(None, "What starts a comment line. Default: # or %.", Value("CHARS"))
-    time_format: str | None = binding(None, "A strptime pattern for the times. Default: detected.", Value("F"))
+    time_format: str | None = binding(None, "A strptime pattern, unix or spreadsheet. Default: detected.", Value("F"))
+    where: tuple[str, ...] | None = binding(None, "Read only the rows with this value. Repeatable.", CONDITIONS)
+    on_error: str = free("stop", "What to do at a bad row.", one_of("stop", "skip"))
+    max_time_jump: int | None = binding(None, "An update over T ahead of the newest is bad.", DURATION, [_updates])
     text_names: bool = binding(False, "Take all names as text, even integers.")
     raw_names: bool = binding(False, "Do not guard names like =A1 against spreadsheets.")
 
@@ -225,6 +233,7 @@ class Output:
     report: str | None = free(None, "Counts and timings, a CSV row a batch.", OUTPUT)
     out: str | None = free(None, "The final results, a file each.", FOLDER, [_any_analytic])
     out_format: str = free("csv", "Their format.", one_of("csv", "parquet"), [_out])
+    rejects: str | None = free(None, "The rows that were skipped, as CSV.", OUTPUT, [_skipping])
     cycles: str | None = free(None, "The rings that each batch closes, as CSV.", OUTPUT, [_updates, _rings])
     index: bool = free(False, "Keep an index of a road map, for the server's distances.", needs=[_given("serve")])
     save_graph: str | None = free(None, "The final graph, as CSV or .parquet.", OUTPUT)
@@ -257,7 +266,7 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
 
     @property
     def uses_time(self) -> bool:
-        return bool(self.window or self.batch_span or self.sort_by_time)
+        return bool(self.window or self.batch_span or self.sort_by_time or self.max_time_jump)
 
     @property
     def spans(self) -> list[int]:
@@ -291,7 +300,7 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
         """How to read any input of this run, with what is `particular` to one of them."""
         from ingest.options import ReadOptions
 
-        shared = ("header", "comment", "text_names", "unweighted", "raw_names", "threads", "time_format")
+        shared = ("header", "comment", "text_names", "unweighted", "raw_names", "threads", "time_format", "where")
         common: dict[str, Any] = {name: getattr(self, name) for name in shared} | {"needs_times": self.uses_time}
         refusals = [ANALYTICS[name].refuses_negative for name in self.analytics]
         refused = any(getattr(self, each) if isinstance(each, str) else each for each in refusals)
@@ -300,9 +309,11 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
         return ReadOptions(**common | particular)
 
     def core_options(self) -> "ReadOptions":
-        return self.read_options(columns=self.columns, format=self.format)
+        return self.read_options(columns=self.columns, format=self.format, on_error=self.on_error, _keeps_rejects=True)
 
     def update_options(self, **particular: Any) -> "ReadOptions":
+        jump = None if self.max_time_jump is None else f"{self.max_time_jump}ms"
+        particular = {"on_error": self.on_error, "max_time_jump": jump, "_keeps_rejects": True} | particular
         return self.read_options(columns=self.update_columns, core_columns=self.columns, **particular)
 
 

@@ -177,6 +177,18 @@ def _watches(typed: str, flag: str) -> tuple[Watch, ...]:
     return tuple(sorted({_watch(each, flag) for each in typed.split(",")}))
 
 
+def _conditions(typed: str, flag: str) -> tuple[str, ...]:
+    """
+    >>> _conditions("kind=wire,city=Bath, Avon", "--where")
+    ('city=Bath, Avon', 'kind=wire')
+    """
+    conditions = re.split(r",(?=[^,=]+=)", typed)
+    if not all(re.match("[^=]+=", condition) for condition in conditions):
+        raise _refusal(flag, "COLUMN=VALUE", typed)
+    return tuple(sorted(set(conditions)))
+
+
+CONDITIONS = Value("COLUMN=VALUE", _conditions, ",".join, adds_up=True)
 WATCHES = Value("EXPR", _watches, lambda watches: ",".join(map(str, watches)), adds_up=True)
 ADDRESS = Value("[HOST:]PORT", _address)
 DURATION = Value("T", duration, lambda length: f"{length}ms" if length % 1000 else str(length // 1000))
