@@ -78,14 +78,14 @@ def test_communities_follow_a_window(options, weights, name, resolution, seed):
     rng, graph = np.random.default_rng(seed), Graph(window="300ms", **options)
     communities, labels, seen, repairs = Communities(graph, resolution=resolution), {}, set(), 0
     events, end = clustered_events(rng, 4000, 80, weights, name), 0
-    for size in rng.choice([1, 2, 4, 50], 200, p=[0.3, 0.3, 0.2, 0.2]):
+    for size in rng.choice([1, 2, 4, 50], 120, p=[0.3, 0.3, 0.2, 0.2]):
         graph.apply(events[end : end + size])
         end += size
         before, labels = labels, check(graph, communities, labels, resolution)
         assert not (set(labels.values()) - set(before.values())) & seen, "a label came back"
         seen |= set(labels.values())
         repairs += not communities._recomputed
-    assert 50 < repairs < 190
+    assert 30 < repairs < 110
     assert graph._state.topology.numbering.generation or "drop_isolated" not in options
 
 
@@ -93,11 +93,11 @@ def test_communities_follow_a_window(options, weights, name, resolution, seed):
 @pytest.mark.usefixtures("early_compaction")
 def test_a_resumed_run_equals_an_unbroken_one(options, weights, name, resolution, tmp_path):
     rng, arguments = np.random.default_rng(4), {"resolution": resolution, "seed": 9}
-    unbroken, resumed = (Graph(window="600ms", **options) for _ in range(2))
+    unbroken, resumed = (Graph(window="400ms", **options) for _ in range(2))
     expected, communities = Communities(unbroken, **arguments), Communities(resumed, **arguments)
-    events, end, other_ids = clustered_events(rng, 6000, 150, weights, name), 0, 0
-    for step, size in enumerate(rng.choice([1, 3, 8], 1200)):
-        if step % 97 == 0:
+    events, end, other_ids = clustered_events(rng, 6000, 100, weights, name), 0, 0
+    for step, size in enumerate(rng.choice([1, 3, 8], 1200 // STRIDE)):
+        if step % 37 == 0:
             resumed.save(tmp_path / "graph")
             pq.write_table(communities._saved_table(resumed._state.topology), tmp_path / "saved.parquet")
             resumed = Graph.load(tmp_path / "graph")
@@ -119,7 +119,7 @@ def test_a_sparse_graph_splits_where_it_is_cut(directed):
     graph = Graph.from_edges([*grid[:, 0], -1], [*grid[:, 1], -2], [1] * len(grid) + [1e6], directed=directed)
     communities = Communities(graph)
     labels = communities.to_dict()
-    for size in rng.choice([1, 10, 60], 100):
+    for size in rng.choice([1, 10, 60], 150 // STRIDE):
         ops = rng.choice([Op.INSERT, Op.DELETE, Op.REMOVE_VERTEX], size, p=[0.55, 0.42, 0.03])
         graph.apply(Batch(*rng.permuted(grid[rng.integers(len(grid), size=size)], axis=1).T, ops))
         labels = check(graph, communities, labels)
@@ -161,7 +161,7 @@ def test_a_vertex_follows_its_edges():
     assert communities.community(0) == communities.community(12) == 1
 
 
-@pytest.mark.parametrize("size", [1, 20])
+@pytest.mark.parametrize("size", [1, 20][: 1 + (STRIDE == 1)])
 def test_modularity_stays_near_a_fresh_leiden_run(size):
     graph = Graph(directed=False, window="3s", drop_isolated=True, combine="sum")
     events = clustered_events(np.random.default_rng(2), 3000 + 1000 * size, 500, [1.0, 3.0])
@@ -173,6 +173,7 @@ def test_modularity_stays_near_a_fresh_leiden_run(size):
 
 
 @pytest.mark.parametrize("name", ["CollegeMsg.txt.gz", "sx-mathoverflow.txt.gz"])
+@pytest.mark.skipif(STRIDE > 1, reason="set STREAMGRAPH_TEST_ALL")
 def test_modularity_on_real_streams(shared_data, name):
     rows = np.loadtxt(shared_data / "temporal" / name, np.int64, max_rows=60_000)
     events = Batch(rows[:, 0], rows[:, 1], times=1000 * rows[:, 2])

@@ -17,8 +17,6 @@ from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative
 from stream_graph.store.adjacency import VERTEX, out_slots, weight_at
 
-_SHUFFLED = 4096  # vertices are shuffled in blocks, since near names often mean near vertices, which suits the cache
-
 
 class Level(NamedTuple):
     """A graph in CSR form, without loops or edges that weigh nothing."""
@@ -49,7 +47,7 @@ def _slots(level: Level, vertex: int) -> range:
 def _shuffle(vertices: np.ndarray, seed: int, turn: int) -> None:
     key = mix(mix(~seed) ^ turn)
     for i in range(len(vertices)):
-        other = i - mix(key ^ i) % (i % _SHUFFLED + 1)
+        other = i - mix(key ^ i) % (i + 1)
         vertices[i], vertices[other] = vertices[other], vertices[i]
 
 
