@@ -1,4 +1,4 @@
-"""Continue a report that ranks began in one process, or the other way round. Only ranks have columns on traffic."""
+"""Continue a report whose columns differ: only ranks have those on traffic, and only --on-error skip has `rejected`."""
 
 import contextlib
 import os
