@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -15,7 +16,6 @@ from stream_graph.graph import interop
 from stream_graph.graph.hints import Name as Name
 from stream_graph.graph.hints import Names
 from stream_graph.graph.io import frames
-from stream_graph.graph.names.integers import UNKNOWN
 from stream_graph.graph.paths.neighborhood import around, table_among, topology_among
 from stream_graph.graph.pickling import reduced
 from stream_graph.graph.state import State
@@ -92,10 +92,21 @@ class GraphView:
         return iter(self.vertices())
 
     def has_edge(self, source: Name, target: Name) -> bool:
-        with self._state.lock:
-            topology = self._state.topology
-            tail, head = topology.names.find(source), topology.names.find(target)
-            return tail != UNKNOWN and topology.store.seek(tail, head)[1]
+        # It is called in users' loops, where the calls of `find` and `seek` would cost more than the work.
+        state = self._state
+        with state.lock:
+            names: Any = state.topology.names
+            if type(source) is int is type(target) and not names.is_text and 0 <= source < names._direct > target >= 0:
+                tail, head = names._table[source], names._table[target]
+            else:
+                tail, head = names.find(source), names.find(target)
+            start, degree, targets, _ = state.topology.store._views
+            if tail >= len(degree):  # an unknown name
+                return False
+            first = start[tail]
+            end = first + degree[tail]
+            slot = bisect_left(targets, head, first, end)
+            return slot < end and targets[slot] == head
 
     def weight(self, source: Name, target: Name) -> float:
         """The weight of an edge. Raises NotFoundError if there is no such edge."""

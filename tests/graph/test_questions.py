@@ -111,3 +111,13 @@ def test_bad_questions_are_refused():
     for ask in questions:
         with pytest.raises(ArgumentError, match="1 to 2 is negative"):
             ask(0)
+
+
+@pytest.mark.parametrize("names", [[0, 1, 5], [-3, 1 << 40, 5], ["a", "b", "c"]])
+def test_has_edge_knows_only_the_edges(names):
+    first, second, third = names
+    graph = Graph.from_edges([first, second], [second, third])
+    strangers = [-1, 2, 69, 70, 71, 1 << 20, 1 << 70, "z", None, 1.0, True]
+    found = [(u, v) for u in [*names, *strangers] for v in [*names, *strangers] if graph.has_edge(u, v)]
+    assert found == [(first, second), (second, third)]
+    assert not Graph().has_edge(first, second)

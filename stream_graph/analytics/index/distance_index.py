@@ -5,6 +5,7 @@ searches answer. It is built again, in the old order, once those have cost as mu
 roads pays nothing for it, and questions take at most about twice as long as they would with foresight.
 """
 
+import contextlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,9 +16,10 @@ import pyarrow as pa
 from ingest.wording import counted
 from stream_graph.analytics.index.hierarchy import Outline, hierarchy_of, outline_of
 from stream_graph.analytics.index.ordering import Ordering, metis_integer
+from stream_graph.analytics.index.repairing import Status, follow_weights, scratch_for
 from stream_graph.analytics.index.roads import is_tangled, roads_of
 from stream_graph.analytics.index.searching import Lookup
-from stream_graph.analytics.index.weighing import Status, follow_weights, scratch_for, weigh_from
+from stream_graph.analytics.index.weighing import weigh_from
 from stream_graph.analytics.shared.base import Analytic
 from stream_graph.errors import ArgumentError, StreamGraphError, VerificationError
 from stream_graph.graph.paths.searcher import Searcher
@@ -85,11 +87,12 @@ class DistanceIndex(Analytic):
 
     def _answers(self, topology: Topology, searches: int) -> Lookup | None:
         self._catch_up()
-        if self._ordering is not None and self._ordering.is_done:
-            self._rebuild(topology)
-        elif self._status.is_behind:
+        is_due = self._ordering is not None and self._ordering.is_done
+        if self._status.is_behind:
             coming = (searches - 1) * topology.store.arcs * _SECONDS_PER_ARC
-            if self._searcher.seconds - self._paid + coming >= self._price:
+            is_due |= self._searcher.seconds - self._paid + coming >= self._price
+        if is_due:
+            with contextlib.suppress(MemoryError):  # plain searches need less
                 self._rebuild(topology)
         return None if self._status.is_behind else self._lookup
 
@@ -158,19 +161,20 @@ class DistanceIndex(Analytic):
         self._status.is_behind = True
         topology.counts.bound = False
         self._roads = roads
-        hierarchy = hierarchy_of(roads, outline, topology.directed)
-        self._hierarchy, self._scratch = hierarchy, scratch_for(hierarchy)
+        hierarchy = hierarchy_of(roads, outline)
+        self._hierarchy, self._scratch = hierarchy, scratch_for(hierarchy, self._status)
         self._lookup = Lookup(hierarchy, topology.threads)
         if self._can_change:
-            self._follower = follow_weights(hierarchy, self._scratch, self._status, self._progress)
+            self._follower = follow_weights(hierarchy, self._scratch, self._progress)
         self._weigh(topology)
 
     def _weigh(self, topology: Topology) -> None:
         self._status.is_behind = True
         vertex, vertices = 0, len(self._hierarchy.tree.ids)
+        arrays = self._hierarchy, topology.outgoing, topology.incoming, self._scratch.best, self._scratch.costs
         while vertex < vertices:
             self._tell(f"weighing shortcuts, {vertex / vertices:.0%}")
-            vertex = weigh_from(self._hierarchy, topology.outgoing, topology.incoming, self._scratch, vertex)
+            vertex = weigh_from(*arrays, vertex)
         self._status.is_behind = False
 
     def _step(self, topology: Topology, rows: int) -> Closure | None:
@@ -208,7 +212,9 @@ class DistanceIndex(Analytic):
     def _summary(self, topology: Topology) -> str:
         if self._status.is_behind:
             return "behind the graph, so plain searches answer"
-        return f"{counted(len(self._hierarchy.heads), 'arc')}, {self._hierarchy.nbytes / 1e6:,.1f} MB"
+        arrays = self._scratch.marks, self._scratch.costs, self._scratch.legs, self._order, *(self._roads or ())
+        megabytes = (self._hierarchy.nbytes + sum(array.nbytes for array in arrays)) / 1e6
+        return f"{counted(len(self._hierarchy.heads), 'arc')}, {megabytes:,.1f} MB"
 
 
 def _begin_ordering(topology: Topology) -> Ordering | None:

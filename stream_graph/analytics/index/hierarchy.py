@@ -14,7 +14,7 @@ from stream_graph.runtime.jit import inline, kernel
 from stream_graph.runtime.machine import non_negative, widened
 from stream_graph.store.adjacency import VERTEX, Adjacency, lower_bound, out_slots
 
-UP, DOWN = 0, -1  # rows of the weights, which are one and the same in an undirected graph
+UP, DOWN = range(2)  # the directions of an arc
 NO_ARC = -1
 _DEPTH = np.uint16
 _ARC = np.uint32
@@ -48,7 +48,7 @@ class Hierarchy(NamedTuple):
     first_below: np.ndarray  # likewise, for the arcs that end at a vertex, by ascending tail
     tails_below: np.ndarray
     arcs_below: np.ndarray
-    weights: np.ndarray  # by direction and arc: the shortest way between its ends through lower vertices
+    weights: np.ndarray  # `at` arc and direction: the shortest way between its ends through lower vertices
     height: int
 
     @property
@@ -59,6 +59,12 @@ class Hierarchy(NamedTuple):
 @inline
 def span(first: np.ndarray, vertex: int) -> range:
     return range(widened(first[vertex]), widened(first[non_negative(vertex + 1)]))
+
+
+@inline
+def at(item: int, side: int) -> int:
+    """The place of an item's direction in an array that has both side by side."""
+    return non_negative(2 * widened(item) + side)
 
 
 @inline
@@ -76,7 +82,7 @@ def outline_of(roads: Adjacency, order: np.ndarray) -> Outline | None:
     ids, rank = np.concatenate([np.flatnonzero(is_new), order]).astype(VERTEX), np.empty(count, VERTEX)
     rank[ids] = np.arange(count, dtype=VERTEX)
     tree, degree = Tree(rank, ids, np.full(count, count, VERTEX), np.empty(count, VERTEX)), np.zeros(count, _ARC)
-    most_arcs = min(_ARCS_PER_VERTEX * vertices + _FREE_ARCS, np.iinfo(_ARC).max - count)
+    most_arcs = min(_ARCS_PER_VERTEX * vertices + _FREE_ARCS, np.iinfo(np.int32).max - count)
     if _contract(roads, tree, np.empty(count, VERTEX), degree, np.empty(0, VERTEX), most_arcs) > most_arcs:
         return None
     efforts = np.empty(count)
@@ -88,7 +94,7 @@ def outline_of(roads: Adjacency, order: np.ndarray) -> Outline | None:
     return Outline(tree, degree, efforts.sum() / max(vertices, 1))
 
 
-def hierarchy_of(roads: Adjacency, outline: Outline, directed: bool) -> Hierarchy:
+def hierarchy_of(roads: Adjacency, outline: Outline) -> Hierarchy:
     """Its weights are not filled in."""
     tree, first = outline.tree, _starts(outline.degree)
     count, arcs = len(tree.ids), int(first[-1])
@@ -102,7 +108,7 @@ def hierarchy_of(roads: Adjacency, outline: Outline, directed: bool) -> Hierarch
         first_below=np.zeros(count + 1, _ARC),
         tails_below=aligned(arcs, VERTEX),
         arcs_below=aligned(arcs, _ARC),
-        weights=aligned((1 + directed) * arcs, np.float64).reshape(1 + directed, arcs),
+        weights=aligned(2 * arcs, np.float64),
         height=int(tree.depth.max(initial=0)) + 1,
     )
     _list_below(hierarchy)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_graph.analytics.index.hierarchy import DOWN, NO_ARC, UP, Hierarchy, find_arc, span
+from stream_graph.analytics.index.hierarchy import DOWN, NO_ARC, UP, Hierarchy, at, find_arc, span
 from stream_graph.graph.paths.parents import UNREACHED
+from stream_graph.runtime.closures import Convention
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, widened
 from stream_graph.runtime.thread_pool import in_parallel, share_of
@@ -15,6 +16,8 @@ _PAIRS_PER_CALL = 1 << 12  # Ctrl-C is noticed between two calls
 _BLOCK = 512  # rows and columns of a matrix, likewise
 _SEARCHES_PER_WORKER = 8  # at least
 _NOWHERE = -1
+_QUESTION = Convention(0, 0, False)  # passing the arrays from Python would add half to the time of a pair
+_call_question = _QUESTION.call
 
 
 class Labels(NamedTuple):
@@ -27,6 +30,7 @@ class Labels(NamedTuple):
 class Trail(NamedTuple):
     """Room for a path."""
 
+    distance: np.ndarray  # one item
     vertices: np.ndarray
     place: np.ndarray  # by vertex; it counts only if `vertices` agrees
     ahead: np.ndarray  # a stack of the vertices that it has yet to reach
@@ -43,13 +47,13 @@ def _begin(hierarchy: Hierarchy, labels: Labels, row: int, vertex: int) -> None:
 @inline
 def _relax(hierarchy: Hierarchy, side: int, labels: Labels, row: int, vertex: int, bound: float) -> int:
     """Relax a vertex's row if it is nearer than `bound`, and return its parent."""
-    distances, weights, depth = labels.distances[row], hierarchy.weights[side], hierarchy.tree.depth[vertex]
+    distances, weights, depth = labels.distances[row], hierarchy.weights, hierarchy.tree.depth[vertex]
     labels.vertices[row, depth] = vertex
     distance = distances[depth]
     if distance < bound:
         for arc in span(hierarchy.first, vertex):
             above = hierarchy.head_depths[arc]
-            distances[above] = min(distances[above], distance + weights[arc])
+            distances[above] = min(distances[above], distance + weights[at(arc, side)])
     return widened(hierarchy.tree.parent[vertex])
 
 
@@ -136,7 +140,7 @@ def _step_down(hierarchy: Hierarchy, side: int, labels: Labels, row: int, depth:
     for lower in range(bottom, depth, -1):
         if distances[lower] <= distances[depth]:
             arc = find_arc(hierarchy, widened(vertices[lower]), widened(vertices[depth]))
-            if arc != NO_ARC and distances[lower] + hierarchy.weights[side, arc] == distances[depth]:
+            if arc != NO_ARC and distances[lower] + hierarchy.weights[at(arc, side)] == distances[depth]:
                 return lower, arc
     return bottom, NO_ARC
 
@@ -144,8 +148,8 @@ def _step_down(hierarchy: Hierarchy, side: int, labels: Labels, row: int, depth:
 @inline
 def _split(hierarchy: Hierarchy, source: int, target: int, arc: int) -> tuple[int, int, int]:
     """The lowest vertex that an arc is a shortcut through, with the arcs to and from it; _NOWHERE for an edge."""
-    up, down, tails = hierarchy.weights[UP], hierarchy.weights[DOWN], hierarchy.tails_below
-    weight = up[arc] if source < target else down[arc]
+    weights, tails = hierarchy.weights, hierarchy.tails_below
+    weight = weights[at(arc, UP if source < target else DOWN)]
     into, into_end = widened(hierarchy.first_below[source]), widened(hierarchy.first_below[source + 1])
     onto, onto_end = widened(hierarchy.first_below[target]), widened(hierarchy.first_below[target + 1])
     if into < into_end and onto < onto_end:
@@ -157,7 +161,7 @@ def _split(hierarchy: Hierarchy, source: int, target: int, arc: int) -> tuple[in
         one, other = widened(tails[non_negative(into)]), widened(tails[non_negative(onto)])
         if one == other:
             descent, ascent = hierarchy.arcs_below[non_negative(into)], hierarchy.arcs_below[non_negative(onto)]
-            if down[descent] + up[ascent] == weight:
+            if weights[at(descent, DOWN)] + weights[at(ascent, UP)] == weight:
                 return one, widened(descent), widened(ascent)
         into += one <= other
         onto += other <= one
@@ -186,16 +190,14 @@ def _unpack(hierarchy: Hierarchy, trail: Trail, source: int, waiting: int) -> in
     return count
 
 
-@kernel
-def _route(
-    hierarchy: Hierarchy, labels: Labels, trail: Trail, source_id: int, target_id: int, for_path: bool
-) -> tuple[float, int]:
-    """The distance, and how many vertices it has written to the trail."""
+@_QUESTION.closure
+def _route(source_id: int, target_id: int, for_path: bool, hierarchy: Hierarchy, labels: Labels, trail: Trail) -> int:
+    """Returns how many vertices it has written to the trail."""
     tree = hierarchy.tree
     source, target = widened(tree.rank[source_id]), widened(tree.rank[target_id])
-    distance, top = _meet(hierarchy, labels, 0, source, target)
+    trail.distance[0], top = _meet(hierarchy, labels, 0, source, target)
     if not for_path or top == _NOWHERE:
-        return distance, 0
+        return 0
     waiting = 0
     for row in range(1, -1, -1):
         depth, bottom = top, widened(tree.depth[target if row else source])
@@ -208,7 +210,12 @@ def _route(
             far = waiting - 1 - near
             trail.ahead[near], trail.ahead[far] = trail.ahead[far], trail.ahead[near]
             trail.arcs[near], trail.arcs[far] = trail.arcs[far], trail.arcs[near]
-    return distance, _unpack(hierarchy, trail, source, waiting)
+    return _unpack(hierarchy, trail, source, waiting)
+
+
+@kernel
+def _ask(address: int, source_id: int, target_id: int, for_path: bool) -> int:
+    return _call_question(address, source_id, target_id, for_path)
 
 
 class Lookup:
@@ -219,14 +226,18 @@ class Lookup:
         self._threads = threads
         self._labels = self._new_labels(2 * threads)
         count, stack = len(hierarchy.tree.ids), 3 * hierarchy.height
-        self._trail = Trail(np.empty(count, VERTEX), np.zeros(count, VERTEX), *np.empty((2, stack), np.int64))
+        self._trail = Trail(
+            np.empty(1), np.empty(count, VERTEX), np.zeros(count, VERTEX), *np.empty((2, stack), np.int64)
+        )
+        self._route = _route(hierarchy, self._labels, self._trail)
 
     def distance(self, source: int, target: int) -> float:
-        return _route(self._hierarchy, self._labels, self._trail, source, target, False)[0]
+        _ask(self._route.address, source, target, False)
+        return self._trail.distance.item()
 
     def route(self, source: int, target: int) -> tuple[np.ndarray, float]:
-        distance, count = _route(self._hierarchy, self._labels, self._trail, source, target, True)
-        return self._hierarchy.tree.ids.take(self._trail.vertices[:count]), distance
+        count = _ask(self._route.address, source, target, True)
+        return self._hierarchy.tree.ids.take(self._trail.vertices[:count]), self._trail.distance.item()
 
     def distances(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         distances = np.empty(len(sources))
