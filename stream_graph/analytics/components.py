@@ -133,6 +133,7 @@ class Components(Labelling):
     """
 
     _name = "components"
+    _share = 0.3  # starting afresh takes a search for the depths too
     _repair = repair_of(_repair_labels)
 
     def __init__(self, graph: GraphView, *, recompute: bool = False) -> None:

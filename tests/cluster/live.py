@@ -16,7 +16,7 @@ from stream_graph.pipeline.checkpoints import Checkpoints
 from stream_graph.pipeline.engine import NO_TIME, Position
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.pipeline.options.settings import Settings
-from tests.cluster.streams import DISTRIBUTED, Stream, joined, naming, renamed, run_case, untimed
+from tests.cluster.streams import DISTRIBUTED, Stream, applied, joined, naming, renamed, run_case, untimed
 from tests.model import Model, random_batch
 
 EPOCH = 1_700_000_000  # seconds
@@ -57,7 +57,7 @@ def check_stream(engine, settings, rng, header, text):
         model.apply(batch)
         times = 1000 * (now + np.arange(size) - rng.choice([0, 0, 0, 3, 30], size))
         batch, now, newest = replace(renamed(batch, name), times=times), now + size, max(newest, int(times.max()))
-        compare(engine, engine.apply(batch), local, local.apply(batch))
+        compare(engine, applied(engine, batch), local, applied(local, batch))
         weights = [0.1, 0.7, 3, math.nan] if number else None
         if number == 3:
             with Checkpoints.open(settings, engine) as checkpoints:

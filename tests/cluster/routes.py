@@ -14,7 +14,7 @@ from stream_graph import Router
 from stream_graph.cluster.analytics import pair_search, routing
 from stream_graph.pipeline.options.settings import Settings
 from tests.analytics.routing.referee import graph_of, judge, optimum_by_search, pairs_of
-from tests.cluster.streams import Stream, naming, renamed, run_case
+from tests.cluster.streams import Stream, applied, naming, renamed, run_case
 from tests.model import Model, random_batch
 
 
@@ -67,7 +67,7 @@ def check_case(engine, settings, case, rng, methods):
     for size in case.sizes:
         batch = random_batch(rng, model, size, len(case.core) or 12, deletions=0.55, vertex_ops=0.1)
         model.apply(batch)
-        row = engine.apply(renamed(batch, name))
+        row = applied(engine, renamed(batch, name))
         check_plan(engine, row, nx.relabel_nodes(model.to_networkx(), name), settings)
         methods[row["route_method"]] += 1
     return 0

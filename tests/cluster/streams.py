@@ -18,6 +18,7 @@ import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of
 from stream_graph import Batch
+from stream_graph.analytics.registry import Followed
 from stream_graph.cluster import reading
 from stream_graph.cluster.analytics import cores, paths
 from stream_graph.cluster.analytics.path_sweep import BandSweeper
@@ -97,6 +98,10 @@ def write_core(path, rng, model, stream, name):
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
+def applied(engine, batch):
+    return engine.apply(batch, np.array([len(batch)]))[1]
+
+
 def joined(blocks):
     return pa.concat_tables(list(blocks)).to_pydict()
 
@@ -111,8 +116,8 @@ def compare(engine, row, local, local_row, model, name):
     tables = {stem: joined(blocks) for stem, blocks in engine.tables()}
     assert tables == {stem: joined(blocks) for stem, blocks in local.tables()}
     assert joined(engine.edges()) == joined(local.edges())
-    for analytic in DISTRIBUTED:
-        assert joined(engine.changes(analytic)) == joined(local.changes(analytic))
+    for followed in (Followed(analytic, analytic) for analytic in DISTRIBUTED):
+        assert joined(engine.changes(followed)) == joined(local.changes(followed))
 
     graph, search = nx.relabel_nodes(model.to_networkx(), name), local._analytics["sssp"]
     onward = graph.reverse() if local._settings.reverse and model.directed else graph
@@ -139,8 +144,8 @@ def check_stream(engine, settings, stream, rng, methods):
         options = {"weights": stream.weights, "deletions": stream.deletions, "vertex_ops": stream.vertex_ops}
         batch = random_batch(rng, model, size, stream.vertices, **options)
         model.apply(batch)
-        row = engine.apply(renamed(batch, name))
-        compare(engine, row, local, local.apply(renamed(batch, name)), model, name)
+        row = applied(engine, renamed(batch, name))
+        compare(engine, row, local, applied(local, renamed(batch, name)), model, name)
         if stream is LARGE and size == 10:  # a small batch sends little
             assert row["bytes_exchanged"] <= first["bytes_exchanged"] / 5
         if not settings.recompute:

@@ -2,10 +2,13 @@
 
 import os
 
+import numpy as np
 import pytest
 
+from stream_graph import Graph, Op
 from tests.cli.running import apply, rows
 from tests.cluster.launching import APPLY, MPICH, ROOT, launch, needs_mpi, only_line, with_both_mpis
+from tests.pipeline.naive import drifting_events, with_random_keys, write_events
 
 pytestmark = needs_mpi
 
@@ -121,11 +124,31 @@ def test_a_sum_that_would_be_negative_refuses_its_batch_on_all_ranks(tmp_path):
     assert "the sum for the edge from 'b' to 'c' would be -2.0" in done.stderr and "Batches 1-2" in done.stderr
 
 
-def test_edges_with_keys_are_refused(tmp_path):
-    (tmp_path / "core.csv").write_text("u,v,key,weight\n1,2,0,5\n1,2,1,3\n2,3,0,1\n")
-    assert "keys do not run across ranks" in only_line(launch(2, *APPLY, "-core_graph=core.csv", cwd=tmp_path))
-    done = launch(2, *APPLY, "-core_graph=core.csv", "--columns=skip=key", cwd=tmp_path)
-    assert done.returncode == 0 and "3 vertices, 2 edges" in done.stdout
+@pytest.mark.parametrize("options", [[], ["--combine=sum", "--window=25"]])
+def test_keys_and_ever_new_names_across_ranks(tmp_path, options):
+    """Enough names come and go for the job to free them, which no output may show."""
+    rng = np.random.default_rng(0)
+    events = with_random_keys(rng, drifting_events(rng, 6000, "v{}".format))
+    gone = [(Op.REMOVE_VERTEX, f"v{row // 4 - 9}", "", 1.0, 1000 + row, None) for row in range(6000)]
+    write_events(tmp_path / "updates.csv", [event for pair in zip(events, gone, strict=True) for event in pair])
+    run = ["-update_file=updates.csv", "--batch-size=900", "--drop-isolated", "--source=v1490", "--verify", *options]
+    files_of_both(tmp_path, 2, run)
+
+
+def test_keys_in_the_core_graph(tmp_path):
+    (tmp_path / "core.csv").write_text("u,v,key,weight\n1,2,a,5\n1,2,b,3\n2,3,a,1\n")
+    (tmp_path / "updates.csv").write_text("op,u,v,key\ndelete,1,2,b\ndelete,2,3,b\n")
+    run = [
+        *APPLY,
+        "-core_graph=core.csv",
+        "-update_file=updates.csv",
+        "--batch-size=1",
+        "--checkpoint=state",
+        "--resume",
+    ]
+    assert launch(2, *run, "-size=0", cwd=tmp_path).returncode == 0
+    assert launch(3, *run, cwd=tmp_path).returncode == 0
+    assert Graph.load(tmp_path / "state").parts(1, 2).to_pylist() == [{"key": "a", "weight": 5, "time": None}]
 
 
 @pytest.mark.parametrize(

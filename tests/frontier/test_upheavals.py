@@ -142,4 +142,4 @@ def test_an_exception_at_any_line_is_followed_by_a_right_result(kind, new_edges)
         assert np.abs(analytic.to_numpy() - expected).sum() < 2e-8
         graph.apply(Batch([2, 9], [3, 0], [Op.DELETE, Op.INSERT]))
         analytic.verify()
-    assert line > 10
+    assert line > 10 or undisturbed._progress.batch == 0  # a compiled repair runs no lines

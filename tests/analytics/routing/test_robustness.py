@@ -16,7 +16,7 @@ from tests.analytics.routing.test_updates import started, stream
 
 @STEP.closure
 def never_absorb(update, watch):
-    is_untouched(watch, update.outgoing, update.incoming, update.changes, update.added, 1)  # as if a vertex had gone
+    is_untouched(watch, update.outgoing, update.incoming, update.changes, len(update.added), 1)  # as if one had gone
     return DECLINED
 
 
