@@ -16,7 +16,7 @@ from stream_graph.pipeline.events import Step
 from stream_graph.report.change_feed import iso_times
 
 _TEXT = pa.large_string()
-_EVENT = b'id: %d\ndata: {"batch": %d, %s"changes": [%s]}\n\n'
+_EVENT = b'id: %d\ndata: {"batch": %d, %s"changes": [%s]%s}\n\n'
 _EVENT_BYTES, _ROW_BYTES = 60, 50  # about what the fixed parts take
 
 
@@ -24,19 +24,30 @@ def expected_bytes(step: Step) -> int:
     """About how long `events_of` will be, without the work."""
     run = step.earlier
     batches, changes = (1, step.changes) if run is None else (1 + run.batches, step.changes + run.changes)
-    return _EVENT_BYTES * batches + sum(_ROW_BYTES * len(table) + table.nbytes for _, table in changes)
+    tables = [table for _, table in changes] + ([] if step.rings is None else [step.rings])
+    return _EVENT_BYTES * batches + sum(_ROW_BYTES * len(table) + table.nbytes for table in tables)
 
 
 def events_of(step: Step) -> bytes:
-    batch, run = step.row["batch"], step.earlier
-    last = _events(batch, [step.time], step.changes)
+    batch, run, rings = step.row["batch"], step.earlier, _rings_by_batch(step.rings)
+    last = _events(batch, [step.time], step.changes, rings)
     if run is None:
         return last
     times = [None] * run.batches if run.times is None else run.times.tolist()
-    return _events(batch - run.batches, times, run.changes) + last
+    return _events(batch - run.batches, times, run.changes, rings) + last
 
 
-def _events(first: int, times: list[Any], changes: Changes) -> bytes:
+def _rings_by_batch(table: Any) -> dict[int, bytes]:
+    """The end of the event of each batch that closed a ring."""
+    rings: dict[int, list[dict[str, Any]]] = {}
+    for ring in [] if table is None else table.to_pylist():
+        ring["time"] = None if ring["time"] is None else iso_times([ring["time"]])[0]
+        ring["cycle"] = json.loads(ring["cycle"])
+        rings.setdefault(ring.pop("batch"), []).append(ring)
+    return {batch: b', "rings": ' + json.dumps(found).encode() for batch, found in rings.items()}
+
+
+def _events(first: int, times: list[Any], changes: Changes, rings: dict[int, bytes]) -> bytes:
     rows = [b""] * len(times)
     for analytic, table in changes:
         if len(table):
@@ -50,12 +61,14 @@ def _events(first: int, times: list[Any], changes: Changes) -> bytes:
         [b""] * len(times) if times[0] is None else [b'"time": "%s", ' % time.encode() for time in iso_times(times)]
     )
     batches = zip(range(first, first + len(times)), stamps, rows, strict=True)
-    return b"".join([_EVENT % (batch, batch, stamp, objects[2:]) for batch, stamp, objects in batches])
+    return b"".join(
+        [_EVENT % (batch, batch, stamp, objects[2:], rings.get(batch, b"")) for batch, stamp, objects in batches]
+    )
 
 
 def _objects(analytic: str, table: Any) -> Any:
     """Each row as a JSON object, after a comma and a blank."""
-    fixed = strings_of([f', {{"analytic": "{analytic}", "vertex": ', ', "old": ', ', "new": ', "}", ""])
+    fixed = strings_of([f', {{"analytic": {json.dumps(analytic)}, "vertex": ', ', "old": ', ', "new": ', "}", ""])
     vertex, old, new = (_as_json(table[name].combine_chunks()) for name in ("vertex", "old", "new"))
     nulls = pc.JoinOptions("replace", "null")
     return pc.binary_join_element_wise(

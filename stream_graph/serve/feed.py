@@ -6,20 +6,17 @@ The loop only appends to queues. The clients share each step and its text, so ma
 import asyncio
 import threading
 from collections import deque
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator
 from functools import cached_property
-from itertools import islice
 from time import monotonic
-from typing import Any
 
 from stream_graph.pipeline.events import Step
-from stream_graph.report.change_feed import iso_times
 from stream_graph.serve.events import events_of, expected_bytes
-from stream_graph.serve.replies import finite, notice
+from stream_graph.serve.latest import Latest
+from stream_graph.serve.replies import notice
 
 MOST_LISTENERS = 32
 MOST_BEHIND = 16 << 20  # bytes
-LATEST_ROWS = 40
 _STEP_BYTES = 2000  # a waiting step's own objects
 _SENT_AT_ONCE = 1 << 18
 _HEARTBEAT_SECONDS = 15  # proxies close a silent connection
@@ -115,8 +112,7 @@ class Feed:
         self.skipped = False  # whether the last step's changes were not listed
         self._watching, self._wanted = watching, False
         self._receivers: tuple[Listener, ...] = ()  # those who were there when the step began
-        self._latest: deque[Step] = deque()  # the newest first; just enough for LATEST_ROWS
-        self._latest_rows, self._lock = 0, threading.Lock()
+        self.latest, self._lock = Latest(), threading.Lock()
         self._page_open_until = self._began = self._spare_from = 0.0
 
     def join(self, last_seen: str | None) -> Listener:
@@ -151,11 +147,9 @@ class Feed:
     def publish(self, step: Step) -> None:
         now = monotonic()
         self._spare_from = now + max(now - self._began, 0.001)  # a stream that waits longer than it works is not busy
-        self.skipped = not self._wanted
-        if self._wanted:
-            self.remember(step)
         with self._lock:
-            self._batch = step.row["batch"]
+            self._batch, self.skipped = step.row["batch"], not self._wanted
+            self.latest.add_step(step)
             parcel = _Parcel(step) if self._wanted and self.listeners else None
             for listener in self.listeners:
                 if parcel is not None and (listener in self._receivers or listener.last_seen is not None):
@@ -163,40 +157,12 @@ class Feed:
                 else:
                     listener.starts_after(step.row["batch"])
 
-    def remember(self, step: Step) -> None:
-        if rows := _row_count(step):
-            with self._lock:
-                if not self._latest or self._latest[0].row["batch"] < step.row["batch"]:
-                    self._latest.appendleft(step)
-                    self._latest_rows += rows
-                    while self._latest_rows - _row_count(self._latest[-1]) >= LATEST_ROWS:
-                        self._latest_rows -= _row_count(self._latest.pop())
-
-    def latest(self) -> list[dict[str, Any]]:
-        """For the page, the newest first."""
-        self._page_open_until = monotonic() + _PAGE_SECONDS
+    def make_up_for(self, step: Step) -> None:
+        """Keep the changes of the last batch, which were skipped."""
         with self._lock:
-            steps = list(self._latest)
-        return list(islice((row for step in steps for row in _newest_rows(step)), LATEST_ROWS))
+            if self.skipped and step.row["batch"] == self._batch:
+                self.skipped = False
+                self.latest.add_step(step)
 
-
-def _row_count(step: Step) -> int:
-    changes = step.changes if step.earlier is None else step.changes + step.earlier.changes
-    return sum(len(table) for _, table in changes)
-
-
-def _newest_rows(step: Step) -> Iterator[dict[str, Any]]:
-    def shown(analytic: str, row: dict[str, Any], batch: int, time: Any) -> dict[str, Any]:
-        stamp = None if time is None else iso_times([time])[0]
-        return finite(row) | {"analytic": analytic, "batch": batch, "time": stamp}
-
-    for analytic, table in step.changes:  # each gets a part of the room
-        for row in table[: LATEST_ROWS // len(step.changes)].to_pylist():
-            yield shown(analytic, row, step.row["batch"], step.time)
-    if (run := step.earlier) is not None:
-        rows = [
-            (row.pop("place"), name, row) for name, table in run.changes for row in table[-LATEST_ROWS:].to_pylist()
-        ]
-        for place, analytic, row in sorted(rows, key=lambda entry: -entry[0]):
-            time = None if run.times is None else run.times[place]
-            yield shown(analytic, row, step.row["batch"] - run.batches + place, time)
+    def note_open_page(self) -> None:
+        self._page_open_until = monotonic() + _PAGE_SECONDS

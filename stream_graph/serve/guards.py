@@ -6,15 +6,15 @@ import hashlib
 import hmac
 import re
 import socket
+from functools import lru_cache
 from typing import Any
 
-from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
 from stream_graph.serve.address import TOKEN_VARIABLE, Access, is_loopback
-from stream_graph.serve.replies import NoRoom, refusal
+from stream_graph.serve.replies import NoRoom, refusal, refusal_page
 
 LONGEST_URL = 8 << 10
 LONGEST_HEADERS = 16 << 10
@@ -29,6 +29,7 @@ SAFE_HEADERS = [
     ("x-content-type-options", "nosniff"),
     ("cache-control", "no-store"),
 ]
+_CHALLENGE = {"WWW-Authenticate": 'Basic realm="streamgraph", Bearer realm="streamgraph"'}
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]*)?")
 
 
@@ -37,21 +38,25 @@ class Guard:
         self._routes, self._access = routes, access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await (self._objection(scope, Headers(scope=scope)) or self._routes)(scope, receive, send)
+        headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in reversed(scope["headers"])}
+        await (self._objection(scope, headers) or self._routes)(scope, receive, send)
 
-    def _objection(self, scope: Scope, headers: Headers) -> Response | None:
+    def _objection(self, scope: Scope, headers: dict[str, str]) -> Response | None:
         access = self._access
         if len(scope["raw_path"]) + len(scope["query_string"]) > LONGEST_URL:
             return refusal(414, f"the URL is longer than {LONGEST_URL:,} bytes")
         if sum(len(name) + len(value) for name, value in scope["headers"]) > LONGEST_HEADERS:
             return refusal(431, f"the headers are longer than {LONGEST_HEADERS:,} bytes")
         # A web site can point its own name at loopback, but it has no token. A proxy passes its own name on.
-        if access.token is None and not self._is_own(headers.get("host", "")):
+        if access.token is None and not _is_own(headers.get("host", ""), access.host):
             remedy = f"use localhost or 127.0.0.1, or set {TOKEN_VARIABLE} to serve behind a proxy"
             return refusal(403, f"the Host header must name this machine: {remedy}")
         if access.token is not None and not _same(_offered_token(headers.get("authorization", "")), access.token):
+            if "text/html" in headers.get("accept", ""):
+                advice = f"Reload this page, and give the value of {TOKEN_VARIABLE} as the password, with any user name"
+                return refusal_page(401, f"The token is missing or wrong. {advice}.", _CHALLENGE)
             cause = f"send the value of {TOKEN_VARIABLE} as 'Authorization: Bearer TOKEN', or as the password"
-            return refusal(401, cause, {"WWW-Authenticate": 'Basic realm="streamgraph", Bearer realm="streamgraph"'})
+            return refusal(401, cause, _CHALLENGE)
         if headers.get("sec-fetch-site", "").endswith("-site") and headers.get("sec-fetch-dest") != "document":
             return refusal(403, "the pages of other sites may not ask")
         if scope["method"] not in ("GET", "HEAD"):
@@ -60,10 +65,12 @@ class Guard:
             return refusal(413, "no route takes a body", {"Connection": "close"})
         return None
 
-    def _is_own(self, header: str) -> bool:
-        match = _HOST.fullmatch(header.lower())
-        host = (match[1] or match[2]) if match else ""
-        return host in (self._access.host.lower(), "localhost") or is_loopback(host)
+
+@lru_cache(16)
+def _is_own(header: str, own_host: str) -> bool:
+    match = _HOST.fullmatch(header.lower())
+    host = (match[1] or match[2]) if match else ""
+    return host in (own_host.lower(), "localhost") or is_loopback(host)
 
 
 def _offered_token(authorization: str) -> bytes:

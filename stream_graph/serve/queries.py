@@ -1,34 +1,31 @@
 """An engine that other threads can ask while it runs. Each answer is from the live graph, between two batches."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from decimal import Decimal
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+import stream_graph
 from ingest.batch import Batch
-from ingest.errors import StreamGraphError, quoted
-from ingest.values import is_integer_name
-from stream_graph.analytics.registry import ANALYTICS, Followed
+from ingest.errors import StreamGraphError
+from stream_graph.analytics.registry import Followed
+from stream_graph.errors import NotFoundError
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.hints import Name
-from stream_graph.pipeline.engine import Blocks, Row, Run
+from stream_graph.pipeline.engine import Blocks, Changes, Row, Run
 from stream_graph.pipeline.events import Step
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.pipeline.options.settings import Settings
+from stream_graph.serve.columns import columns_of
 from stream_graph.serve.query_scheduler import Turns
+from stream_graph.serve.questions import Answer, Questions
 
-Answer = dict[str, Any]
 
+class AbsentError(StreamGraphError):
+    """The graph lacks a vertex or an edge after a certain batch."""
 
-class NoVertexError(StreamGraphError):
-    """The graph lacks a vertex after a certain batch."""
-
-    def __init__(self, typed: str, batch: int) -> None:
-        super().__init__(f"the graph has no vertex {quoted(typed)}")
+    def __init__(self, cause: str, batch: int) -> None:
+        super().__init__(cause)
         self.batch = batch
 
 
@@ -38,81 +35,80 @@ class SharedEngine(LocalEngine):
     Without --changes, it lists a step's changes only if `wants_changes` says so as the step begins.
     """
 
-    def __init__(self, settings: Settings, wants_changes: Callable[[], bool]) -> None:
+    def __init__(self, settings: Settings, wants_changes: Callable[[], bool], note: Callable[[str], None]) -> None:
         super().__init__(settings)
-        self._turns, self._wants_changes = Turns(), wants_changes
-        self._batch = 0
-        self._columns = [(title, column) for title in settings.analytics for column in _columns_of(title, settings)]
+        self._index = None
+        if settings.index:
+            from stream_graph.serve.indexing import ServedIndex
+
+            self._index = ServedIndex(note)
+        self.turns, self._wants_changes = Turns(), wants_changes
+        self._all_followed, self._batch = settings.followed, 0
 
     def start(self, text_names: bool) -> Row:
-        Graph.from_edges([0, 1], [1, 2], threads=1).shortest_path(0, 2)  # or the first question would compile it
-        return super().start(text_names)
+        row = super().start(text_names)
+        self._questions = Questions(self._graph, self._analytics, columns_of(self._settings))
+        if self._index is not None:
+            self._index.build(self._graph)
+        _rehearse(self._settings.index)
+        return row
 
     def apply(self, block: Batch, ends: np.ndarray) -> tuple[Run | None, Row]:
-        self._turns.take()
+        self.turns.take()
         is_listing = self._wants_changes() or self._settings.changes is not None
-        self._followed = self._settings.followed if is_listing else []
+        self._followed = self._all_followed if is_listing else []
         return super().apply(block, ends)
 
     def changes(self, followed: Followed) -> Blocks:
         return super().changes(followed) if self._followed else []
 
+    def set_sources(self, names: list[Any]) -> Changes:
+        self.turns.take()
+        try:
+            return super().set_sources(names)
+        finally:
+            self.turns.give()
+
     def reached(self, batch: int) -> None:
         self._batch = batch
-        self._turns.give()
+        self.turns.give()
 
-    def is_busy(self) -> bool:
-        """Whether the stream is at work, and not waiting for input."""
-        return self._turns.is_busy()
-
-    def close(self) -> None:
-        self._turns.close()
-
-    # The questions, for any thread. They take a vertex's name as it is typed.
+    # The rest is for any thread.
 
     def ask_vertex(self, typed: str) -> Future[Answer]:
-        """Each analytic's values, by output column. A column whose name is taken gets its analytic's as a prefix."""
+        return self.turns.ask(lambda: self._answer(Questions.vertex, typed), brief=True)
 
-        def question() -> Answer:
-            name = self._named(typed)
-            answer = {"batch": self._batch, "vertex": name}
-            for title, column in self._columns:
-                value = getattr(self._analytics[title], column)(name)
-                answer[f"{title}_{column}" if column in answer else column] = value
-            return answer
+    def ask_path(self, source: str, target: str, avoid: Sequence[tuple[str, str]]) -> Future[Answer]:
+        is_brief = self._index is not None and self._index.is_current and not avoid
+        return self.turns.ask(lambda: self._answer(Questions.path, source, target, avoid), slow=True, brief=is_brief)
 
-        return self._turns.ask(question)
-
-    def ask_path(self, source: str, target: str) -> Future[Answer]:
-        def question() -> Answer:
-            path = self._graph.shortest_path(self._named(source), self._named(target))
-            distance = math.inf if path is None else 0.0
-            for edge in pairwise(path or ()):  # added up as the search did, which spares a second one
-                distance += self._graph.weight(*edge)
-            return {"batch": self._batch, "distance": distance, "path": path}
-
-        return self._turns.ask(question, slow=True)
+    def ask(self, question: Callable[..., Answer], *arguments: Any) -> Future[Answer]:
+        """A method of `Questions` that may take long."""
+        return self.turns.ask(lambda: self._answer(question, *arguments), slow=True)
 
     def ask_last_step(self) -> Future[Step]:
         """The last batch's changes, for one who did not want them in time."""
 
         def question() -> Step:
-            tables = [
-                (each.name, block) for each in self._settings.followed for block in LocalEngine.changes(self, each)
-            ]
+            tables = [(each.name, block) for each in self._all_followed for block in LocalEngine.changes(self, each)]
             return Step({"batch": self._batch}, [(name, block) for name, block in tables if len(block)])
 
-        return self._turns.ask(question)
+        return self.turns.ask(question)
 
-    def _named(self, typed: str) -> Name:
-        if typed in self._graph:
-            return typed
-        if is_integer_name(typed) and (number := int(Decimal(typed))) in self._graph:
-            return number
-        raise NoVertexError(typed, self._batch)
+    def _answer(self, question: Callable[..., Answer], *arguments: Any) -> Answer:
+        try:
+            return {"batch": self._batch, **question(self._questions, *arguments)}
+        except NotFoundError as error:
+            raise AbsentError(str(error), self._batch) from None
 
 
-def _columns_of(analytic: str, settings: Settings) -> list[str]:
-    entry = ANALYTICS[analytic]
-    chosen = [column for column, option in entry.optional_columns.items() if getattr(settings, option) is not None]
-    return [*entry.vertex_columns, *chosen]
+def _rehearse(with_index: bool) -> None:
+    """Compile the searches now, or the first question would hold the stream up for that."""
+    graph = Graph.from_edges([0, 1], [1, 2], threads=1)
+    graph.shortest_path(0, 2)
+    graph.within(0, 1.0)
+    if with_index:
+        index = stream_graph.DistanceIndex(graph)
+        graph.shortest_path(0, 2)
+        graph.distance_matrix([0, 1], [1, 2])
+        index.detach()

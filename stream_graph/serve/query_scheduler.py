@@ -3,9 +3,12 @@
 The loop holds the turn while it applies a batch. It then answers the questions that came meanwhile, which spares a
 switch of threads, but only for a set share of its time. While it waits for input, another thread answers them.
 
+A brief question to a stream that mostly waits is answered at once, in the asker's thread.
+
 Slow questions wait in a lane of their own, so that the time which they owe never holds a quick one up.
 """
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -20,6 +23,7 @@ SHARE = 0.1  # of a busy stream's time
 MOST_WAITING = 128
 _LONGEST_SAVED, _LONGEST_OWED = 0.2, 10.0  # seconds of the stream's time whose share can be saved up, and spent ahead
 _IDLE_AFTER = 0.005  # seconds without a batch, from when questions hold nothing up
+_BUSY_FROM, _LOAD_SECONDS = 0.6, 0.2  # the share of its time that a busy stream works, over about the last seconds
 
 
 class BusyError(StreamGraphError):
@@ -54,13 +58,14 @@ class Turns:
         self._lanes = self._quick, self._slow = _Lane(), _Lane()
         self._taken, self._closed = True, False
         self._answering: _Lane | None = None
-        self._given_at = 0.0
+        self._given_at = self._taken_at = monotonic()
+        self._load = 0.0  # the share of the recent time for which the loop has wanted the turn, at the later of those
         threading.Thread(target=self._answer_while_idle, name="inquiries", daemon=True).start()
 
     def take(self) -> None:
         began = monotonic()
         with self._changed:
-            self._taken = True
+            self._taken, self._taken_at, self._load = True, began, self._load_at(began)
             for lane in self._lanes:
                 lane.paid_until = max(lane.paid_until, began - _LONGEST_SAVED)
             if answering := self._answering:
@@ -73,7 +78,7 @@ class Turns:
             now = monotonic()
             with self._changed:
                 if (lane := self._next_lane(now)) is None or now < lane.paid_until:
-                    self._taken, self._given_at = False, now
+                    self._taken, self._given_at, self._load = False, now, self._load_at(now)
                     if lane:
                         self._changed.notify_all()
                     break
@@ -83,20 +88,27 @@ class Turns:
         for deliver in deliveries:  # together, so that the askers' thread wakes once
             deliver()
 
-    def is_busy(self) -> bool:
-        return self._taken or monotonic() < self._given_at + _IDLE_AFTER
+    def is_working(self) -> bool:
+        return self._taken
 
-    def ask(self, call: Callable[[], Any], slow: bool = False) -> Future[Any]:
-        """Have `call` made in its turn. Cancelling the future withdraws it."""
-        lane = self._slow if slow else self._quick
+    def is_busy(self) -> bool:
+        """Whether the stream has lately worked more than it has waited for input."""
+        return self._load_at(monotonic()) > _BUSY_FROM
+
+    def ask(self, call: Callable[[], Any], slow: bool = False, brief: bool = False) -> Future[Any]:
+        """Have `call` made in its turn. Cancelling the future withdraws it. A `brief` one may be made here and now."""
+        lane, question = self._slow if slow else self._quick, _Question(call, Future())
         with self._changed:
             if self._closed:
                 raise BusyError("the run has ended")
+            if brief and not (self._taken or self._answering or self.is_busy()):
+                question.answer()()  # with the lock, which keeps the loop and other questions out
+                return question.future
             if len(lane.waiting) >= MOST_WAITING:
                 lane.waiting = deque(question for question in lane.waiting if not question.future.cancelled())
             if len(lane.waiting) >= MOST_WAITING:
                 raise BusyError(f"{MOST_WAITING} queries are waiting already")
-            lane.waiting.append(question := _Question(call, Future()))
+            lane.waiting.append(question)
             if not self._taken:
                 self._changed.notify_all()
         return question.future
@@ -110,6 +122,10 @@ class Turns:
         for question in left:
             if question.future.set_running_or_notify_cancel():
                 question.future.set_exception(BusyError("the run has ended"))
+
+    def _load_at(self, now: float) -> float:
+        since = now - (self._taken_at if self._taken else self._given_at)
+        return self._taken + (self._load - self._taken) * math.exp(-since / _LOAD_SECONDS)
 
     def _next_lane(self, now: float) -> _Lane | None:
         """Of the lanes with questions, the first that may be answered; the quick one if both may."""

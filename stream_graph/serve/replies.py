@@ -1,5 +1,6 @@
 """JSON as every route writes it."""
 
+import html
 import json
 import math
 from collections.abc import Mapping
@@ -8,6 +9,17 @@ from typing import Any
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
+
+_ENCODER = json.JSONEncoder(allow_nan=False, default=lambda number: number.item())
+_REFUSAL_PAGE = """<!doctype html>
+<html lang="en">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<title>streamgraph</title>
+<h1>streamgraph</h1>
+<p>%s</p>
+</html>
+"""
 
 
 def finite(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,13 +30,17 @@ def finite(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def reply(content: Mapping[str, Any], status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
-    text = json.dumps(finite(content), allow_nan=False, default=lambda number: number.item())
-    return Response(text + "\n", status, headers, "application/json")
+    return Response(_ENCODER.encode(finite(content)) + "\n", status, headers, "application/json")
 
 
 def refusal(status: int, cause: str, headers: Mapping[str, str] | None = None) -> Response:
     retry = {"Retry-After": "1"} if status == 503 else {}
     return reply({"error": cause}, status, {**retry, **(headers or {})})
+
+
+def refusal_page(status: int, advice: str, headers: Mapping[str, str]) -> Response:
+    """For a person at a browser."""
+    return Response(_REFUSAL_PAGE % html.escape(advice), status, headers, "text/html")
 
 
 def notice(kind: str, cause: str) -> bytes:

@@ -1,115 +1,158 @@
 """The routes. Those that touch the graph wait for their turn; the others read what the loop last handed out."""
 
 import asyncio
-import contextlib
-from collections.abc import Iterator
+import sys
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future
 from importlib.resources import files
-from typing import Any
-from urllib.parse import parse_qsl
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from starlette.applications import Starlette
+from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
-from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-from ingest.errors import StreamGraphError, quoted
+from ingest.errors import StreamGraphError
 from stream_graph.pipeline.options.settings import Settings
 from stream_graph.serve.feed import MOST_LISTENERS, Feed
-from stream_graph.serve.queries import Answer, NoVertexError, SharedEngine
+from stream_graph.serve.overview import Overview
+from stream_graph.serve.parameters import Parameters
+from stream_graph.serve.queries import AbsentError, SharedEngine
 from stream_graph.serve.query_scheduler import BusyError
+from stream_graph.serve.questions import Answer, Questions
 from stream_graph.serve.replies import NoRoom, refusal, reply
 from stream_graph.serve.tally import Tally
 
 TURN_SECONDS = 30.0  # the longest that a query waits for its answer
-_PAGE = {
-    "/": ("index.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/charts.js": ("charts.js", "text/javascript"),
-    "/icon.svg": ("icon.svg", "image/svg+xml"),
-}
+MOST_AVOIDED = 100
+MOST_CELLS = 40_000
+MOST_SEARCHED = 100_000_000  # for a matrix without an index: its sources times the graph's edges
+MOST_HOPS = 10
+NEIGHBORS, MOST_NEIGHBORS = 200, 1000  # by default, and on request
+_LONGEST_WAY = 64
+_MEDIA = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_PUBLIC = ("status", "vertex", "path", "matrix", "within", "neighborhood", "changes", "metrics")
+
+Route = Callable[[Scope, Receive], Awaitable[Response]]
 
 
 class Routes:
-    def __init__(self, settings: Settings, engine: SharedEngine, feed: Feed) -> None:
-        self._settings, self._engine, self._feed = settings, engine, feed
-        self.tally: Tally | None = None  # from the end of batch 0
+    """The ASGI application. A router's layers would cost more than most answers do."""
+
+    def __init__(self, settings: Settings, engine: SharedEngine, feed: Feed, overview: Overview) -> None:
+        self._settings, self._engine, self._feed, self._overview = settings, engine, feed, overview
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
+        self._routes: dict[str, Route] = {f"/{name}": getattr(self, name) for name in (*_PUBLIC, "overview")}
+        self._routes |= {"/overview/way": self.way, "/overview/parts": self.parts}
+        self._page = {
+            f"/{file.name}".removesuffix("index.html"): Response(file.read_bytes(), media_type=media)
+            for file in (files("stream_graph.serve") / "page").iterdir()
+            if (media := _MEDIA.get(file.name.rpartition(".")[2]))
+        }
 
-    def application(self) -> Starlette:
-        answering = self.vertex, self.path, self.status, self.changes, self.metrics, self.overview
-        routes = [Route(f"/{method.__name__}", method) for method in answering]
-        for path, (name, kind) in _PAGE.items():
-            content = (files("stream_graph.serve") / "page" / name).read_bytes()
-            routes.append(Route(path, Response(content, media_type=kind)))
-        return Starlette(
-            routes=routes, exception_handlers=dict.fromkeys((HTTPException, StreamGraphError, 500), _failed)
-        )
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            response = await self._routes.get(scope["path"].rstrip("/"), self._page_file)(scope, receive)
+        except (HTTPException, StreamGraphError) as error:
+            response = _refusal_for(error)
+        except Exception as error:
+            await refusal(500, f"unexpected {type(error).__name__}")(scope, receive, send)
+            raise
+        await response(scope, receive, send)
 
-    async def status(self, request: Request) -> Response:
-        _parameters(request)
-        return reply(self._ready().status())
+    async def status(self, scope: Scope, receive: Receive) -> Response:
+        return reply(self._ready(Parameters(scope)).status())
 
-    async def vertex(self, request: Request) -> Response:
-        (name,) = _parameters(request, "name")
-        self._ready()
+    async def vertex(self, scope: Scope, receive: Receive) -> Response:
+        given = Parameters(scope, "name=VERTEX")
+        name = given.one("name")
+        self._ready(given)
         return await _in_turn(self._engine.ask_vertex(name))
 
-    async def path(self, request: Request) -> Response:
-        source, target = _parameters(request, "source", "target")
-        self._ready()
-        answering = asyncio.create_task(_in_turn(self._engine.ask_path(source, target)))
-        leaving = asyncio.create_task(_until_gone(request))
-        try:
-            await asyncio.wait([answering, leaving], return_when=asyncio.FIRST_COMPLETED)
-            return answering.result() if answering.done() else refusal(503, "the client has gone")
-        finally:
-            answering.cancel()  # which withdraws a search that nobody waits for
-            leaving.cancel()
+    async def path(self, scope: Scope, receive: Receive) -> Response:
+        given = Parameters(scope, "source=VERTEX&target=VERTEX")
+        source, target = given.one("source"), given.one("target")
+        tails, heads = given.several("avoid_source", needed=False), given.several("avoid_target", needed=False)
+        if len(tails) != len(heads):
+            raise HTTPException(400, "avoid_source and avoid_target come in pairs: give both for each closed edge")
+        if len(tails) > MOST_AVOIDED:
+            raise HTTPException(400, f"at most {MOST_AVOIDED} edges can be avoided")
+        self._ready(given)
+        return await _while_wanted(self._engine.ask_path(source, target, list(zip(tails, heads, strict=True))), receive)
 
-    async def changes(self, request: Request) -> Response:
-        _parameters(request)
-        if request.method == "HEAD":
+    async def matrix(self, scope: Scope, receive: Receive) -> Response:
+        given = Parameters(scope, "source=VERTEX&source=VERTEX&target=VERTEX")
+        sources, targets = given.several("source"), given.several("target")
+        if len(sources) * len(targets) > MOST_CELLS:
+            raise HTTPException(400, f"a matrix has at most {MOST_CELLS:,} distances: ask for it in parts")
+        most = max(MOST_SEARCHED // max(self._ready(given).edges, 1), 1)
+        if len(sources) > most and not self._settings.index:
+            raise StreamGraphError(
+                f"each source takes a search, and this graph's size allows {most:,} at once: "
+                "ask for the matrix in parts, or serve a road map with --index"
+            )
+        return await _while_wanted(self._engine.ask(Questions.matrix, sources, targets), receive)
+
+    async def within(self, scope: Scope, receive: Receive) -> Response:
+        given = Parameters(scope, "source=VERTEX&limit=DISTANCE")
+        source, limit = given.one("source"), given.distance("limit")
+        self._ready(given)
+        return await _while_wanted(self._engine.ask(Questions.within, source, limit), receive)
+
+    async def neighborhood(self, scope: Scope, receive: Receive) -> Response:
+        given = Parameters(scope, "name=VERTEX&hops=1")
+        name, hops = given.one("name"), given.whole("hops", 1, 0, MOST_HOPS)
+        limit = given.whole("limit", NEIGHBORS, 1, MOST_NEIGHBORS)
+        self._ready(given)
+        return await _while_wanted(self._engine.ask(Questions.neighborhood, name, hops, limit), receive)
+
+    async def changes(self, scope: Scope, receive: Receive) -> Response:
+        Parameters(scope).end()
+        if scope["method"] == "HEAD":
             return Response(media_type="text/event-stream")
-        return _Events(self._feed, request.headers.get("last-event-id"))
+        return _Events(self._feed, Headers(scope=scope).get("last-event-id"))
 
-    async def metrics(self, request: Request) -> Response:
+    async def metrics(self, scope: Scope, receive: Receive) -> Response:
         return Response(generate_latest(self._registry), media_type="text/plain; version=0.0.4")
 
-    async def overview(self, request: Request) -> Response:
-        """All that the page shows. Its shape belongs to the page, and is no interface."""
-        tally, feed, settings = self._ready(), self._feed, self._settings
-        if feed.skipped:
-            feed.skipped = False
-            with contextlib.suppress(BusyError):
-                self._engine.ask_last_step().add_done_callback(self._remember)
-        about = {"input": settings.update_file or settings.core_graph, "analytics": settings.analytics}
-        watch = {"watch": [str(each) for each in settings.watch or ()], "followed": settings.followed}
-        return reply(tally.status() | tally.history() | about | watch | {"latest": feed.latest()})
+    # These three are the page's own.
+
+    async def overview(self, scope: Scope, receive: Receive) -> Response:
+        return reply(self._overview.now(Parameters(scope).whole("newest", sys.maxsize, 0, sys.maxsize)))
+
+    async def way(self, scope: Scope, receive: Receive) -> Response:
+        given = Parameters(scope, "name=VERTEX&name=VERTEX")
+        if len(names := given.several("name")) > _LONGEST_WAY:
+            raise HTTPException(400, f"at most {_LONGEST_WAY} vertices can be drawn as a way")
+        self._ready(given)
+        return await _while_wanted(self._engine.ask(Questions.way, names), receive)
+
+    async def parts(self, scope: Scope, receive: Receive) -> Response:
+        given = Parameters(scope, "source=VERTEX&target=VERTEX")
+        source, target = given.one("source"), given.one("target")
+        self._ready(given)
+        return await _while_wanted(self._engine.ask(Questions.parts, source, target), receive)
 
     def collect(self) -> Iterator[Metric]:
-        feed = self._feed
-        yield GaugeMetricFamily("streamgraph_ready", "1 once batch 0 has ended.", self.tally is not None)
+        feed, tally = self._feed, self._overview.tally
+        yield GaugeMetricFamily("streamgraph_ready", "1 once batch 0 has ended.", tally is not None)
         yield GaugeMetricFamily("streamgraph_feed_clients", "Clients of /changes.", len(feed.listeners))
         yield CounterMetricFamily("streamgraph_feed_clients_dropped", "Those that fell behind.", feed.dropped)
-        if self.tally is not None:
-            yield from self.tally.collect()
+        if tally is not None:
+            yield from tally.collect()
 
-    def _remember(self, step: Future[Any]) -> None:
-        if step.exception() is None:
-            self._feed.remember(step.result())
+    async def _page_file(self, scope: Scope, receive: Receive) -> Response:
+        if (file := self._page.get(scope["path"])) is None:
+            return refusal(404, f"there is no such route: ask for /, /{', /'.join(_PUBLIC[:-1])} or /{_PUBLIC[-1]}")
+        return file
 
-    def _ready(self) -> Tally:
-        if self.tally is None:
-            raise BusyError("batch 0 has not ended: the graph is being loaded, or the input has sent nothing yet")
-        return self.tally
+    def _ready(self, given: Parameters) -> Tally:
+        """Refuse any parameter that has not been taken, and then a run that cannot answer yet."""
+        given.end()
+        return self._overview.ready()
 
 
 class _Events(Response):
@@ -131,25 +174,9 @@ class _Events(Response):
             self._feed.leave(listener)
 
 
-def _parameters(request: Request, *names: str) -> list[str]:
-    """The values of exactly these parameters."""
-    try:
-        given = parse_qsl(request.scope["query_string"].decode(), keep_blank_values=True, errors="strict")
-    except UnicodeError:
-        raise HTTPException(400, "the parameters are not UTF-8") from None
-    values = dict(given)
-    usage = f"ask for {request.scope['path']}{'?' if names else ''}{'&'.join(f'{name}=VERTEX' for name in names)}"
-    for name in names:
-        if not values.get(name):
-            raise HTTPException(400, f"the parameter {name} is {'empty' if name in values else 'missing'}: {usage}")
-    if unknown := [name for name in values if name not in names]:
-        raise HTTPException(400, f"there is no parameter {quoted(unknown[0])}: {usage}")
-    if len(given) > len(values):
-        raise HTTPException(400, f"a parameter is given twice: {usage}")
-    return [values[name] for name in names]
-
-
 async def _in_turn(answer: Future[Answer]) -> Response:
+    if answer.done():
+        return reply(answer.result())
     try:
         async with asyncio.timeout(TURN_SECONDS):
             return reply(await asyncio.wrap_future(answer))
@@ -157,21 +184,33 @@ async def _in_turn(answer: Future[Answer]) -> Response:
         raise BusyError(f"the stream had no time for this query within {TURN_SECONDS:g} seconds") from None
 
 
-async def _until_gone(request: Request) -> None:
-    while (await request.receive())["type"] != "http.disconnect":
+async def _while_wanted(answer: Future[Answer], receive: Receive) -> Response:
+    """Withdraws a question whose client leaves."""
+    if answer.done():
+        return reply(answer.result())
+    watching = asyncio.create_task(_withdraw_when_gone(answer, receive))
+    try:
+        return await _in_turn(answer)
+    except asyncio.CancelledError:
+        if not watching.done():
+            raise
+        return refusal(503, "the client has gone")
+    finally:
+        watching.cancel()
+
+
+async def _withdraw_when_gone(answer: Future[Answer], receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
         pass
+    answer.cancel()
 
 
-async def _failed(request: Request, error: Exception) -> Response:
+def _refusal_for(error: HTTPException | StreamGraphError) -> Response:
     match error:
-        case HTTPException(status_code=404):
-            return refusal(404, "there is no such route: ask for /, /status, /vertex, /path, /changes or /metrics")
         case HTTPException():
             return refusal(error.status_code, error.detail)
-        case NoVertexError():
+        case AbsentError():
             return reply({"error": str(error), "batch": error.batch}, 404)
         case BusyError():
             return refusal(503, str(error))
-        case StreamGraphError():  # such as a path through negative weights
-            return refusal(422, str(error))
-    return refusal(500, f"unexpected {type(error).__name__}")
+    return refusal(422, str(error))  # such as a path through negative weights

@@ -7,7 +7,13 @@ import socket
 from urllib.parse import urlsplit
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 
+from stream_graph.pipeline.engine import Position, new_row
+from stream_graph.pipeline.events import Start
+from stream_graph.pipeline.options.settings import Settings
+from stream_graph.serve.address import listen
+from stream_graph.serve.server import Server
 from tests.cli.running import started, wait_for
 
 
@@ -20,6 +26,10 @@ class Served:
         response = self.client.get(route, params=parameters or None)
         assert response.status_code == status, response.text
         return json.loads(response.text, parse_constant=_refuse)
+
+    def metrics(self):
+        families = text_string_to_metric_families(self.client.get("/metrics").text)
+        return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
     def send(self, text):
         self.process.stdin.write(text.encode())
@@ -59,3 +69,20 @@ def serving(arguments, **options):
             said += line
         with httpx.Client(base_url=found[0], timeout=300, trust_env=False) as client:
             yield Served(process, client)
+
+
+def row_of(batch, updates=1, edges=0, **more):
+    return new_row(updates, [updates, 0, 0, 0], 0, edges, 1, 0.0) | {"batch": batch} | more
+
+
+def start_of(row, source_status=lambda: None):
+    return Start(row, Position(), None, None, None, lambda: None, source_status)
+
+
+@contextlib.contextmanager
+def without_a_loop(settings=None, source_status=lambda: None, **columns):
+    """A server in this process after batch 0. The test tells it of any further steps."""
+    with Server(settings or Settings(analytics=()), *listen("127.0.0.1", 0)) as server:
+        server.started(start_of(row_of(0, **columns), source_status))
+        with httpx.Client(base_url=server.url, trust_env=False, timeout=120) as client:
+            yield server, Served(None, client)

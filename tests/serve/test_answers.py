@@ -12,8 +12,6 @@ import pytest
 
 pytest.importorskip("uvicorn")
 
-from prometheus_client.parser import text_string_to_metric_families
-
 from stream_graph.analytics.registry import ANALYTICS
 from tests.cli.running import apply, rows, write
 from tests.serve.serving import serving
@@ -38,11 +36,6 @@ def random_stream(count, vertices=40):
 
 
 STREAM = "-core_graph=core.txt --undirected --source 0 --analytics sssp,kcore --batch-size 1"
-
-
-def metrics(served):
-    families = text_string_to_metric_families(served.client.get("/metrics").text)
-    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
 def feed_rows(path):
@@ -74,7 +67,7 @@ def test_every_answer_is_of_the_batch_that_it_names():
         with ThreadPoolExecutor(3) as clients:
             answers = [answer for part in clients.map(ask, range(3)) for answer in part]
         served.wait_until(batch=1500, updates=1500, vertices=40, edges=states[-1].number_of_edges(), ended=False)
-        figures, report = metrics(served), served.get("/status")["report"]
+        figures, report = served.metrics(), served.get("/status")["report"]
         served.process.terminate()
         assert served.process.wait(60) == 130
     assert len({vertex["batch"] for vertex, *_ in answers}) > 1
@@ -136,7 +129,7 @@ def test_a_vertex_has_the_values_of_the_final_files():
             answer = answers[row.pop("vertex")]
             for column, cell in row.items():
                 expected = None if cell in ("", "inf") else pytest.approx(float(cell))
-                assert answer["bfs_parent" if (analytic, column) == ("bfs", "parent") else column] == expected
+                assert answer.get(f"{analytic}_{column}", answer[column]) == expected
 
 
 def test_with_several_sources_a_vertex_has_its_nearest():
@@ -201,4 +194,19 @@ def test_a_client_that_does_not_read_is_told_and_dropped():
         assert "fell behind" in last["error"]
         assert [event["batch"] for event in events] == list(range(1, len(events) + 1)) and len(events) < 60
         assert all(len(event["changes"]) == 20_000 for event in events)
-        assert metrics(served)["streamgraph_feed_clients_dropped_total",] == 1
+        assert served.metrics()["streamgraph_feed_clients_dropped_total",] == 1
+
+
+def test_the_events_have_the_rings_of_their_batches():
+    draw = random.Random(2)
+    pairs = [draw.sample(ODD_NAMES + list("abcdef"), 2) for _ in range(60)]
+    lines = [json.dumps({"source": u, "target": v, "time": 1.7e9 + at}) + "\n" for at, (u, v) in enumerate(pairs)]
+    options = "-update_file=- --analytics cycles --batch-size 2 --window 1h --cycles rings.csv --raw-names"
+    with serving(options) as served, served.events() as events:
+        served.send("".join(lines))
+        sent = [{"batch": event["batch"], **ring} for event in islice(events, 30) for ring in event.get("rings", [])]
+        served.process.stdin.close()
+        served.wait_until(ended=True)
+        assert served.metrics()["streamgraph_rings_total",] == len(sent) > 10
+    numbers = "batch", "length", "cycle"
+    assert sent == [row | {name: json.loads(row[name]) for name in numbers} for row in rows("rings.csv")]

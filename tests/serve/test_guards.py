@@ -45,6 +45,16 @@ def test_bad_requests_get_their_cause(served):
         ("/vertex?name=1&batch=2", 400, "no parameter 'batch'"),
         ("/vertex?name=%ff", 400, "UTF-8"),
         ("/path?source=1", 400, "target is missing"),
+        ("/path?source=1&target=2&avoid_source=1", 400, "in pairs"),
+        ("/path?source=1&target=2" + "&avoid_source=1&avoid_target=2" * 101, 400, "at most 100"),
+        ("/matrix?source=1", 400, "target is missing"),
+        ("/matrix?source=1&source=&target=1", 400, "source is empty"),
+        ("/matrix?" + "source=1&target=2&" * 201, 400, "40,000"),
+        ("/within?source=1", 400, "limit is missing"),
+        *((f"/within?source=1&limit={limit}", 400, "0 or more") for limit in ("-1", "nan", "1_0", "far")),
+        *((f"/neighborhood?name=1&hops={hops}", 400, "from 0 to 10") for hops in ("-1", "11", "1.5", "9" * 5000)),
+        ("/neighborhood?name=1&limit=1001", 400, "from 1 to 1,000"),
+        ("/neighborhood?name=1&depth=2", 400, "no parameter 'depth'"),
         ("/vertex?name=" + "x" * 9000, 414, "8,192"),
         ("/%2e%2e/routes.py", 404, "no such route"),
     ]:
@@ -128,7 +138,7 @@ def test_a_client_that_returns_during_a_batch_gets_it_or_is_told(listed, last_se
 @pytest.mark.parametrize("later", [[], ["/status"]])
 def test_a_search_is_withdrawn_when_its_client_leaves(served, monkeypatch, caplog, later):
     searches = []
-    monkeypatch.setattr(routes.Routes, "_ready", lambda self: None)
+    monkeypatch.setattr(routes.Routes, "_ready", lambda self, given: None)
     monkeypatch.setattr(SharedEngine, "ask_path", lambda *ends: searches.append(Future()) or searches[-1])
     with served.connect() as connection:
         connection.sendall(b"GET /path?source=1&target=2 HTTP/1.1\r\nHost: localhost\r\n\r\n")
@@ -158,6 +168,9 @@ def test_a_token_guards_every_route_and_is_never_shown():
     with serving("-core_graph=core.txt --analytics none", env=os.environ | {address.TOKEN_VARIABLE: TOKEN}) as served:
         for route in "/", "/status", "/vertex?name=1", "/changes", "/metrics", "/overview", f"/?token={TOKEN}":
             assert TOKEN not in served.get(route, 401)["error"]
+        wrong = served.client.get("/", auth=("anyone", "a guess"), headers={"Accept": "text/html,*/*"})
+        assert wrong.status_code == 401 and wrong.headers["content-type"].startswith("text/html")
+        assert "<p>The token is missing or wrong." in wrong.text and "Basic" in wrong.headers["www-authenticate"]
         assert served.client.get("/", auth=("anyone", TOKEN)).status_code == 200
         served.client.headers["Host"] = "graphs.example.test"  # as a proxy passes it on
         assert "Basic" in served.client.get("/").headers["www-authenticate"]

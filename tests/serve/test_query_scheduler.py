@@ -93,6 +93,31 @@ def test_the_server_rests_between_bursts_only_for_a_busy_stream(busy, clients, r
     assert slept == pytest.approx(rests)
 
 
+def test_a_burst_takes_one_request_from_each_client(monkeypatch):
+    pacing, slept = pytest.importorskip("stream_graph.serve.pacing"), []
+    monkeypatch.setattr(pacing, "monotonic", lambda: 1.0)
+    monkeypatch.setattr(pacing, "sleep", slept.append)
+    pacer = pacing.Pacer(lambda *_: asyncio.sleep(0), lambda: True, lambda: 8)
+    for request in range(17):
+        asyncio.run(pacer({}, None, None))
+        assert len(slept) == request // 8
+
+
+@pytest.mark.parametrize(("waits", "is_busy"), [(0.001, True), (0.03, False)])
+def test_only_a_stream_that_mostly_waits_lets_the_asker_answer(clock, shared, waits, is_busy):
+    """A batch takes 10 ms."""
+    for _ in range(100):
+        clock.spend(0.01)
+        shared.give()
+        clock.spend(waits)
+        shared.take()
+    during_a_batch = shared.ask(threading.get_ident, brief=True)
+    assert not during_a_batch.done() and during_a_batch.cancel()
+    shared.give()
+    assert shared.is_busy() == is_busy
+    assert (shared.ask(threading.get_ident, brief=True).result(60) != threading.get_ident()) == is_busy
+
+
 def test_a_failing_question_is_the_askers_alone(shared):
     answer = shared.ask(lambda: 1 / 0)
     shared.give()

@@ -1,17 +1,9 @@
-// Draws a value for each second as stacked bars or as lines, in SVG.
+// The charts of the last minutes: a value for each second as stacked bars or as lines, in SVG.
 
-const LEFT = 48, TOP = 6, BOTTOM = 20;
+import { byId, element, shape, short, sum } from "./common.js";
 
-export function element(tag, text = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
-function shape(tag, attributes, text = "") {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.textContent = text;
-  return node;
-}
+const LEFT = 48, TOP = 6, BOTTOM = 20, RATE_SECONDS = 5;
+const duration = (ms) => (ms >= 1000 ? `${short(ms / 1000)} s` : ms >= 1 ? `${short(ms)} ms` : `${short(ms * 1000)} µs`);
 
 // The least round number that is not below `value`, and whose half is round too.
 function roundUp(value) {
@@ -22,7 +14,7 @@ function roundUp(value) {
 const ago = (seconds) => (seconds >= 120 ? `${seconds / 60} min` : `${seconds} s`);
 
 // Each series has a name, a figure for the legend, and `values`, oldest first, with null where there is none.
-export function draw(section, { headline = "", series, bars, label, least, end }) {
+function draw(section, { headline = "", series, bars, label, least, end }) {
   const svg = section.querySelector("svg"), { width, height } = svg.getBoundingClientRect();
   const count = series[0].values.length, step = (width - LEFT) / count, tops = Array(count).fill(0);
   const totals = tops.map((_, at) => series.reduce((sum, each) => sum + each.values[at], 0));
@@ -48,9 +40,43 @@ export function draw(section, { headline = "", series, bars, label, least, end }
   const legend = series.map(({ name, figure }) => `${name} ${figure}`);
   svg.setAttribute("aria-label", legend.join(", "));
   section.querySelector("b").textContent = headline;
-  section.querySelector("ul").replaceChildren(...legend.map((text, number) => {
-    const item = element("li", "", `series-${number}`);
-    item.append(element("span", text));
-    return item;
-  }));
+  section.querySelector("ul").replaceChildren(...legend.map((text, number) => element("li", `series-${number}`, element("span", "", text))));
+}
+
+// An entry for every second shown. A second whose updates may not all have been counted has none, or it would look like a drop.
+function timeline({ seconds, rates, now, known, kept, ended }) {
+  const end = Math.floor(now) + (ended ? 1 : 0), span = [30, 60, 120].find((each) => each >= end) ?? kept;
+  const entries = seconds.map(([second, batches, vertices, edges, phases]) => ({ second, batches, vertices, edges, phases }));
+  const updatesIn = new Map(rates), first = rates[0]?.[0] ?? 0;
+  return Array.from({ length: span }, (_, at) => {
+    const second = end - span + at, last = entries.findLast((entry) => entry.second <= second);
+    const updates = second >= first && (ended || second + 1 <= known) ? updatesIn.get(second) ?? 0 : null;
+    const point = last?.second === second ? last : { batches: 0, vertices: last?.vertices ?? null, edges: last?.edges ?? null };
+    return { ...point, updates, isPartial: second === first };
+  });
+}
+
+export function showCharts(overview) {
+  const points = timeline(overview), end = overview.ended ? "end" : "now";
+  const rates = points.map((point) => point.updates);
+  const recent = points.filter((point) => point.updates !== null && !point.isPartial).slice(-RATE_SECONDS).map((point) => point.updates);
+  draw(byId("rate"), {
+    headline: overview.ended || !recent.length ? "" : short(sum(recent) / recent.length), bars: true, label: short, least: 2, end,
+    series: [{ name: "peak", figure: short(Math.max(...rates)), values: rates }],
+  });
+
+  const busy = points.filter((point) => point.batches).slice(-RATE_SECONDS), batches = sum(busy.map((point) => point.batches));
+  const means = overview.phases.map((_, at) => sum(busy.map((point) => point.phases[at])) / batches);
+  draw(byId("phases"), {
+    headline: batches ? duration(sum(means)) : "", bars: true, label: duration, least: 1, end,
+    series: overview.phases.map((name, at) => ({
+      name, figure: batches ? duration(means[at]) : "",
+      values: points.map((point) => (point.batches ? point.phases[at] / point.batches : 0)),
+    })),
+  });
+
+  draw(byId("size"), {
+    label: short, least: 2, end,
+    series: ["edges", "vertices"].map((name) => ({ name, figure: short(overview[name]), values: points.map((point) => point[name]) })),
+  });
 }

@@ -1,147 +1,104 @@
-// Asks /overview once a second. Text from the graph only ever enters the page as textContent.
+// Asks /overview once a second, says how the run stands, and joins the parts of the page.
 
-import { draw, element } from "./charts.js";
+import { forgetAlerts, onPaging, showAlerts, wantedPage } from "./alerts.js";
+import { showCharts } from "./charts.js";
+import { byId, counted, get, run, say, whole } from "./common.js";
+import { answer, lookUp } from "./lookup.js";
+import { forgetPicture, offerColours, parts, picture, redraw, showPicture } from "./picture.js";
 
-const IDLE_SECONDS = 3, RATE_SECONDS = 5, LONGEST_PATH = 200;
-const NAME_COLUMNS = /^(vertex|(\w+_)?parent|nearest|component|center)$/;
-const byId = (id) => document.getElementById(id);
-const sum = (values) => values.reduce((total, value) => total + value, 0);
-const whole = new Intl.NumberFormat("en").format;
-const short = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
-const exact = new Intl.NumberFormat("en", { maximumSignificantDigits: 10 }).format;
-const duration = (ms) => (ms >= 1000 ? `${short(ms / 1000)} s` : ms >= 1 ? `${short(ms)} ms` : `${short(ms * 1000)} µs`);
-const cell = (value) => (value === null ? "none" : typeof value === "number" ? exact(value) : value);
+const IDLE_SECONDS = 4, SILENCE_MS = 1500, FIGURES = ["batch", "updates", "vertices", "edges"];
+const answers = [answer, picture, parts];
 
-// A vertex's number can have more digits than JavaScript's numbers hold.
-const keepDigits = (key, value, context) =>
-  Number.isInteger(value) && !Number.isSafeInteger(value) ? context?.source ?? value : value;
-
-async function get(route, seconds) {
-  const url = new URL(route, location.origin + location.pathname);
-  const response = await fetch(url, { signal: AbortSignal.timeout(1000 * seconds) });
-  return { status: response.status, body: JSON.parse(await response.text(), keepDigits) };
+// While it is `stale`, all that the page shows is from before.
+function showState(text, kind, notice = "", stale = false) {
+  say("state", text);
+  say("notice", notice);
+  byId("state").className = kind;
+  if (document.body.classList.contains("stale") && !stale) answers.forEach((each) => each.dropError());
+  document.body.classList.toggle("stale", stale);
 }
 
-function showState(text, kind = "") {
-  if (byId("state").textContent !== text) Object.assign(byId("state"), { textContent: text, className: kind });
+function showTrouble(text, kind, cause) {
+  const old = run.overview ? ` What is shown below is from before, up to batch ${whole(run.overview.batch)}.` : "";
+  showState(text, kind, `${cause[0].toUpperCase()}${cause.slice(1)}.${old}`, true);
 }
 
-// An entry for every second shown. The one that is still running is left out, as its counts would look like a drop.
-function timeline({ seconds, now, kept, ended }) {
-  const end = Math.floor(now) + (ended ? 1 : 0), span = [30, 60, 120].find((each) => each >= end) ?? kept;
-  const known = seconds.map(([second, batches, updates, vertices, edges, phases]) =>
-    ({ second, batches, updates, vertices, edges, phases }));
-  return Array.from({ length: span }, (_, at) => {
-    const second = end - span + at, last = known.findLast((entry) => entry.second <= second);
-    return last?.second === second ? last : { batches: 0, updates: 0, vertices: last?.vertices ?? null, edges: last?.edges ?? null };
-  });
-}
-
-function showCharts(overview) {
-  const points = timeline(overview), end = overview.ended ? "end" : "now";
-  const rates = points.map((point) => point.updates);
-  const recent = rates.slice(-Math.max(1, Math.min(RATE_SECONDS, Math.floor(overview.now))));
-  draw(byId("rate"), {
-    headline: overview.ended ? "" : short(sum(recent) / recent.length), bars: true, label: short, least: 2, end,
-    series: [{ name: "peak", figure: short(Math.max(...rates)), values: rates }],
-  });
-
-  const busy = points.filter((point) => point.batches).slice(-RATE_SECONDS), batches = sum(busy.map((point) => point.batches));
-  const means = overview.phases.map((_, at) => sum(busy.map((point) => point.phases[at])) / batches);
-  draw(byId("phases"), {
-    headline: batches ? duration(sum(means)) : "", bars: true, label: duration, least: 1, end,
-    series: overview.phases.map((name, at) => ({
-      name, figure: batches ? duration(means[at]) : "",
-      values: points.map((point) => (point.batches ? point.phases[at] / point.batches : 0)),
-    })),
-  });
-
-  draw(byId("size"), {
-    label: short, least: 2, end,
-    series: ["edges", "vertices"].map((name) => ({ name, figure: short(overview[name]), values: points.map((point) => point[name]) })),
-  });
-}
-
-function vertexButton(name) {
-  const button = Object.assign(element("button", name, "vertex"), { title: name });
-  button.addEventListener("click", () => {
-    byId("from").value = name;
-    byId("to").value = "";
-    lookUp(String(name), "");
-    byId("lookup").scrollIntoView({ block: "nearest" });
-  });
-  return button;
-}
-
-function holding(tag, ...children) {
-  const node = element(tag);
-  node.append(...children);
-  return node;
-}
-
-let changesShown = "";
-function showChanges({ latest, watch, followed }) {
-  byId("feed-title").textContent = watch.length ? "Latest alerts" : "Latest changes";
-  byId("watch").textContent = watch.join(", ");
-  byId("no-changes").hidden = latest.length > 0;
-  byId("no-changes").textContent = followed.length ? "Nothing yet." : "No analytic of this run reports changes.";
-  if (changesShown === (changesShown = JSON.stringify(latest))) return; // keeps the focus and the selection
-  byId("changes").parentNode.classList.toggle("timed", latest.some((row) => row.time));
-  byId("changes").replaceChildren(...latest.map((row) => holding(
-    "tr",
-    element("td", whole(row.batch)),
-    element("td", row.time?.replace("T", " ").replace(/(\.\d+)?Z$/, " UTC") ?? "", "time"),
-    holding("td", vertexButton(row.vertex)),
-    element("td", row.analytic),
-    holding("td", element("bdi", cell(row.old), "hint"), " → ", element("bdi", cell(row.new))),
-  )));
-}
-
-let overview = null;
-async function refresh() {
-  try {
-    const { status, body } = await get("overview", 10);
-    if (status !== 200) return showState(status === 503 ? "not ready" : "refused", status === 503 ? "" : "lost");
-    overview = body;
-  } catch {
-    return showState("no connection", "lost");
+function showStanding({ seconds, now, ended, working, source, resumed, rejected }) {
+  const [second, batches] = seconds.at(-1), notes = [];
+  if (source?.trouble) notes.push(`The source is in trouble: ${source.trouble}`);
+  if (resumed) {
+    const earlier = resumed.rows ? `The table begins with the latest ${counted(resumed.rows, "row")} from its files.` : "The table begins there.";
+    notes.push(`This run was resumed after batch ${whole(resumed.batch)}. ${earlier}`);
   }
-  const [second, batches] = overview.seconds.at(-1), live = batches > 0 && overview.now - second < IDLE_SECONDS + 1;
-  showState(overview.ended ? "input ended" : live ? "live" : "waiting", live && !overview.ended ? "live" : "");
-  byId("about").textContent = [overview.input === "-" ? "standard input" : overview.input, ...overview.analytics].join(" · ");
-  for (const name of ["batch", "updates", "vertices", "edges"]) byId(name).textContent = whole(overview[name]);
-  showCharts(overview);
-  showChanges(overview);
-}
-
-function answerOf({ path, ...values }) {
-  const { batch, ...shown } = path === undefined ? values : { ...values, edges: path && path.length - 1 };
-  const list = holding("dl", ...Object.entries(shown).map(([name, value]) => holding(
-    "div", element("dt", name), holding("dd", value !== null && NAME_COLUMNS.test(name) ? vertexButton(value) : cell(value)),
-  )));
-  const parts = [element("p", `After batch ${whole(batch)}`, "hint"), path === null ? element("p", "There is no path.") : list];
-  if (path) {
-    const steps = path.length > LONGEST_PATH ? [...path.slice(0, LONGEST_PATH - 1), null, path.at(-1)] : path;
-    parts.push(holding("ol", ...steps.map((name) => holding("li", name === null ? "…" : vertexButton(name)))));
-  }
-  return parts;
+  const [text, kind] =
+    ended ? ["input ended", ""]
+    : source?.trouble ? ["source away", "lost"]
+    : batches > 0 && now - second < IDLE_SECONDS ? ["live", "live"]
+    : [working ? "applying a batch" : "waiting", ""];
+  showState(text, kind, notes.join("\n"));
+  const lag = source?.lag ?? null;
+  byId("lag").parentNode.hidden = lag === null;
+  byId("rejected").parentNode.hidden = rejected === undefined;
+  if (lag !== null) say("lag", `${whole(lag)} ${source.unit}`);
+  if (rejected !== undefined) say("rejected", whole(rejected));
 }
 
 let asked = 0;
-async function lookUp(from, to) {
-  const route = to ? `path?${new URLSearchParams({ source: from, target: to })}` : `vertex?${new URLSearchParams({ name: from })}`;
-  const number = ++asked;
-  const { status, body } = await get(route, 40).catch(() => ({ body: { error: "the server does not answer" } }));
-  if (number === asked) byId("answer").replaceChildren(...(status === 200 ? answerOf(body) : [element("p", body.error, "error")]));
+async function refresh() {
+  const number = ++asked, page = wantedPage();
+  const silence = setTimeout(() => number === asked && showTrouble("no answer", "lost", "the server does not answer"), SILENCE_MS);
+  const { status, body } = await get("overview", page, 10);
+  clearTimeout(silence);
+  if (number !== asked) return;
+  if (status === 0) return showTrouble("no connection", "lost", body.error);
+  if (status === 401) return showTrouble("refused", "lost", "the token is missing or wrong: reload this page to give it");
+  if (status !== 200) return showTrouble(...(status === 503 ? ["not ready", ""] : ["refused", "lost"]), body.error);
+  if (body.run !== run.overview?.run) {
+    offerColours(body);
+    if (run.overview) {
+      forgetAlerts();
+      forgetPicture();
+      answer.clear();
+    }
+  }
+  run.overview = body;
+  showStanding(body);
+  say("about", [body.input === "-" ? "standard input" : body.input, ...body.analytics].join(" · "));
+  for (const name of FIGURES) say(name, whole(body[name]));
+  showCharts(body);
+  showAlerts(page);
 }
 
-byId("ask").addEventListener("submit", (event) => {
-  event.preventDefault();
-  lookUp(byId("from").value, byId("to").value);
+let origin = null; // where Escape leads back to
+addEventListener("choose", ({ detail }) => {
+  if (!byId("explain").contains(document.activeElement)) origin = document.activeElement;
+  if (detail.vertex !== undefined && !detail.path) {
+    [byId("from").value, byId("to").value] = [detail.vertex, ""];
+    lookUp(detail.vertex, "", false);
+  }
+  byId("explain").focus({ preventScroll: true });
+  showPicture(detail).then(() => byId("explain").scrollIntoView({ block: "nearest" }));
 });
-addEventListener("resize", () => overview && showCharts(overview));
+byId("explain").addEventListener("keydown", ({ key }) => key === "Escape" && (origin?.isConnected ? origin : byId("from")).focus());
+
+byId("ask").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  forgetPicture();
+  const to = byId("to").value, body = await lookUp(byId("from").value, to.trim() && to, true);
+  if (body?.path) showPicture({ path: body.path.map(String) });
+  else if (body?.vertex !== undefined) showPicture({ vertex: String(body.vertex) });
+});
+
+let width = innerWidth;
+addEventListener("resize", () => {
+  if (width === (width = innerWidth)) return; // a phone's keyboard changes only the height
+  if (run.overview) showCharts(run.overview);
+  redraw();
+});
+onPaging(refresh);
+setInterval(() => answers.forEach((each) => each.tick()), 500);
 
 function keepRefreshing() {
-  (document.hidden && overview ? Promise.resolve() : refresh()).finally(() => setTimeout(keepRefreshing, 1000));
+  (document.hidden && run.overview ? Promise.resolve() : refresh()).finally(() => setTimeout(keepRefreshing, 1000));
 }
 keepRefreshing();

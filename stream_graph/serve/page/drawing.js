@@ -1,0 +1,89 @@
+// A part of the graph as SVG: arrows, weights, a ring or a path picked out, and a colour for each vertex's value.
+
+import { element, isName, quantity, shape, short, valueText } from "./common.js";
+import { labelsOf, layOut } from "./layout.js";
+
+const RADIUS = 9, CORE_RADIUS = 13, SHADES = 5, HUES = 11, MOST_LABELS = 30;
+export const isNarrow = (width) => width < 480;
+
+// A class for each value, and the legend's items.
+export function coloursOf(values, kind) {
+  const known = [...new Set(values.filter((value) => value !== null))];
+  const item = (colour, text) => element("li", colour, element("span", "", text));
+  const missing = values.includes(null) ? [item("no-value", valueText(null, kind))] : [];
+  if (isName(kind) || known.some((value) => typeof value === "string")) {
+    const hues = new Map(known.map((value, at) => [value, at < HUES ? `series-${at}` : "no-value"]));
+    const legend = known.slice(0, HUES).map((value) => item(hues.get(value), String(value)));
+    const others = known.length > HUES ? [item("no-value", "others")] : missing;
+    return { of: (value) => hues.get(value) ?? "no-value", legend: [...legend, ...others] };
+  }
+  const least = Math.min(...known), most = Math.max(...known);
+  const shadeOf = (value) => (most > least ? Math.round(((SHADES - 1) * (value - least)) / (most - least)) : 2);
+  const legend = Array.from({ length: SHADES }, (_, shade) => known.filter((value) => shadeOf(value) === shade)).flatMap((alike, shade) => {
+    const ends = [Math.min(...alike), Math.max(...alike)].map((value) => quantity(value < 1e4 ? Number(value.toPrecision(4)) : Math.round(value)));
+    return alike.length ? [item(`shade-${shade}`, [...new Set(ends)].join(" to "))] : [];
+  });
+  return { of: (value) => (value === null ? "no-value" : `shade-${shadeOf(value)}`), legend: [...legend, ...missing] };
+}
+
+function towards(from, to, distance) {
+  const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
+  return { x: from.x + ((to.x - from.x) * distance) / length, y: from.y + ((to.y - from.y) * distance) / length };
+}
+
+const radiusOf = (place) => (place.hops ? RADIUS : CORE_RADIUS);
+const point = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
+
+// The line, the arrow's head, and where the weight goes. A bend keeps opposite edges, and those across the middle, apart.
+function curve(from, to, bend) {
+  if (from === to) {
+    return { line: `M${point({ x: from.x + 6, y: from.y - 5 })}c26 -22 26 32 0 10`, head: "", middle: { x: from.x + 38, y: from.y } };
+  }
+  const pull = { x: (from.x + to.x) / 2 + bend * (to.y - from.y), y: (from.y + to.y) / 2 - bend * (to.x - from.x) };
+  const start = towards(from, pull, radiusOf(from)), tip = towards(to, pull, radiusOf(to) + 2), base = towards(tip, pull, 9);
+  const wing = (side) => ({ x: base.x + side * 0.45 * (tip.y - base.y), y: base.y - side * 0.45 * (tip.x - base.x) });
+  const middle = { x: (from.x + 2 * pull.x + to.x) / 4, y: (from.y + 2 * pull.y + to.y) / 4 };
+  const line = (end) => `M${point(start)}Q${point(pull)} ${point(end)}`;
+  return { line: line(tip), shaft: line(base), head: `M${point(tip)}L${point(wing(1))}L${point(wing(-1))}z`, middle };
+}
+
+export const edgeText = ({ source, target, weight }, directed) =>
+  `${source} ${directed ? "→" : "–"} ${target}${weight === undefined ? "" : `: ${quantity(weight)}`}`;
+
+// An edge may be `picked` or `gone`, and a vertex `gone`. A vertex has a `colour`, and a `value` as text.
+export function drawGraph({ core, vertices, edges, directed }, width, onVertex, onEdge) {
+  const height = isNarrow(width) ? 400 : 470, places = layOut(core, edges, width, height, isNarrow(width) ? 38 : 60);
+  const labels = labelsOf([...places.keys()], isNarrow(width) ? 10 : 15), lines = [], weights = [];
+  for (const edge of edges.toSorted((one, other) => Boolean(one.picked) - Boolean(other.picked))) {
+    const [from, to] = [edge.source, edge.target].map((name) => places.get(name)), isFar = from.hops > 0 && to.hops > 0;
+    const hasTwin = edges.some((other) => other.source === edge.target && other.target === edge.source);
+    const { line, shaft = line, head, middle } = curve(from, to, hasTwin || (isFar && from.hops === to.hops) ? 0.13 : 0);
+    const kinds = `${edge.picked ? "picked" : isFar ? "far" : ""} ${edge.gone ? "gone" : ""}`;
+    const node = shape(
+      "g", { class: `edge ${kinds}` }, shape("title", {}, edgeText(edge, directed)), shape("path", { d: line, class: "target" }),
+      shape("path", { d: directed ? shaft : line }), ...(directed ? [shape("path", { d: head, class: "head" })] : []),
+    );
+    if (!edge.gone) node.addEventListener("click", () => onEdge(edge));
+    lines.push(node);
+    if (edge.gone || (edge.weight !== undefined && (edge.picked || edges.length <= (isFar ? 1 : 2) * MOST_LABELS))) {
+      weights.push(shape("text", { x: middle.x, y: middle.y + 4, class: `weight ${kinds}` }, edge.gone ? "gone" : short(edge.weight)));
+    }
+  }
+  const dots = vertices.filter(({ name }) => places.has(name)).map(({ name, colour, value, gone }) => {
+    const place = places.get(name), radius = radiusOf(place), told = [name, gone ? "gone" : value].filter(Boolean).join(", ");
+    const kinds = `${colour} ${place.hops ? "" : "core"} ${gone ? "gone" : ""} ${place.hops > 1 && places.size > MOST_LABELS ? "quiet" : ""}`;
+    const node = shape(
+      "g", { class: `node ${kinds}`, transform: `translate(${point(place)})`, tabindex: 0, role: "button", "aria-label": told },
+      shape("title", {}, told), shape("circle", { r: 20, class: "target" }), shape("circle", { r: radius }),
+      shape("text", { y: place.y < height / 2 - 1 ? -radius - 6 : radius + 14 }, labels.get(name)),
+    );
+    node.addEventListener("click", () => onVertex(name));
+    node.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      onVertex(name);
+    });
+    return node;
+  });
+  return shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": "The picture" }, ...lines, ...weights, ...dots);
+}
