@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import time
 
 import pytest
 
@@ -44,3 +45,56 @@ def look_up(browser, vertex, target=""):
         browser.find_element("id", box).clear()
         browser.find_element("id", box).send_keys(name)
     browser.find_element("css selector", "#ask button").click()
+
+
+def texts(browser, selector):
+    script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.textContent)"
+    return browser.execute_script(script, selector)
+
+
+def click(browser, selector):
+    browser.find_element("css selector", selector).click()
+
+
+def press(browser, *keys):
+    browser.switch_to.active_element.send_keys(*keys)
+
+
+def prefer(browser, scheme):
+    features = [{"name": "prefers-color-scheme", "value": scheme}]
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+
+
+def is_in_view(browser, selector):
+    """Whether all of them are displayed, uncut, within the screen's width."""
+    script = """return [...document.querySelectorAll(arguments[0])].map((each) => {
+        const box = each.getBoundingClientRect(), width = document.documentElement.clientWidth;
+        return box.width > 0 && box.left >= 0 && box.right <= width && !(each.scrollWidth > box.width + 1);
+    })"""
+    return set(browser.execute_script(script, selector)) == {True}
+
+
+def contrast(browser, selector):
+    """The WCAG ratio of an element's text to its background, which lies on the page's."""
+    script = """const style = getComputedStyle(document.querySelector(arguments[0]));
+        const pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+        return [getComputedStyle(document.body).backgroundColor, style.backgroundColor, style.color].map((colour) => {
+            pen.fillStyle = colour;
+            pen.fillRect(0, 0, 1, 1);
+            return [...pen.getImageData(0, 0, 1, 1).data].slice(0, 3);
+        }).slice(1)"""
+    darker, lighter = sorted(map(_luminance, browser.execute_script(script, selector)))
+    return (lighter + 0.05) / (darker + 0.05)
+
+
+def _luminance(colour):
+    linear = [part / 255 / 12.92 if part <= 10 else ((part / 255 + 0.055) / 1.055) ** 2.4 for part in colour]
+    return 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2]
+
+
+def wait_for(condition):
+    """The page asks once a second, and needs nothing compiled."""
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.03)

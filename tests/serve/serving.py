@@ -4,7 +4,6 @@ import contextlib
 import json
 import re
 import socket
-from urllib.parse import urlsplit
 
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
@@ -20,7 +19,7 @@ from tests.cli.running import started, wait_for
 class Served:
     def __init__(self, process, client):
         self.process, self.client = process, client
-        self.url = str(client.base_url)
+        self.url, self.port = str(client.base_url), client.base_url.port
 
     def get(self, route, status=200, **parameters):
         response = self.client.get(route, params=parameters or None)
@@ -44,7 +43,7 @@ class Served:
         wait_for(reached)
 
     def connect(self):
-        return socket.create_connection(("127.0.0.1", urlsplit(self.url).port), timeout=120)
+        return socket.create_connection(("127.0.0.1", self.port), timeout=120)
 
     @contextlib.contextmanager
     def events(self, **options):
@@ -60,8 +59,8 @@ def _refuse(constant):
 
 
 @contextlib.contextmanager
-def serving(arguments, **options):
-    with started(f"{arguments} --serve 0 --quiet -threads=2", **options) as process:
+def serving(arguments, port=0, **options):
+    with started(f"{arguments} --serve {port} --quiet -threads=2", **options) as process:
         said = ""
         while not (found := re.search(r"http://127\.0\.0\.1:\d+", said)):
             line = process.stderr.readline().decode()

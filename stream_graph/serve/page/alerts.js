@@ -19,18 +19,25 @@ function side(text, { analytic, is_text }) {
   return kind === "distance" && text.endsWith("inf") ? "unreachable" : quantity(text);
 }
 
+function changeCells(row) {
+  const [old, now] = [side(row.old, row), side(row.new, row)];
+  const alert = { ...row, text: `${row.analytic} of ${row.vertex} went from ${old} to ${now}` };
+  return [
+    element("td", "who", vertexButton(row.vertex, { alert })),
+    element("td", "", row.analytic),
+    element("td", "change", element("bdi", "hint", old), " → ", element("bdi", "", now)),
+  ];
+}
+
+function ringCells(alert) {
+  const { ring } = alert, names = ring.flatMap((name) => [" → ", element("bdi", "", name)]).slice(1);
+  const cell = element("td", "who", button("vertex ring", () => choose({ ring, alert }), `ring of ${ring.length}: `, ...names));
+  return [Object.assign(cell, { colSpan: 3 })];
+}
+
 function rowOf(row) {
-  const { ring } = row, [old, now] = ring ? [] : [side(row.old, row), side(row.new, row)];
-  const alert = { ...row, text: ring ? "" : `${row.analytic} of ${row.vertex} went from ${old} to ${now}` };
-  const names = ring && [...ring, ring[0]].flatMap((name) => [" → ", element("bdi", "", name)]).slice(1);
-  const node = element(
-    "tr", "",
-    element("td", "batch", whole(row.batch)),
-    element("td", "time", clock(row.time)),
-    element("td", "who", ring ? button("vertex ring", () => choose({ ring, alert }), ...names) : vertexButton(row.vertex, { alert })),
-    element("td", "what", row.analytic),
-    element("td", "change", ...(ring ? [`ring of ${ring.length}`] : [element("bdi", "hint", old), " → ", element("bdi", "", now)])),
-  );
+  const when = [element("td", "batch", whole(row.batch)), element("td", "time", clock(row.time))];
+  const node = element("tr", "", ...when, ...(row.ring ? ringCells(row) : changeCells(row)));
   node.dataset.number = row.number;
   return node;
 }

@@ -47,6 +47,21 @@ function curve(from, to, bend) {
   return { line: line(tip), shaft: line(base), head: `M${point(tip)}L${point(wing(1))}L${point(wing(-1))}z`, middle };
 }
 
+// A label goes to the side of its vertex that is farthest from the edges there, so that it hides no arrow.
+function labelPlace(place, neighbours, room) {
+  const radius = radiusOf(place), sides = [
+    { angle: -Math.PI / 2, x: 0, y: -radius - 6, "text-anchor": "middle" },
+    { angle: Math.PI / 2, x: 0, y: radius + 14, "text-anchor": "middle" },
+    ...(room.right ? [{ angle: 0, x: radius + 5, y: 4, "text-anchor": "start" }] : []),
+    ...(room.left ? [{ angle: Math.PI, x: -radius - 5, y: 4, "text-anchor": "end" }] : []),
+  ];
+  const crowding = ({ angle, x }) =>
+    Math.max(0, ...neighbours.map((other) => Math.cos(angle - Math.atan2(other.y - place.y, other.x - place.x)))) - (x ? 0.25 : 0);
+  const isFree = (side) => crowding(side) < 0.2, choices = sides.slice(0, 2).some(isFree) ? sides.slice(0, 2) : sides;
+  const { angle, ...best } = choices.reduce((one, other) => (crowding(other) < crowding(one) ? other : one));
+  return best;
+}
+
 export const edgeText = ({ source, target, weight }, directed) =>
   `${source} ${directed ? "→" : "–"} ${target}${weight === undefined ? "" : `: ${quantity(weight)}`}`;
 
@@ -65,17 +80,19 @@ export function drawGraph({ core, vertices, edges, directed }, width, onVertex, 
     );
     if (!edge.gone) node.addEventListener("click", () => onEdge(edge));
     lines.push(node);
-    if (edge.gone || (edge.weight !== undefined && (edge.picked || edges.length <= (isFar ? 1 : 2) * MOST_LABELS))) {
+    if (edge.gone || (edge.weight !== undefined && (edge.picked || edges.length <= ((isFar ? 1 : 2) * MOST_LABELS) / (isNarrow(width) ? 3 : 1)))) {
       weights.push(shape("text", { x: middle.x, y: middle.y + 4, class: `weight ${kinds}` }, edge.gone ? "gone" : short(edge.weight)));
     }
   }
   const dots = vertices.filter(({ name }) => places.has(name)).map(({ name, colour, value, gone }) => {
     const place = places.get(name), radius = radiusOf(place), told = [name, gone ? "gone" : value].filter(Boolean).join(", ");
     const kinds = `${colour} ${place.hops ? "" : "core"} ${gone ? "gone" : ""} ${place.hops > 1 && places.size > MOST_LABELS ? "quiet" : ""}`;
+    const neighbours = edges.flatMap(({ source, target }) => (source === target ? [] : source === name ? [target] : target === name ? [source] : []));
+    const label = labels.get(name), reach = radius + 7.5 * label.length, room = { left: place.x > reach, right: width - place.x > reach };
     const node = shape(
       "g", { class: `node ${kinds}`, transform: `translate(${point(place)})`, tabindex: 0, role: "button", "aria-label": told },
       shape("title", {}, told), shape("circle", { r: 20, class: "target" }), shape("circle", { r: radius }),
-      shape("text", { y: place.y < height / 2 - 1 ? -radius - 6 : radius + 14 }, labels.get(name)),
+      shape("text", labelPlace(place, neighbours.map((other) => places.get(other)), room), label),
     );
     node.addEventListener("click", () => onVertex(name));
     node.addEventListener("keydown", (event) => {

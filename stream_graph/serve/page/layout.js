@@ -35,7 +35,7 @@ function spread(circle, gap) {
 // For each name its x and y, and its `hops` from the core.
 export function layOut(core, edges, width, height, margin) {
   const circles = circlesOf(core, edges), places = new Map(), outer = circles.length - 1;
-  const innermost = core.length === 1 ? 0 : outer ? 0.56 : 0.9;
+  const innermost = core.length === 1 ? 0 : outer ? 0.56 : 0.92;
   circles.forEach((circle, hops) => circle.forEach(({ name, angle }, at) => {
     const inset = hops && circle.length > CROWDED && at % 2 ? (0.24 * (1 - innermost)) / outer : 0;
     const radius = innermost + (hops && ((1 - innermost) * hops) / outer) - inset;

@@ -16,6 +16,12 @@ export function forgetPicture() {
 const stepsOf = (names) => names.slice(1).map((target, at) => ({ source: names[at], target }));
 const coreOf = ({ vertex, ring, path }) => (vertex === undefined ? ring ?? path.slice(0, PLACES_DRAWN) : [vertex]);
 
+// A phone has no room for the neighbours of a ring or a path.
+function only(names, { vertices, edges, directed }) {
+  const has = (name) => names.includes(String(name));
+  return { directed, vertices: vertices.filter((each) => has(each.vertex)), edges: edges.filter((edge) => has(edge.source) && has(edge.target)) };
+}
+
 // `chosen` has a `vertex` to be drawn in the middle, or a `ring` or a `path` to be picked out, or both.
 export async function showPicture(chosen) {
   forgetPicture();
@@ -28,7 +34,7 @@ export async function showPicture(chosen) {
     ? get("overview/way", coreOf(chosen).map((name) => ["name", name]))
     : get("neighborhood", { name: chosen.vertex, hops, limit });
   const body = await picture.ask("Waiting for the picture…", request);
-  if (body) drawn = body;
+  if (body) drawn = chosen.vertex === undefined && isNarrow(picture.node.clientWidth) ? only(coreOf(chosen), body) : body;
   redraw();
 }
 
