@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from stream_graph import Batch, Graph, StrongComponents, VerificationError
+from stream_graph.analytics.strong import components
 from tests.analytics.streams import assert_follows, every_stream, follow, follow_messages, twin_of
 from tests.effort import sampled
 
@@ -23,10 +24,12 @@ def test_components_among_real_messages(shared_data):
     assert_follows(follow_messages(shared_data, StrongComponents), expected_of)
 
 
-@pytest.mark.parametrize("seed", sampled(18))
-def test_components_split_and_merge_in_and_beside_the_largest(seed, monkeypatch):
+@pytest.mark.parametrize("least_giant", [4, 256])
+@pytest.mark.parametrize("seed", sampled(12))
+def test_components_split_and_merge_in_and_beside_the_largest(seed, least_giant, monkeypatch):
     """One-way streets along a line open and close, so that there are many components of many sizes."""
     monkeypatch.setattr(StrongComponents, "_least_budget", 1 << 30 if seed % 2 else 1500)
+    monkeypatch.setattr(components, "LEAST_GIANT", least_giant)
     rng = np.random.default_rng(seed)
     tails = rng.integers(60, size=260)
     tails, heads = rng.permutation(60)[np.array([tails, (tails + rng.integers(-3, 4, 260)) % 60])]
@@ -40,19 +43,21 @@ def test_components_split_and_merge_in_and_beside_the_largest(seed, monkeypatch)
         assert strong.to_dict() == {vertex: label for vertex, (label,) in expected.items()}
         assert strong.count == len(set(expected.values()))
         repairs += not strong._recomputed
-    assert repairs > (190 if seed % 2 else 50)
+    assert repairs > (190 if seed % 2 and least_giant > 60 else 50)
 
 
-def test_changes_inside_a_giant_component_are_repaired():
-    rng = np.random.default_rng(0)
-    tails, heads = rng.integers(20_000, size=(2, 80_000))
-    graph = Graph.from_edges(tails, heads)
+@pytest.mark.parametrize("giants", [1, 4])
+def test_changes_inside_giant_components_are_repaired(giants):
+    rng, size = np.random.default_rng(0), 20_000 // giants
+    tails, heads = rng.integers(size, size=(2, 84_000)) + size * rng.integers(giants, size=84_000)
+    heads[:80_000:500] = rng.integers(tails[:80_000:500], 20_000)  # each leads to the later ones
+    graph = Graph.from_edges(tails[:80_000], heads[:80_000])
     strong, changed = StrongComponents(graph), 0
     for first in range(0, 4000, 100):
         graph.remove_edges(tails[first : first + 100], heads[first : first + 100])
         changed += len(strong.changed)
         assert not strong._recomputed
-        graph.add_edges(*rng.integers(20_000, size=(2, 100)))
+        graph.add_edges(tails[80_000 + first :][:100], heads[80_000 + first :][:100])
         assert not strong._recomputed
     assert changed > 50
     twin = nx.DiGraph(list(graph.edges()))

@@ -1,7 +1,7 @@
 """Strongly connected components.
 
 From scratch, one search orders the vertices by when it leaves them, and a second, against the edges and in the reverse
-of that order, meets one component at a time. A busy vertex of the largest then becomes the pivot for the repairs.
+of that order, meets one component at a time. Each large one then gets a busy vertex as its pivot for the repairs.
 
 Sharir, "A strong-connectivity algorithm and its applications in data flow analysis", 1981.
 """
@@ -14,7 +14,7 @@ from stream_graph.analytics.shared.contract import repair_of
 from stream_graph.analytics.shared.counting import NOTHING, Labelling
 from stream_graph.analytics.strong.checking import rightly_labelled
 from stream_graph.analytics.strong.repair import new_state, repair_components
-from stream_graph.analytics.strong.trees import NO_VERTEX, plant
+from stream_graph.analytics.strong.trees import plant
 from stream_graph.graph.hints import Name
 from stream_graph.graph.names.columns import Column, compare
 from stream_graph.graph.queries import GraphView
@@ -22,6 +22,9 @@ from stream_graph.graph.topology import Topology
 from stream_graph.runtime.jit import kernel
 from stream_graph.runtime.machine import non_negative, widened
 from stream_graph.store.adjacency import Adjacency, out_slots
+
+LEAST_GIANT = 256  # vertices
+_MOST_GIANTS = 100
 
 
 @kernel
@@ -95,14 +98,24 @@ class StrongComponents(Labelling):
         labels, order = np.full(topology.ids, NOTHING, np.int32), state.loose[: topology.num_vertices]
         _order_by_leaving(outgoing, topology.alive.copy(), state.ahead, np.empty(topology.ids, np.int64), order)
         _label(incoming, order, topology.names.column, state.ahead, labels)
-        sizes, tally = np.bincount(labels[order], minlength=1), state.zones.tally
-        tally.pivot, tally.moved = NO_VERTEX, 0
-        if sizes.max() > 1 and self._can_change and not self._always_recompute:
-            members = np.flatnonzero(labels == sizes.argmax())
-            tally.pivot = members[np.minimum(outgoing.degree[members], incoming.degree[members]).argmax()]
-            plant(state.from_pivot, state.zones, outgoing)
-            plant(state.to_pivot, state.zones, incoming)
+        if self._can_change and not self._always_recompute:
+            self._plant(topology, labels, order)
         return labels
+
+    def _plant(self, topology: Topology, labels: np.ndarray, order: np.ndarray) -> None:
+        state, outgoing, incoming = self._state, topology.outgoing, topology.incoming
+        in_order = labels[order]
+        sizes, least = np.bincount(in_order, minlength=1), max(LEAST_GIANT, len(order) // _MOST_GIANTS + 1)
+        giants = np.flatnonzero(sizes >= least).tolist() or [sizes.argmax()] * int(sizes.max() > 1)
+        degrees = np.minimum(outgoing.degree, incoming.degree)
+        groups = [np.flatnonzero(in_order == giant) for giant in giants]
+        groups.sort(key=lambda group: -group[-1])  # a component is left after all that it reaches
+        pivots = state.pivots[: len(groups)]
+        pivots[:] = [order[group[degrees[order[group]].argmax()]] for group in groups]
+        tally = state.zones.tally
+        tally.pivots, tally.too_large, tally.moved = len(pivots), 2 * least, 0
+        plant(state.from_pivots, state.zones, outgoing, pivots)
+        plant(state.to_pivots, state.zones, incoming, pivots[::-1].copy())
 
     def _verify(self, topology: Topology) -> None:
         self._expect(topology, rightly_labelled(topology, self._values), "component")

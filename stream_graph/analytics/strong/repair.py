@@ -1,8 +1,9 @@
 """Repair the strong components after a batch.
 
-The pivot's component is the vertices in both of its trees, so it is never searched. Any other lies within one zone. It
-is found by searching that zone forward and backward in turn until one side has no more to see, which costs only twice
-the smaller side. That is done where a new edge may have closed a ring, and for the pieces of a component that broke.
+A large component, a *giant*, is the vertices in both trees of its pivot, so it is never searched. Any other lies within
+one *zone*, of vertices with the same ranks. It is found by searching that zone forward and backward in turn until one
+side has no more to see, which costs only twice the smaller side. That is done where a new edge may have closed a ring,
+and for the pieces of a component that broke.
 """
 
 from typing import Any, NamedTuple
@@ -12,15 +13,17 @@ import numpy as np
 from stream_graph.analytics.shared.contract import VERTEX_COST, ByVertex, Cells, write
 from stream_graph.analytics.shared.counting import NOTHING, recount_labels
 from stream_graph.analytics.strong.trees import (
-    FROM_PIVOT,
+    FROM_PIVOTS,
+    MOST_PIVOTS,
+    MOVED,
     NO_VERTEX,
     SETTLED,
-    TO_PIVOT,
+    TO_PIVOTS,
+    Forest,
     Tally,
-    Tree,
     Zones,
     forget_moved,
-    repair_tree,
+    repair_forest,
 )
 from stream_graph.graph.names.columns import compare
 from stream_graph.graph.update.steps import Update
@@ -29,15 +32,16 @@ from stream_graph.runtime.machine import non_negative, widened
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED
 
-_BOTH = FROM_PIVOT | TO_PIVOT
-_ZONE = _BOTH | SETTLED
-_AHEAD, _BEHIND, _LOOSE, _BROKEN = 1, 2, 4, 8  # the bits of `seen`; the last is set at a component's label
+_ZONE = MOVED - 1  # both ranks, and SETTLED
+_AHEAD, _BEHIND, _LOOSE, _BROKEN, _GIANT = 1, 2, 4, 8, 16  # the bits of `seen`; the last two are set at a label
 
 
 class Strong(NamedTuple):
     zones: Zones
-    from_pivot: Tree
-    to_pivot: Tree
+    from_pivots: Forest
+    to_pivots: Forest
+    pivots: np.ndarray  # none reaches one before it
+    giants: np.ndarray  # beside them, their labels before the batch
     seen: Any  # by id; all 0 between batches
     ahead: Any  # the two queues of a search
     behind: Any
@@ -45,10 +49,18 @@ class Strong(NamedTuple):
 
 
 def new_state() -> Strong:
-    bits, vertices = ByVertex(np.uint8, 0), ByVertex(VERTEX)
-    parents, depths = ByVertex(np.int32, NO_VERTEX), ByVertex(np.int64)
-    trees = Tree(parents, depths, FROM_PIVOT), Tree(parents, depths, TO_PIVOT)
-    return Strong(Zones(bits, vertices, vertices, Tally()), *trees, bits, vertices, vertices, vertices)
+    vertices, parents, depths = ByVertex(VERTEX), ByVertex(np.int32, NO_VERTEX), ByVertex(np.int64)
+    zones = Zones(ByVertex(np.uint16, 0), vertices, vertices, Tally())
+    forests = Forest(parents, depths, FROM_PIVOTS), Forest(parents, depths, TO_PIVOTS)
+    by_pivot = np.empty(MOST_PIVOTS, np.int64), np.empty(MOST_PIVOTS, np.int64)
+    return Strong(zones, *forests, *by_pivot, ByVertex(np.uint8, 0), vertices, vertices, vertices)
+
+
+@inline
+def _is_in_giant(zones: Zones, vertex: int) -> bool:
+    """The two forests rank the pivots in opposite orders."""
+    bits = widened(zones.bits[vertex])
+    return (bits >> FROM_PIVOTS & MOST_PIVOTS) + (bits >> TO_PIVOTS & MOST_PIVOTS) == zones.tally.pivots + 1
 
 
 @inline
@@ -122,11 +134,13 @@ def _first_by_name(cells: Cells, one: int, other: int) -> int:
 
 @inline
 def _settle(update: Update, cells: Cells, state: Strong, start: int, goal: int) -> None:
-    """Label the component of two vertices, if they are in one and it is neither known yet nor the pivot's."""
+    """Label the component of two vertices, if they are in one and it is neither known yet nor a giant."""
     bits = state.zones.bits
-    if bits[start] & _ZONE != bits[goal] & _ZONE or bits[start] & _ZONE >= _BOTH:
+    if bits[start] & _ZONE != bits[goal] & _ZONE or bits[start] & SETTLED or _is_in_giant(state.zones, start):
         return
     members = state.zones.waiting[: _search(update.outgoing, update.incoming, state, start, goal, True)]
+    if len(members) >= state.zones.tally.too_large:
+        state.zones.tally.budget = -1
     label = start
     for member in members:
         label = _first_by_name(cells, widened(member), label)
@@ -145,16 +159,17 @@ def _loosen(state: Strong, vertex: int, count: int) -> int:
 
 
 @inline
-def _loosen_broken(update: Update, labels: np.ndarray, state: Strong, giant: int) -> int:
+def _loosen_broken(update: Update, labels: np.ndarray, state: Strong) -> int:
     """List the members of the small components that deletions have broken, and count them."""
     changes, bits, seen, count = update.changes, state.zones.bits, state.seen, 0
     for row, kind in enumerate(changes.kinds):
         tail, head = widened(changes.sources[row]), widened(changes.targets[row])
         label = labels[tail]
-        if kind == DELETED and label == labels[head] and label != giant and not seen[label] & _BROKEN:
-            zone = bits[tail] & _ZONE
-            holds = zone == bits[head] & _ZONE
-            if not (holds and (zone == _BOTH or _search(update.outgoing, update.incoming, state, tail, head, False))):
+        if kind == DELETED and label == labels[head] and not seen[label] & (_BROKEN | _GIANT):
+            holds = bits[tail] & _ZONE == bits[head] & _ZONE
+            if holds and not _is_in_giant(state.zones, tail):
+                holds = _search(update.outgoing, update.incoming, state, tail, head, False) > 0
+            if not holds:
                 seen[label] |= _BROKEN
     for row, kind in enumerate(changes.kinds):  # each member can still be reached from the head of a deleted edge
         if kind == DELETED and seen[labels[changes.targets[row]]] & _BROKEN:
@@ -171,43 +186,46 @@ def _loosen_broken(update: Update, labels: np.ndarray, state: Strong, giant: int
 
 
 @inline
-def _label_giant(cells: Cells, zones: Zones, giant: int) -> None:
-    """Give its label to those that joined the pivot's component; or a new one to all, if the first by name changed."""
-    label, members = giant, zones.moved[: zones.tally.moved]
+def _label_giant(cells: Cells, zones: Zones, pivot: int, giant: int) -> None:
+    """Give its label to those that joined a giant; or a new one to all, if the first by name has changed."""
+    zone, label, members = zones.bits[pivot] & _ZONE, giant, zones.moved[: zones.tally.moved]
     for member in members:
-        if zones.bits[member] & _BOTH == _BOTH:
+        if zones.bits[member] & _ZONE == zone:
             label = _first_by_name(cells, widened(member), label)
-    if label != giant or zones.bits[giant] & _BOTH != _BOTH:
-        label, count = zones.tally.pivot, 0
+    if label != giant or zones.bits[giant] & _ZONE != zone:
+        label, count = pivot, 0
         for vertex, bits in enumerate(zones.bits):
-            if bits & _BOTH == _BOTH:
+            if bits & _ZONE == zone:
                 label, zones.waiting[count] = _first_by_name(cells, vertex, label), vertex
                 count += 1
         members = zones.waiting[:count]
     for member in members:
-        if zones.bits[member] & _BOTH == _BOTH:
+        if zones.bits[member] & _ZONE == zone:
             write(cells, widened(member), label)
 
 
 def repair_components(update: Update, cells: Cells, state: Strong, budget: int) -> bool:
     zones, tally, labels = state.zones, state.zones.tally, cells.values
     tails, heads, kinds = update.changes.sources, update.changes.targets, update.changes.kinds
-    if tally.pivot != NO_VERTEX and not update.alive[tally.pivot]:
-        return False
     tally.budget = budget
-    giant = NOTHING if tally.pivot == NO_VERTEX else widened(labels[tally.pivot])
+    for place, pivot in enumerate(state.pivots[: tally.pivots]):
+        if not update.alive[pivot]:
+            return False
+        state.giants[place] = labels[pivot]
+        state.seen[labels[pivot]] |= _GIANT
     for vertex in update.added:
         write(cells, widened(vertex), widened(vertex))
-    repair_tree(state.from_pivot, zones, update.outgoing, update.incoming, tails, heads, kinds)
-    repair_tree(state.to_pivot, zones, update.incoming, update.outgoing, heads, tails, kinds)
-    count = _loosen_broken(update, labels, state, giant)
+    repair_forest(state.from_pivots, zones, update.outgoing, update.incoming, tails, heads, kinds)
+    repair_forest(state.to_pivots, zones, update.incoming, update.outgoing, heads, tails, kinds)
+    count = _loosen_broken(update, labels, state)
     if tally.budget < 0:
         return False
     for vertex in zones.moved[: tally.moved]:
-        if labels[vertex] == giant:
+        if state.seen[labels[vertex]] & _GIANT:
             count = _loosen(state, widened(vertex), count)
-    if giant != NOTHING:
-        _label_giant(cells, zones, giant)
+    for place in range(tally.pivots):
+        _label_giant(cells, zones, state.pivots[place], state.giants[place])
+        state.seen[state.giants[place]] &= ~_GIANT
     for vertex in state.loose[:count]:
         _settle(update, cells, state, widened(vertex), widened(vertex))
     for row, kind in enumerate(kinds):
