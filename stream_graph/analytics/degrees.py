@@ -22,7 +22,7 @@ from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.steps import Update
 from stream_graph.runtime.counters import Counters, counters
 from stream_graph.runtime.jit import helper, inline, kernel
-from stream_graph.runtime.machine import widened
+from stream_graph.runtime.machine import prefetch, widened
 from stream_graph.store.adjacency import Adjacency, out_slots
 from stream_graph.store.arc_changes import DELETED, INSERTED
 from stream_graph.store.listing import list_arcs
@@ -80,10 +80,12 @@ def _repair_side(update: Update, cells: Cells, state: Sums, side: int) -> bool:
         vertex = widened(end)
         if cells.is_written[_WIDTH * vertex + side]:
             continue
-        if rows[vertex] != _SCRATCH:
+        if not len(runs.weights):
+            weight = float(runs.degree[vertex])
+        elif rows[vertex] != _SCRATCH:
             weight = rounded(state.sums[rows[vertex]])
         else:
-            if len(runs.weights) and runs.degree[vertex] >= hubs.least_degree:
+            if runs.degree[vertex] >= hubs.least_degree:
                 if hubs.count + 1 == len(state.sums):
                     return False
                 hubs.count += 1
@@ -96,6 +98,10 @@ def _repair_side(update: Update, cells: Cells, state: Sums, side: int) -> bool:
 
 
 def _repair_degrees(update: Update, cells: Cells, state: Sums, budget: int) -> bool:
+    for ends in (update.changes.sources, update.changes.targets):
+        for end in ends:
+            prefetch(cells.values, _WIDTH * widened(end))
+            prefetch(cells.is_written, _WIDTH * widened(end))
     is_repaired = True
     for side in range(_IN if state.directed else _OUT, _OUT + 1):
         is_repaired = is_repaired and _repair_side(update, cells, state, side)

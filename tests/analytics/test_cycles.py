@@ -1,14 +1,17 @@
 """Rings, against networkx and against trying every path."""
 
+import csv
 import json
 import math
+import subprocess
+import sys
 from itertools import pairwise
 
 import networkx as nx
 import numpy as np
 import pytest
 
-from stream_graph import ArgumentError, Batch, Cycles, Graph, Op, VerificationError
+from stream_graph import ArgumentError, Batch, Cycles, Graph, Op, VerificationError, replay
 from stream_graph.analytics.cycles import cycles as cycles_module
 from stream_graph.analytics.cycles import rings
 from stream_graph.graph.events import checked_events
@@ -16,7 +19,15 @@ from stream_graph.graph.retention import history
 from stream_graph.graph.update import compacting
 from stream_graph.graph.update.block import block_of
 from tests.analytics.streams import as_text, batches_of, every_stream, follow, follow_messages, scattered
-from tests.pipeline.naive import DroppingModel, PartsModel, as_batch, drifting_events, random_events, with_random_keys
+from tests.pipeline.naive import (
+    DroppingModel,
+    PartsModel,
+    as_batch,
+    drifting_events,
+    random_events,
+    with_random_keys,
+    write_events,
+)
 
 
 @pytest.fixture
@@ -190,3 +201,20 @@ def test_what_cannot_be_answered_is_refused():
     for length in 2, 65, 3.5:
         with pytest.raises(ArgumentError, match="from 3 to 64"):
             Cycles(Graph(), length)
+
+
+@pytest.mark.parametrize("time_ordered", [False, True])
+def test_the_command_writes_the_rings_that_the_library_finds(time_ordered, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_events("events.csv", random_events(np.random.default_rng(2), 1500, 15, scattered))
+    graph = Graph(window=100, combine="sum")
+    cycles = Cycles(graph, time_ordered=time_ordered)
+    expected = [cycles.found for _ in replay(graph, "events.csv", batch_size=3)]
+    options = "-update_file=events.csv --window 100 --combine sum --batch-size 3 --analytics cycles --quiet"
+    outputs = "--cycles rings.csv --report report.csv" + " --cycle-time-ordered" * time_ordered
+    subprocess.run([sys.executable, "-m", "stream_graph", "apply", *options.split(), *outputs.split()], check=True)
+    with open("rings.csv") as rings_file, open("report.csv") as report:
+        found = [(int(row["batch"]), json.loads(row["cycle"])) for row in csv.DictReader(rings_file)]
+        counts = [int(row["cycles_found"]) for row in csv.DictReader(report)]
+    assert found == [(batch, ring) for batch, closed in enumerate(expected, 1) for ring in closed]
+    assert counts == [0, *map(len, expected)] and len(found) > 100

@@ -1,6 +1,7 @@
 """For each new edge, a shortest ring that it closes. The search has no cap, so none is missed."""
 
 import json
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -67,8 +68,13 @@ class Cycles(Analytic):
     def found(self) -> list[list[Name]]:
         """The last update's rings, each from the ends of its new edge on; sorted, or in the order of their events."""
         with self._current() as topology:
-            last = self._rings.tally.last
-            return self._named(topology, self._closing_rows(topology, last, last + 1)[0])
+            rings, last = self._rings, self._rings.tally.last
+            if not rings.counts[last]:
+                return []
+            starts = rings.starts[rings.ends[last] : rings.ends[last + 1] + 1].tolist()
+            names, low = topology.names.to_list(rings.vertices[starts[0] : starts[-1]]), starts[0]
+        found = [names[start - low : end - low] for start, end in pairwise(starts) if end - start > 2]
+        return found if self._time_ordered else sorted(found)
 
     def to_dict(self) -> dict[Any, Any]:
         """The last update's rings by their new edges. Of several events on one edge, the last with a ring counts."""
@@ -115,41 +121,26 @@ class Cycles(Analytic):
         used[:] = new_ids[np.minimum(used, len(new_ids) - 1)]  # only the last batch's are sure to be vertices
         return {"_rings": rings._replace(vertices=vertices), "_compacted_at": topology.counts.version}
 
-    def _closing_rows(self, topology: Topology, first: int, end: int) -> tuple[np.ndarray, np.ndarray]:
-        """The log's rows that hold the rings of some batches, in the order of output, and their batches' places."""
-        rings = self._rings
-        low, high = rings.ends[first], rings.ends[end]
-        closing = np.flatnonzero(rings.starts[low + 1 : high + 1] - rings.starts[low:high] > 2)
-        rows, places = low + closing, first + places_of(rings.ends[first + 1 : end + 1] - low)[closing]
-        if len(rows) > 1 and not self._time_ordered:
-            for side in 1, 0:
-                ids, at = np.unique(rings.vertices[rings.starts[rows] + side], return_inverse=True)
-                order = np.argsort(np.argsort(topology.names.argsort(ids))[at], kind="stable")
-                rows, places = rows[order], places[order]
-            order = np.argsort(places, kind="stable")
-            rows, places = rows[order], places[order]
-        return rows, places
-
-    def _named(self, topology: Topology, rows: np.ndarray) -> list[list[Name]]:
-        if not len(rows):
-            return []
-        starts, ends = self._rings.starts[rows], self._rings.starts[rows + 1]
-        low = starts.min()
-        names = topology.names.to_list(self._rings.vertices[low : ends.max()])
-        return [names[start:end] for start, end in zip((starts - low).tolist(), (ends - low).tolist(), strict=True)]
-
     def _ring_table(self, topology: Topology, batches: int, first: int = 0) -> pa.Table:
-        """The rings of the first `batches` of the last block."""
-        rings = self._rings
-        rows, places = self._closing_rows(topology, first, batches)
-        starts = rings.starts[rows]
+        """The rings of the first `batches` of the last block, each batch's in the order of `found`."""
+        rings, low, high = self._rings, self._rings.ends[first], self._rings.ends[batches]
+        lengths = np.diff(rings.starts[low : high + 1])
+        rows = np.flatnonzero(lengths > 2)
+        places = first + places_of(rings.ends[first + 1 : batches + 1] - low)[rows]
+        members = rings.vertices[rings.starts[low] : rings.starts[high]][np.repeat(lengths > 2, lengths)]
+        names, bounds = topology.names.to_list(members), [0, *np.cumsum(lengths[rows]).tolist()]
+        found = [names[start:end] for start, end in pairwise(bounds)]
+        if not self._time_ordered:
+            order = sorted(range(len(found)), key=list(zip(places.tolist(), found, strict=True)).__getitem__)
+            rows, found = rows[order], [found[row] for row in order]
+        starts = rings.starts[low + rows]
         return table_of(
             place=places,
-            time=with_nulls(rings.times[rows], np.full(len(rows), self._time_ordered)),
+            time=with_nulls(rings.times[low + rows], np.full(len(rows), self._time_ordered)),
             source=topology.names.to_arrow(rings.vertices[starts]),
             target=topology.names.to_arrow(rings.vertices[starts + 1]),
-            length=rings.starts[rows + 1] - starts,
-            cycle=strings_of(map(_as_json, self._named(topology, rows))),
+            length=lengths[rows],
+            cycle=strings_of(map(_as_json, found)),
         )
 
     def _figures(self, batches: int) -> np.ndarray:
@@ -184,6 +175,6 @@ def _require_events(topology: Topology) -> None:
         raise ArgumentError("rings in time order need a directed graph, as an event leads one way")
     if not topology.rules.window or topology.combine is None:
         raise ArgumentError(
-            "rings in time order need the time of every event, which a graph keeps only with a window and combine.\n"
+            "rings in time order need the time of every event, which a graph keeps only with a window and combine. "
             "Pass --window 30d --combine sum, or in Python make a Graph(window='30d', combine='sum')."
         )
