@@ -96,7 +96,8 @@ def _ours(work: Work) -> tuple[dict[str, float], np.ndarray]:
         done += size * count
     figures["checksum"] = checksum + _checksum(graph, work)
     figures["all new weights"] = _mean_time(index._weigh, [(graph._state.topology,)] * 3)
-    graph.add_edge(pairs[0][0], graph.shortest_path(*pairs[0])[:9][-1], 1)
+    nearby = graph.shortest_path(*pairs[0]) or pairs[0]
+    graph.add_edge(nearby[0], nearby[:9][-1], 1)
     figures["catching up with a new road"] = _mean_time(index._rebuild, [(graph._state.topology,)])
     index.verify()
     return figures, order

@@ -19,8 +19,8 @@ NO_ARC = -1
 _DEPTH = np.uint16
 _ARC = np.uint32
 # A square grid, the worst of maps, stays well within these. Any tiny graph does too.
-_ARCS_PER_VERTEX, _FREE_ARCS = 80, 1 << 18
-_TRIANGLES_FACTOR, _FREE_TRIANGLES = 40, 1 << 24  # the factor of vertices ** 1.5
+_ARCS_PER_VERTEX, _FREE_ARCS = 64, 1 << 18
+_TRIANGLES_FACTOR, _FREE_TRIANGLES = 20, 1 << 23  # the factor of vertices ** 1.5
 
 
 class Tree(NamedTuple):
@@ -76,7 +76,7 @@ def find_arc(hierarchy: Hierarchy, tail: int, head: int) -> int:
 
 def outline_of(roads: Adjacency, order: np.ndarray) -> Outline | None:
     """None if the hierarchy would be too large. Ids that are not in `order` come before it."""
-    count, vertices = len(roads.degree), np.count_nonzero(roads.degree)
+    count, vertices = len(roads.degree), int(np.count_nonzero(roads.degree))
     is_new = np.ones(count, np.bool_)
     is_new[order] = False
     ids, rank = np.concatenate([np.flatnonzero(is_new), order]).astype(VERTEX), np.empty(count, VERTEX)

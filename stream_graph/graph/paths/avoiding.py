@@ -31,7 +31,7 @@ def closed_arcs(topology: Topology, avoid: Any) -> np.ndarray:
             raise ArgumentError(f"avoid takes a list of (source, target), and {pair!r} is no such pair")
     if not pairs:
         return NONE_CLOSED
-    edges = checked_batch(*map(list, zip(*pairs, strict=True)))
+    edges = checked_batch([pair[0] for pair in pairs], [pair[1] for pair in pairs])
     topology.check_names(edges.sources)
     tails, heads = topology.find_all(edges.sources), topology.find_all(edges.targets)
     keys = arc_keys(tails, heads)
