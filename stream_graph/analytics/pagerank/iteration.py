@@ -26,6 +26,17 @@ from stream_graph.store.adjacency import Adjacency, out_slots
 
 _PERIOD = 8  # rounds between two extrapolations
 _SLOW = 0.9  # an error that shrinks by more than this times the damping in a round is worth one
+_TARGETS_AHEAD = 1024  # in slots
+_SHARES_AHEAD = 128
+
+
+@inline
+def _look_ahead(others: np.ndarray, slot: int, shares: np.ndarray) -> None:
+    """Fetch four shares that are soon needed. The processor's own look ahead ends at each run's mispredicted end."""
+    prefetch(others, slot + _TARGETS_AHEAD)
+    if slot + _SHARES_AHEAD + 4 <= len(others):
+        for step in range(4):
+            prefetch(shares, others[non_negative(slot + _SHARES_AHEAD + step)])
 
 
 @inline
@@ -33,14 +44,16 @@ def _sum_over(runs: Adjacency, vertex: int, shares: np.ndarray) -> int:
     """Unrolled by hand: LLVM would use gather instructions, which take twice as long, and a loop for the tail."""
     total, slot, others = 0, non_negative(runs.start[vertex]), runs.targets
     end = slot + runs.degree[vertex]
-    while slot + 4 <= end:
-        prefetch(others, slot + 128)
+    while slot + 4 < end:
+        _look_ahead(others, slot, shares)
         for step in range(4):
             total += shares[others[non_negative(slot + step)]]
         slot += 4
     if slot < end:
+        _look_ahead(others, slot, shares)
         for step in range(3):
-            total += shares[others[non_negative(min(slot + step, end - 1))]] * (slot + step < end)
+            total += shares[others[non_negative(min(slot + step, end - 1))]]
+        total += shares[others[non_negative(end - 1)]] * (end - slot - 3)  # which leaves the last one counted once
     return total
 
 
