@@ -25,6 +25,16 @@ def checked_events(batch: Batch, rules: Rules) -> Batch:
     return with_times(checked, batch.times) if rules.window else checked
 
 
+def in_a_row(batch: Batch) -> Batch:
+    """A reader's batch needs no check, but may be a view of a file's buffer that kernels cannot take."""
+    columns = batch.sources, batch.targets, batch.ops, batch.weights, batch.times
+    odd = [type(each) is np.ndarray and not (each.flags.c_contiguous and each.flags.aligned) for each in columns]
+    if not any(odd):
+        return batch
+    copies = [each.copy() if is_odd else each for each, is_odd in zip(columns, odd, strict=True)]
+    return Batch(*[*copies, batch.keys])
+
+
 def with_times(batch: Batch, times: Any) -> Batch:
     """A checked batch with these times: whole milliseconds since 1970, or numpy's datetime64."""
     if times is None:

@@ -23,6 +23,8 @@ from stream_graph.pipeline.sources.cutting import batch_ends
 from stream_graph.pipeline.watching import crossings
 from stream_graph.runtime.jit import work_clock
 
+_FIRST_ROW = np.zeros(1, np.int64)
+
 
 class Advancer:
     """Moves an engine, and the `position` that it is given, along a stream."""
@@ -47,7 +49,7 @@ class Advancer:
             seconds, batches = work_clock() - began, 1 if run is None else run.batches + 1
             self._pace = max(int(RUN_SECONDS * batches / max(seconds, 1e-6)), 1)
             applied = offered if batches == len(ends) else offered[: ends[batches - 1]]
-            starts = np.append(0, ends[: batches - 1])
+            starts = _FIRST_ROW if batches == 1 else np.append(0, ends[: batches - 1])
             rejects = self._take_rejects(reading, ends[:batches], row, run) if self._is_skipping else ()
             note = self._count(applied, starts, row, run, reading)
             _add_times(row, run, 1000 * read_seconds * len(applied) / len(block), 1000 * seconds)

@@ -85,6 +85,8 @@ class Attached(dict[str, Any]):
                 arguments |= {"recompute": settings.recompute, "_saved": saved.get(name)}
                 self[name] = ANALYTICS[name].load()(graph, **arguments)
             self[name] = self.pop(name)
+        living = graph._state.followers.living()
+        self.places = {name: living.index(analytic) for name, analytic in self.items()}  # among the graph's steps
         if "rules" in saved:
             self._refuse_changed_rules(saved["rules"])
 
@@ -130,12 +132,14 @@ class Attached(dict[str, Any]):
     def drawn_as(self, part: str) -> Any:
         return next((analytic for name, analytic in self.items() if ANALYTICS[name].drawn_as == part), None)
 
-    def add_columns(self, row: Row, topology: Topology, is_first: bool = False) -> None:
-        """Put their part of the last batch, or of the first computation, into a report row."""
+    def add_columns(self, row: Row, topology: Topology, step_ns: list[int] | None = None) -> None:
+        """Put their part of a batch whose steps took so long, or of the first computation, into a report row."""
         for name, analytic in self.items():
-            row[f"{name}_ms"] = 1000 * (analytic._first_seconds if is_first else float(analytic._seconds))
+            row[f"{name}_ms"] = 1000 * analytic._first_seconds if step_ns is None else step_ns[self.places[name]] / 1e6
         columns = {column: value for name in self for column, value in self.columns_of(name, topology).items()}
-        row.update(sorted(columns.items(), key=lambda item: item[0].endswith("_method")))
+        row.update(
+            sorted(columns.items(), key=lambda item: item[0].endswith("_method")) if step_ns is None else columns
+        )
 
     def columns_of(self, name: str, topology: Topology) -> Row:
         """What one of them reports of the last batch, beside its time."""

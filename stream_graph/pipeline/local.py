@@ -1,7 +1,6 @@
 """The engine of a run in one process: a `Graph` and its analytics."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ingest.options import ReadSummary
 from stream_graph.analytics.registry import ANALYTICS, Followed
 from stream_graph.errors import ArgumentError, MissingKeysError
 from stream_graph.graph.building import empty_topology
-from stream_graph.graph.events import checked_events
+from stream_graph.graph.events import in_a_row
 from stream_graph.graph.graph import Graph
 from stream_graph.graph.io.loading import load_file
 from stream_graph.graph.retention.rules import Rules
@@ -89,7 +88,7 @@ class LocalEngine:
         topology, effect = self._topology, loading_effect(self._core_rows, topology.num_edges)
         sizes = topology.num_vertices, topology.num_edges
         row = new_row(self._core_rows, effect, *sizes, topology.threads, self._store_seconds)
-        self._analytics.add_columns(row, topology, is_first=True)
+        self._analytics.add_columns(row, topology)
         if self._rules.window:
             row["window_ms"], row["expired"] = 0.0, self._core_expired
         self._last_row = row = row | rejected_column(self._settings, self._core_reading)
@@ -99,9 +98,10 @@ class LocalEngine:
         state = self._graph._state
         running = BlockRun(state, self._analytics, self._followed, RUN_SECONDS)
         try:
-            events = checked_events(block if self.uses_keys else replace(block, keys=None), self._rules)
             with state.lock:
-                run, self._last_row = running.apply(block_of(events, self._rules, ends), events.keys, self._last_row)
+                events = in_a_row(block)
+                keys = block.keys if self.uses_keys else None
+                run, self._last_row = running.apply(block_of(events, self._rules, ends), keys, self._last_row)
         except ArgumentError as error:
             raise in_the_commands_words(error, self._settings) from None
         return run, self._last_row

@@ -9,6 +9,7 @@ from stream_graph.analytics.registry import Followed
 from stream_graph.analytics.shared.moves import Moves, Turnover, moves_in, places_of
 from stream_graph.graph.state import State
 from stream_graph.graph.update.block import Block
+from stream_graph.graph.update.loop import LEDGER
 from stream_graph.pipeline.attached_analytics import Attached
 from stream_graph.pipeline.engine import Row, Run, new_row
 from stream_graph.runtime.jit import work_clock
@@ -29,20 +30,21 @@ class BlockRun:
         self._batches = max(len(block.ends), 1)
         batches, committer = self._state.run(block, keys, self._note), self._state.committer
         ledger, step_ns = committer.ledger[:batches], committer.step_ns[:batches]
-        sizes = np.diff(block.ends[:batches], prepend=0)
-        noted = int(ledger["store_ns"].sum() + ledger["draft_ns"].sum() + step_ns.sum())
+        last, last_steps = dict(zip(LEDGER.names or (), ledger[-1].item(), strict=True)), step_ns[-1].tolist()
+        noted = last["store_ns"] + last["draft_ns"] + sum(last_steps)
+        if batches > 1:
+            ledger, step_ns = ledger[:-1].copy(), step_ns[:-1]
+            noted += int(ledger["store_ns"].sum() + ledger["draft_ns"].sum() + step_ns.sum())
         preparing = max(1e9 * (work_clock() - self._began) - noted, 0.0) / batches  # mostly finding memory
-        has_window, threads = bool(block.window), before["threads"]
-        last = _store_columns(ledger[-1], sizes[-1], threads, preparing, has_window)
-        row = before | {
-            column: value.item() if isinstance(value, np.generic) else value for column, value in last.items()
-        }
-        self._analytics.add_columns(row, self._state.topology)
+        ends, details = [0, *block.ends[max(batches - 2, 0) : batches].tolist()], (before["threads"], preparing, block)
+        row = before | _store_columns(last, ends[-1] - ends[-2], *details)
+        self._analytics.add_columns(row, self._state.topology, last_steps)
         if batches == 1:
             return None, row
-        ledger = ledger[:-1].copy()
-        run = Run(batches - 1, before | _store_columns(ledger, sizes[:-1], threads, preparing, has_window), [])
-        self._add_analytics(run, step_ns[:-1], self._turnover(ledger))
+        run = Run(
+            batches - 1, before | _store_columns(ledger, np.diff(block.ends[: batches - 1], prepend=0), *details), []
+        )
+        self._add_analytics(run, step_ns, self._turnover(ledger))
         return run, row
 
     def _note(self, behind: list[Any]) -> bool:
@@ -66,9 +68,9 @@ class BlockRun:
 
     def _add_analytics(self, run: Run, step_ns: np.ndarray, turnover: Turnover) -> None:
         """A step that logs nothing takes a batch only if its columns stay as they were."""
-        columns, topology, living = run.columns, self._state.topology, self._state.followers.living()
+        columns, topology = run.columns, self._state.topology
         for name, analytic in self._analytics.items():
-            columns[f"{name}_ms"] = step_ns[:, living.index(analytic)] / 1e6
+            columns[f"{name}_ms"] = step_ns[:, self._analytics.places[name]] / 1e6
             columns[f"{name}_method"] = "repair"
             if getattr(analytic, "_figure", None) in columns:
                 columns[analytic._figure] = analytic._figures(run.batches).copy()
@@ -88,12 +90,12 @@ class BlockRun:
                 run.changes.append((followed.name, table))
 
 
-def _store_columns(ledger: Any, sizes: Any, threads: int, preparing: float, has_window: bool) -> Row:
+def _store_columns(ledger: Any, sizes: Any, threads: int, preparing: float, block: Block) -> Row:
     """For one entry of the ledger, or for several."""
     effect = [ledger[count] for count in ("inserted", "deleted", "reweighted", "ignored")]
-    store_ns = ledger["store_ns"] + preparing + (0 if has_window else ledger["draft_ns"])
+    store_ns = ledger["store_ns"] + preparing + (0 if block.window else ledger["draft_ns"])
     row = new_row(sizes, effect, ledger["vertices"], ledger["edges"], threads, store_ns / 1e9)
-    return row | {"window_ms": ledger["draft_ns"] / 1e6, "expired": ledger["expired"]} if has_window else row
+    return row | {"window_ms": ledger["draft_ns"] / 1e6, "expired": ledger["expired"]} if block.window else row
 
 
 def _count_changed(analytic: Any, batches: int, turnover: Turnover) -> np.ndarray:

@@ -30,8 +30,9 @@ def files_of_both(folder, ranks, arguments, status=0, kind="csv", own=(), stdin=
     for alone, shared in zip(rows("one.csv"), rows("many.csv"), strict=True):
         counts = {name: value for name, value in alone.items() if not name.endswith(("_ms", "_method", "threads"))}
         assert counts.items() <= shared.items()
-        assert list(shared) == [*alone, "rounds", "bytes_exchanged", "communication_ms", "computation_ms"]
-        assert min(float(shared[name]) for name in list(shared)[-4:]) > 0
+        traffic = ["rounds", "bytes_exchanged", "communication_ms", "computation_ms"]
+        assert [name for name in shared if name not in traffic] == list(alone)
+        assert min(float(shared[name]) for name in traffic) > 0
     return done
 
 
