@@ -1,4 +1,4 @@
-"""Distances between pairs against NetworKit, and from twenty sources against one."""
+"""Distances between pairs against NetworKit, in a matrix against SciPy, and from twenty sources against one."""
 
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from benchmarks.workloads import batches_of
 from stream_graph import ShortestPaths
 
 _SOURCES, _BATCH = 20, 100
+_TARGETS = 100
 _PAIRS_PER_SEARCH = 100  # in NetworKit 11.3, every 128th run of one object finds no path
 _PEER = "NetworKit BidirectionalDijkstra"
 
@@ -40,6 +41,27 @@ def pairs(bench: Bench) -> None:
         bench.results.compare(times[OURS], times[_PEER], faster(3), agreement(np.array_equal(*answers.values())))
 
 
+def _by_scipy(matrix: Any, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    from scipy.sparse.csgraph import dijkstra
+
+    return dijkstra(matrix, indices=sources)[:, targets]
+
+
+def matrices(bench: Bench) -> None:
+    """Without an index; `index.py` times that."""
+    for workload in bench.workloads(bench.config.road_graphs, whole=True):
+        graph, rng = workload.weighted_graph(threads=bench.threads), np.random.default_rng(0)
+        names = np.array(graph.vertices())
+        rows, columns = rng.integers(len(names), size=_SOURCES), rng.integers(len(names), size=_TARGETS)
+        sides = {
+            OURS: partial(timed, graph.distance_matrix, names[rows], names[columns]),
+            "SciPy dijkstra": partial(timed, _by_scipy, graph.to_scipy(), rows, columns),
+        }
+        times, answers = bench.race(f"distances, {workload.name}, a {_SOURCES} x {_TARGETS} matrix", sides, slow=True)
+        ours, theirs = times.values()
+        bench.results.compare(ours, theirs, faster(), agreement(np.array_equal(*answers.values())))
+
+
 def many_sources(bench: Bench) -> None:
     """Each side has a graph of its own, and its time includes the update of that graph."""
     for workload in bench.workloads(bench.config.road_graphs):
@@ -56,4 +78,4 @@ def many_sources(bench: Bench) -> None:
         )
 
 
-STEPS = [pairs, many_sources]
+STEPS = [pairs, matrices, many_sources]
