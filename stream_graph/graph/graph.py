@@ -18,6 +18,7 @@ from stream_graph.graph.events import Key, checked_events, with_keys, with_times
 from stream_graph.graph.hints import Edges, Frame, Name, Names, Weights
 from stream_graph.graph.io import frames
 from stream_graph.graph.io.edge_rows import edge_columns
+from stream_graph.graph.paths.neighborhood import around, topology_among
 from stream_graph.graph.queries import GraphView
 from stream_graph.graph.retention.rules import Combine, Length, Rules, checked_combine, checked_rules
 from stream_graph.graph.selecting import independent_copy, induced
@@ -67,6 +68,16 @@ class _Copyable(GraphView):
         names = name_column(vertices, "vertices")
         with self._state.lock:
             return Graph._of(induced(self._state.topology, names))
+
+    def neighborhood(self, vertex: Name, hops: int = 1, limit: int | None = None) -> "Graph":
+        """A new graph of the vertices within `hops` edges of `vertex`, in either direction, and the edges among them.
+
+        With `limit` it has at most that many vertices: the nearest, and among equals the first by name. It has the
+        present weights, but no parts or window. A directed graph stores its in-edges from then on.
+        """
+        with self._state.lock:
+            topology = self._state.topology
+            return Graph._of(topology_among(topology, around(topology, vertex, hops, limit).ids))
 
 
 class Snapshot(_Copyable):

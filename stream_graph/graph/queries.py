@@ -16,7 +16,7 @@ from stream_graph.graph import interop
 from stream_graph.graph.hints import Name as Name
 from stream_graph.graph.hints import Names
 from stream_graph.graph.io import frames
-from stream_graph.graph.paths.neighborhood import around, table_among, topology_among
+from stream_graph.graph.paths.neighborhood import around, table_among
 from stream_graph.graph.pickling import reduced
 from stream_graph.graph.state import State
 from stream_graph.graph.topology import Topology
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from scipy.sparse import csr_array
 
-    from stream_graph.graph.graph import Graph
     from stream_graph.graph.paths.searcher import Searcher
 
 _TABLE_WRITERS = {
@@ -180,18 +179,6 @@ class GraphView:
         """None as soon as it is clear that there are more than `most`."""
         with self._state.lock:
             return self._searcher.within(self._state.topology, source, limit, most)
-
-    def neighborhood(self, vertex: Name, hops: int = 1, limit: int | None = None) -> "Graph":
-        """A new graph of the vertices within `hops` edges of `vertex`, in either direction, and the edges among them.
-
-        With `limit` it has at most that many vertices: the nearest, and among equals the first by name. It has the
-        present weights, but no parts or window. A directed graph stores its in-edges from then on.
-        """
-        from stream_graph.graph.graph import Graph
-
-        with self._state.lock:
-            topology = self._state.topology
-            return Graph._of(topology_among(topology, around(topology, vertex, hops, limit).ids))
 
     def _neighborhood(self, vertex: Name, hops: int, limit: int | None) -> tuple[list[Name], pa.Table, bool]:
         """The vertices, nearest first; the edges among them, as in `to_table`; and whether `limit` left some out."""
