@@ -39,9 +39,12 @@ class Converter:
             return Converted(None, None, [], 0)
         for role, value in self._constants.items():
             columns[role] = Column.of_strings(strings_of([value]).take(to_arrow(np.zeros(size, np.int64))))
-        if not self._conditions:
+        tests = [_has(columns[f"where {index}"], wanted) for index, wanted in self._conditions.items()]
+        if self._layout.filled_deletes and self._reading.purpose == "core":  # such a row must not delete a live twin
+            tests.append(~operations.deleted_rows(columns["op"]))
+        if not tests:
             return self._converted(columns, widths)
-        chosen = np.logical_and.reduce([_has(columns[f"where {i}"], each) for i, each in self._conditions.items()])
+        chosen = np.logical_and.reduce(tests)
         if widths is not None:  # the fields of such a row have shifted, so there is no telling
             chosen |= widths > len(self._layout.own_roles)
         rows = np.flatnonzero(chosen)
@@ -54,20 +57,27 @@ class Converter:
         faults, layout = Faults(self._reading.skips), self._layout
         if widths is not None:
             self._check_widths(widths, faults)
+        if self._reading.summary.format == "Excel sheet":
+            _check_calculated(columns, faults)
         batch, ways, back = self._batch(columns, faults)
         if "time" in columns and not self._reading.has_lost_times:
             batch = replace(batch, times=self._times(columns, faults))
+        versions = None
+        if "version" in columns:
+            versions = values.integers(columns["version"], "expected a version, found {}", self._remedy, faults)
         errors, rows, size = faults.errors(), None, len(batch)
         if errors:
             rows = _good_rows(size, errors, faults.wants_all)
             batch = batch.take(rows)
-        if ways is not None and len(batch):
+        if ways is not None and len(batch) and (ways != directions.FORWARD).any():
             kept = slice(None) if rows is None else rows
             batch, origins = directions.both_ways(batch, ways[kept], None if back is None else back[kept])
             rows = origins if rows is None else rows[origins]
         if "reverse_weight" in layout.roles and self._options.unweighted:
             batch = replace(batch, weights=None)
-        return Converted(batch or None, rows, errors, size)
+        return Converted(
+            batch or None, rows, errors, size, versions if rows is None or versions is None else versions[rows]
+        )
 
     def _check_widths(self, widths: np.ndarray, faults: Faults) -> None:
         roles = self._layout.own_roles
@@ -77,8 +87,7 @@ class Converter:
             missing = f": the {roles[found].replace('skip', 'last field')} is missing" if found < len(roles) else ""
             return f"expected {len(roles)} fields ({','.join(roles)}), found {found}{missing}"
 
-        is_bad = widths < self._layout.least_fields
-        faults.add(is_bad if self._layout.is_open_ended else is_bad | (widths > len(roles)), cause, self._remedy)
+        faults.add((widths < self._layout.least_fields) | (widths > len(roles)), cause, self._remedy)
 
     @property
     def _remedy(self) -> str:
@@ -97,10 +106,9 @@ class Converter:
         sources, targets = (self._names(columns[end], side, faults) for side, end in enumerate(ENDS))
         if on_vertex is not None:
             targets = _vertex_in_both(sources, targets, on_vertex, columns["target"], faults)
-        weights, back = (
-            values.weights(columns[role], layout.decimal_marks, self._remedy, faults) if role in columns else None
-            for role in ("weight", "reverse_weight")
-        )
+        if layout.two_sided:
+            sources, targets = values.prefixed("L", sources), values.prefixed("R", targets)
+        weights, back = (self._weights(columns.get(role), faults) for role in ("weight", "reverse_weight"))
         ways = None
         if back is not None:
             ways = directions.weighed_ways(weights, back, ops)
@@ -108,12 +116,18 @@ class Converter:
         elif weights is not None and self._options.refuse_negative:
             values.refuse_negative(weights, ops, faults)
         if "two_way" in columns:
-            flagged = directions.flagged_ways(columns["two_way"], layout.true_is_one_way, faults, self._remedy)
+            flagged = directions.flagged_ways(columns["two_way"], layout.ways, faults, self._remedy)
             ways = flagged if ways is None else ways & flagged
         for index, watch in layout.watched.items():
             _check_watched(columns[f"watched {index}"], watch, faults)
         keys = _keys(columns["key"]) if "key" in columns else None
         return Batch(sources, targets, ops, weights, None, keys), ways, back
+
+    def _weights(self, column: Column | None, faults: Faults) -> np.ndarray | None:
+        if column is None:
+            return None
+        column = values.without_thousands(column, self._layout.thousands_marks)
+        return values.weights(column, self._layout.decimal_marks, self._remedy, faults)
 
     def _times(self, columns: dict[str, Column], faults: Faults) -> np.ndarray | None:
         """Unless they are needed, the first good row that has no readable time ends the times, and not the reading."""
@@ -135,6 +149,9 @@ class Converter:
             self._reading.took_implicit = True
         if "op" not in columns:
             return None if implicit == Op.INSERT else np.full(len(columns["source"].values), implicit, np.uint8)
+        if self._layout.filled_deletes:
+            deleted = operations.deleted_rows(columns["op"])
+            return np.where(deleted, Op.DELETE, Op.INSERT).astype(np.uint8) if deleted.any() else None
         guessed = self._layout.spellings is operations.BINARY_OPS and self._layout.roles[2] == "op"
         as_weights = ",".join(self._layout.roles).replace("op", "weight") if guessed else ""
         remedy = self._reading.or_name_columns(as_weights and f"{as_weights} if that column holds weights")
@@ -190,6 +207,14 @@ def _has(column: Column, wanted: frozenset[str]) -> np.ndarray:
     if column.absent is not None:
         found[column.absent] = "" in wanted
     return found
+
+
+def _check_calculated(columns: dict[str, Column], faults: Faults) -> None:
+    for role, column in columns.items():
+        if column.is_text:
+            cause = f"the {role.split()[0]} is a formula that was saved without its result"
+            remedy = "open the workbook in a spreadsheet and save it, or write values"
+            faults.add(values.matches(column.values, values.UNCALCULATED), cause, remedy, is_doubt=True)
 
 
 def _check_not_null(column: Column, end: str, faults: Faults) -> None:

@@ -32,6 +32,15 @@ _DAY_FORMATS = [
     ),
 ]
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_OTHER_COUNTS = (
+    ("years", "%Y", "(1[5-9]|20)[0-9]{2}"),
+    ("a year and a month", "%Y%m", "(19|20)[0-9]{4}"),
+    ("a year, a month and a day", "%y%m%d", "[0-9]{6}"),
+    ("a year and its day", "%Y%j", "(19|20)[0-9]{5}"),
+    ("a date and an hour", "%Y%m%d%H", "(19|20)[0-9]{8}"),
+)
+_SHEET_DAYS = (20_000, 60_000)  # 1954 to 2064
+_DAY = 86_400_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -54,8 +63,10 @@ def compact_format(cells: list[str]) -> str | None:
     return pattern if pattern and is_compact and all(_parsed(cell, pattern) != UNREADABLE for cell in cells) else None
 
 
-def format_of(cells: list[str], given: str | None, name: str = "") -> DateFormat | None:
+def format_of(cells: list[str], given: str | None, name: str = "", window: int | None = None) -> DateFormat | None:
     """The format of a column that starts with `cells`; None for ISO 8601 and Unix times.
+
+    `window` is the span in milliseconds that the times will be cut by, if that is known.
 
     >>> format_of(["10/10/2016 09:30", "20/10/2016"], None)
     DateFormat(pattern='%d/%m/%Y', is_day=True)
@@ -71,9 +82,7 @@ def format_of(cells: list[str], given: str | None, name: str = "") -> DateFormat
         return DateFormat(given, is_day=not has_clock)
     if pattern := compact_format(cells):
         return DateFormat(pattern)
-    if re.search("(?i)date|day|year", name) and cells and all(re.fullmatch(r"\d{4,5}(\.\d+)?", cell) for cell in cells):
-        remedy = "pass --time-format %Y for years, or write them like 2024-01-31"
-        raise UnclearDatesError(f"dates such as {cells[0]} could be years or a spreadsheet's days", remedy, False)
+    _refuse_other_counts(cells, name, window)
     days = sorted(
         {re.sub(_CLOCK_PART, "", cell) for cell in cells if not re.match(r"\d{4}-\d\d-\d\d|[-+]?\d*[.,]?\d*$", cell)}
     )
@@ -90,6 +99,31 @@ def format_of(cells: list[str], given: str | None, name: str = "") -> DateFormat
     return DateFormat(best[0], is_day=True) if best else None
 
 
+def _refuse_other_counts(cells: list[str], name: str, window: int | None) -> None:
+    """Small numbers are seconds, unless all fit another reading that the column's name or the window favours."""
+    plain = [cell for cell in cells if re.fullmatch(r"[0-9]{4,10}(\.[0-9]+)?", cell)]
+    if 10 * len(plain) <= 9 * len(cells):
+        return
+    numbers = list(map(float, plain))
+    is_named = re.search("(?i)date(?!.?time)|day|year|month", name) and max(numbers) < 10**7
+    is_outlasted = window is not None and window >= max(_DAY, 10_000 * (max(numbers) - min(numbers)))
+    if not (is_named or is_outlasted):
+        return
+    found = [
+        (what, pattern)
+        for what, pattern, digits in _OTHER_COUNTS
+        if all(re.fullmatch(rf"{digits}(\.0+)?", cell) and _parsed(cell, pattern) != UNREADABLE for cell in plain)
+    ]
+    if all(_SHEET_DAYS[0] <= number < _SHEET_DAYS[1] for number in numbers):
+        found.append(("a spreadsheet's days", "spreadsheet"))
+    if found:
+        remedy = f"pass --time-format {found[0][1]}, or --time-format unix if they are seconds"
+        raise UnclearDatesError(f"times such as {plain[0]} could be {found[0][0]}", remedy, False)
+    if is_named and max(numbers) < 10**5:
+        remedy = "write them like 2024-01-31, or pass --time-format unix if they are seconds"
+        raise UnclearDatesError(f"dates such as {plain[0]} could count days or years", remedy, False)
+
+
 def parse_dates(strings: Any, form: DateFormat) -> np.ndarray:
     """Milliseconds since 1970. A cell that does not fit gives a value of at most `UNREADABLE // 2`."""
     days = replaced(strings, _CLOCK_PART, "") if form.is_day else strings
@@ -101,6 +135,8 @@ def parse_dates(strings: Any, form: DateFormat) -> np.ndarray:
 
 @functools.lru_cache(1 << 14)
 def _parsed(text: str, pattern: str) -> int:
+    if re.fullmatch(r"[0-9]+\.0+", text) and "." not in pattern:  # a data frame's whole number
+        text = text.partition(".")[0]
     try:
         moment = datetime.strptime(text, pattern)
         return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(milliseconds=1)

@@ -13,33 +13,50 @@ from ingest.operations import TRUE_INSERTS, plain_word
 from ingest.values import Column, as_text, coded
 
 FORWARD, BACKWARD, BOTH = 1, 2, 3
-WORDS = {
-    **dict.fromkeys("undirected mutual both both_ways two_way twoway bidirectional bidirected <->".split(), BOTH),
-    **dict.fromkeys("directed one_way oneway unidirectional forward ft ->".split(), FORWARD),
+Ways = dict[str, int]  # what each word of a column says
+
+_KINDS = {"directed": FORWARD, "undirected": BOTH, "mutual": BOTH}  # Gephi's
+_WORDS = {
+    **_KINDS,
+    **dict.fromkeys("both both_ways two_way twoway bidirectional bidirected reversible alternating <->".split(), BOTH),
+    **dict.fromkeys("one_way oneway unidirectional forward ft ->".split(), FORWARD),
     **dict.fromkeys("backward reverse tf <-".split(), BACKWARD),
-    "b": BOTH,  # beside FT and TF, in GIS tables
-    "": FORWARD,
 }
-_ONE_WAY = re.compile(r"(is)?(directed|oneway|unidirectional|directional)(flag|yn)?|dir(ection)?(flag)?|oneway.*")
+_ONE_WAY = re.compile(r"(is)?(directed|oneway|unidirectional)(flag|yn|edge|link|street)?")
+_TWO_WAY = re.compile(r"(is)?(undirected|twoway|bothways|bothdirections|bidirectional|bidirected|bidir)(flag|yn)?")
 
 
-def says_one_way(plain_name: str) -> bool:
-    """Whether true, under this name, means one way only. In a column that is called anything else it means both."""
-    return bool(_ONE_WAY.fullmatch(plain_name))
+def is_flag(plain_name: str) -> bool:
+    return bool(_ONE_WAY.fullmatch(plain_name) or _TWO_WAY.fullmatch(plain_name))
 
 
-def ways_of(cell: str, true_is_one_way: bool) -> int:
-    """0 if the cell says nothing of the kind."""
-    word = plain_word(cell)
-    if word in TRUE_INSERTS:
-        return FORWARD if bool(TRUE_INSERTS[word]) == true_is_one_way else BOTH
-    return BACKWARD if word == "-1" and true_is_one_way else WORDS.get(word, 0)
+def are_directions(plain_name: str, words: set[str]) -> bool:
+    """Whether the words of a column say which ways its rows go, though its name may not."""
+    if words & {"directed", "undirected"} and len(words - _KINDS.keys()) <= (len(words) > 2):
+        return True
+    is_named = re.search("dir|way|type", plain_name) and words <= _WORDS.keys() | {"b"}
+    return bool(is_named and words - {"b", "forward", "backward", "reverse", "mutual"})
 
 
-def flagged_ways(column: Column, true_is_one_way: bool, faults: Faults, remedy: str) -> np.ndarray:
-    ways = coded(as_text(column.values), lambda cell: ways_of(cell, true_is_one_way), np.uint8)
+def ways_for(plain_name: str, words: set[str]) -> Ways:
+    """Under `directed` or `oneway`, true means one way. Under any other name it means both.
+
+    >>> ways_for("directed", {"0"})["0"], ways_for("twoway", {"0"})["0"], ways_for("oneway", {"yes"})[""]
+    (3, 1, 3)
+    """
+    is_one_way = bool(_ONE_WAY.fullmatch(plain_name))
+    ways = _WORDS | {word: FORWARD if bool(truth) == is_one_way else BOTH for word, truth in TRUE_INSERTS.items()}
+    ways |= {"": BOTH if "oneway" in plain_name else FORWARD} | ({"-1": BACKWARD} if is_one_way else {})
+    if words & {"b", "ft", "tf"}:  # in GIS tables: both, from the first node only, and to it only
+        ways |= {"b": BOTH, "f": FORWARD, "t": BACKWARD}
+        del ways["n"]  # there, closed
+    return ways
+
+
+def flagged_ways(column: Column, known: Ways, faults: Faults, remedy: str) -> np.ndarray:
+    ways = coded(as_text(column.values), lambda cell: known.get(plain_word(cell), 0), np.uint8)
     if column.absent is not None:
-        ways[column.absent] = FORWARD
+        ways[column.absent] = known[""]
     faults.add(ways == 0, lambda row: f"expected true, false, directed or undirected, found {column.cell(row)}", remedy)
     return ways
 

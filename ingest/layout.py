@@ -12,6 +12,7 @@ from ingest.reading import EdgeStream, Reading
 from ingest.where import wanted_values
 
 ENDS = ("source", "target")
+TWO_SIDED = ("", "two-sided")  # among a core file's roles
 Watch = Callable[[str], tuple[str, str] | None]  # the cause and remedy, if a cell must not be passed over
 
 
@@ -38,8 +39,11 @@ class Layout:
     date_format: DateFormat | None = None
     width: int | None = None  # how many of the columns are in the file; the rest come from its folders' names
     id_limits: tuple[int, int] | None = None  # ids run from 1 to these, for sources and targets
-    true_is_one_way: bool = False  # in the column of `two_way`, as under the name `directed`
-    is_open_ended: bool = False  # the header's last name stands for any number of fields
+    ways: dict[str, int] = field(default_factory=dict)  # what the words in the column of `two_way` say
+    thousands_marks: str = ""
+    filled_deletes: bool = False  # the operation is a time of deletion, or empty
+    two_sided: bool = False  # sources and targets are numbered apart, and are named L1, L2, ... and R1, R2, ...
+    version: int | None = None  # the column that gives the order of a table's changes
 
     def wanted(self, reading: Reading) -> dict[str, int]:
         """The position of each column that is to be parsed."""
@@ -57,6 +61,7 @@ class Layout:
         unused += ["two_way"] * options._undirected
         used = {role: index for index, role in enumerate(self.roles) if role not in unused}
         used |= {f"where {index}": index for index in self.conditions(reading)}
+        used |= {} if self.version is None else {"version": self.version}
         return used | {f"watched {index}": index for index in self.watched}
 
     def conditions(self, reading: Reading) -> dict[int, frozenset[str]]:
@@ -68,7 +73,7 @@ class Layout:
     def kinds(self) -> dict[str, str]:
         """The number type that a column's cells are expected to have. The other columns are taken as strings."""
         kinds = {} if self.text_names else dict.fromkeys(ENDS, "int64")
-        if "." in self.decimal_marks:
+        if "." in self.decimal_marks and not self.thousands_marks:
             kinds["weight"] = kinds["reverse_weight"] = "float64"
         if self.whole_times and self.date_format is None:
             kinds["time"] = "int64"
@@ -78,6 +83,8 @@ class Layout:
         """Record the columns in the summary, and describe `blocks` that follow this layout."""
         reading.layout = self
         reading.summary.columns = tuple(role for role in self.roles if role in ROLES)
+        roles = [role for role in self.roles if role != "clock" or len(self.roles) == len(reading.names)]
+        reading.summary._roles = (*zip(reading.names, roles, strict=False), *[TWO_SIDED] * self.two_sided)
         wanted = self.used(reading)
         weighted = bool({"weight", "reverse_weight"} & wanted.keys()) and not reading.options.unweighted
         return EdgeStream(blocks, weighted, "time" in wanted, self.text_names)

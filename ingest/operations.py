@@ -39,9 +39,11 @@ SIGNED_OPS = _spelled("1 +1", "-1")
 TRUE_INSERTS = _spelled("true t yes y 1", "false f no n 0")
 TRUE_DELETES = _spelled("false f no n 0", "true t yes y 1")
 NUMBERED_OPS = BINARY_OPS | SIGNED_OPS | _spelled("true", "false")
+SQL_SERVER_OPS = _spelled("2 4 5", "1 3")  # 3 and 4 are a row before and after an update, and 5 is a merge
 STATES = _spelled("active open opened on up enabled", "inactive close closed off down disabled")  # only when asked for
 ANY_OPS = _ALL_WORDS | NUMBERED_OPS
 _UNKNOWN = 255
+_YEAR_9999 = 253_370_764_800_000
 
 
 def plain_word(cell: str) -> str:
@@ -72,7 +74,7 @@ def operations(column: Column, spellings: Spellings, implicit: Op, remedy: str, 
     if column.is_text:
         ops = coded(column.values, lambda cell: spellings.get(plain_word(cell), _UNKNOWN), np.uint8)
     else:
-        codes = np.array([spellings.get(str(number), _UNKNOWN) for number in range(-2, 3)], np.uint8)
+        codes = np.array([spellings.get(str(number), _UNKNOWN) for number in range(-2, 7)], np.uint8)
         ops = codes.take(integers(column, "unknown operation {}", remedy, faults) + 2, mode="clip")
     if column.absent is not None:
         ops[column.absent] = implicit
@@ -84,7 +86,22 @@ def operations(column: Column, spellings: Spellings, implicit: Op, remedy: str, 
     return ops
 
 
+def is_deletion_time(cell: str) -> bool:
+    """Whether a cell under a name such as `deleted_at` says that its row is gone."""
+    return not re.fullmatch(
+        r"(?i)|null|none|nil|n/?a|na[nt]|\\N|-|false|0(\.0+)?|(0000|0001|9999|1970-01-01).*|-?infinity", cell
+    )
+
+
+def deleted_rows(column: Column) -> np.ndarray:
+    if column.is_text:
+        return coded(column.values, is_deletion_time, np.bool_)
+    return (column.values > 0) & ~(column.is_milliseconds & (column.values >= _YEAR_9999))
+
+
 def _expected(spellings: Spellings) -> str:
+    if "4" in spellings:
+        return "1 (delete), 2 (insert), 3 (before an update) or 4 (after it)"
     if "yes" in spellings:
         return "true or false"
     if "i" not in spellings:

@@ -85,7 +85,8 @@ class ReadOptions:
     where: Mapping[str, Any] | Sequence[str] | None = None
     _newest: int | None = field(default=None, repr=False)  # the clock before the first row, in milliseconds
     _keeps_rejects: bool = field(default=False, repr=False)  # the caller takes them from `ReadSummary.rejects`
-    _core_roles: Mapping[str, str] | None = field(default=None, repr=False)  # the core file's `ReadSummary._roles`
+    _core_roles: Sequence[tuple[str, str]] | None = field(default=None, repr=False)  # its `ReadSummary._roles`
+    _window: int | None = field(default=None, repr=False)  # the longest span that times are cut by, in milliseconds
     _undirected: bool = field(default=False, repr=False)  # the graph is, so one edge goes both ways already
 
     def __post_init__(self) -> None:
@@ -211,7 +212,7 @@ class ReadSummary:
     rejected: int = 0
     rejects: deque[Reject] = field(default_factory=deque, repr=False, compare=False)
     jumps: list[tuple[int, int, int]] = field(default_factory=list, repr=False, compare=False)
-    _roles: dict[str, str] = field(default_factory=dict, repr=False, compare=False)  # of each column, by its name
+    _roles: tuple[tuple[str, str], ...] = field(default=(), repr=False, compare=False)  # each column's name and role
 
     def note(self, text: str) -> None:
         """Add a note, once."""

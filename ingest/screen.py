@@ -34,6 +34,7 @@ class Converted(NamedTuple):
     rows: np.ndarray | None
     errors: list[RowError]
     seen: int  # rows, be they good, bad or not asked for
+    versions: np.ndarray | None = None  # of each update, in a table's change feed
 
     def places(self) -> np.ndarray:
         return np.arange(len(self.batch or ())) if self.rows is None else self.rows
@@ -55,6 +56,7 @@ class Screen:
         self._skips, self._file = options.on_error == "skip", options.rejects
         self._limit, self._newest = options._jump_milliseconds, options._newest
         self.rows_seen = 0
+        self.versions: list[np.ndarray] = []  # for each block that was passed, if it has any
         self._given = self._bad = self._ahead_in_a_row = 0
         self._first: RowError | None = None
         self._waiting: deque[Reject] = deque()  # for the updates in front of them to be handed out
@@ -92,6 +94,8 @@ class Screen:
             if batch.times is not None and (self._limit is not None or self._reading.purpose == "updates"):
                 latest = int(batch.times.max())
                 self._newest = latest if self._newest is None else max(self._newest, latest)
+            if block.versions is not None:
+                self.versions.append(block.versions[: len(batch)])
             self._given += len(batch)
             yield batch
         if failure:
@@ -216,7 +220,8 @@ def _without(block: Converted, bad: list[int]) -> Converted:
         return block
     kept = np.flatnonzero(~np.isin(places, bad))
     batch = block.batch.take(kept)
-    return block._replace(batch=batch, rows=places[kept])
+    versions = None if block.versions is None else block.versions[kept]
+    return block._replace(batch=batch, rows=places[kept], versions=versions)
 
 
 def _leads(times: np.ndarray, newest: int) -> np.ndarray:

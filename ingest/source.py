@@ -14,7 +14,7 @@ from typing import Any
 
 from ingest.errors import InputError
 from ingest.limits import BLOCK_BYTES
-from ingest.parts import part_files
+from ingest.parts import given_folder, part_files
 from ingest.pipes import OPEN_FLAGS, is_readable, widen
 
 IDLE_SECONDS = 1.0
@@ -34,6 +34,7 @@ class Source:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.parts = part_files(path)
         self.is_in_parts = self.parts != [os.fspath(path)]
+        self.folder = given_folder(os.fspath(path)) if self.is_in_parts else ""
         self.interrupted = False
         self._part = 0
         self._open_part()

@@ -9,6 +9,7 @@ from ingest.formats.columnar import record_blocks, record_layout
 from ingest.options import ReadOptions
 from ingest.reading import EdgeStream
 from ingest.update_reader import UpdateReader
+from ingest.versions import in_version_order
 
 
 class _TableSource:
@@ -44,5 +45,9 @@ class TableReader(UpdateReader):
                 layout, names = record_layout(reading, table.schema, records[0]), table.column_names
                 is_text = layout.text_names
                 reading.options = replace(reading.options, text_names=is_text, integer_names=not is_text)
-            yield from record_blocks(reading, layout, iter(records))
+                if not reading.options._core_roles:  # a later table may have the same columns in another order
+                    roles = tuple(zip(reading.names, layout.roles, strict=False))
+                    reading.options = replace(reading.options, _core_roles=roles)
+            blocks = record_blocks(reading, layout, iter(records))
+            yield from blocks if layout.version is None else in_version_order(reading, blocks)
             yield None

@@ -15,6 +15,8 @@ from ingest.values import Column, as_text, matches, parse_ordinary, parses, repl
 
 _YEAR_1980, _YEAR_2101 = 315_532_800, 4_133_980_800
 _SHEET_DAY_OF_1970, _LAST_SHEET_DAY = 25_569, 2_958_466
+# 9999-12-31 in milliseconds, in any zone. It stands for "never", and is no moment of 1978 in a finer unit.
+_LAST_DAY = (253_402_128_000_000, 253_402_387_200_000)
 _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _ISO = rf"{_DATE}([Tt ][0-9]{{2}}(:[0-9]{{2}}(:[0-9]{{2}}([.,][0-9]+)?)?)? ?([Zz]|UTC|[+-][0-9]{{2}}(:?[0-9]{{2}})?)?)?"
 _ANY_DATE = re.compile(rf"(?:{dates.DAY})([ T,]+\d\d?:\d\d.*)?").fullmatch
@@ -47,6 +49,8 @@ def milliseconds(
     column: Column, named: bool, form: dates.DateFormat | None = None, faults: Faults = RAISING
 ) -> np.ndarray:
     """The cells as int64 milliseconds. In a column that is not `named` as time, numbers must look like times."""
+    if column.is_milliseconds:
+        return column.values
     if form is not None and form != dates.SPREADSHEET:
         result = dates.parse_dates(as_text(column.values), form)
         faults.add(
@@ -138,4 +142,7 @@ def _from_numbers(
     if size.max(initial=0) >= 10**11:
         for least, divisor in ((10**11, 1), (10**14, 1000), (10**17, 1_000_000)):  # milli-, micro- and nanoseconds
             result = np.where(size >= least, numbers // divisor, result)
+        for divisor in (1, 1000) if size.max() >= _LAST_DAY[0] else ():
+            is_last_day = (numbers >= _LAST_DAY[0] * divisor) & (numbers < _LAST_DAY[1] * divisor)
+            result = np.where(is_last_day, numbers // divisor, result)
     return result if result.dtype == np.int64 else np.rint(result).astype(np.int64)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingest.arrow_buffers import string_buffers, strings_from, to_arrow, to_numpy
+from ingest.arrow_buffers import string_buffers, strings_from, strings_of, to_arrow, to_numpy
 from ingest.batch import Op
 from ingest.errors import quoted
 from ingest.faults import RAISING, Faults
@@ -22,6 +22,7 @@ _WHOLE = re.compile(WHOLE)
 _ALL_DIGITS = "|".join(rf"\.[0-9]{{{power},}}[eE]\+{power:02}" for power in range(16))
 SCIENTIFIC = rf"-?[0-9]((\.[0-9]{{1,3}})?e\+[0-9][0-9]|{_ALL_DIGITS})"
 EXACT_FLOATS = 2.0**53
+UNCALCULATED = "=UNCALCULATED"  # stands for a formula of a sheet that was saved without its result
 _FLOAT = r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf|infinity)"
 # As Python, pandas and PostgreSQL write a length of time. 5:30 is none: it could count hours or minutes.
 SPAN = r"(?:(?P<d>[0-9]{1,9}) days?[,.]? )?(?P<h>[0-9]{1,9}):(?P<m>[0-5][0-9]):(?P<s>[0-5][0-9](?:\.[0-9]+)?)"
@@ -32,6 +33,7 @@ class Column(NamedTuple):
 
     values: Any
     absent: np.ndarray | None = None
+    is_milliseconds: bool = False  # since 1970, by the file's own type
 
     @staticmethod
     def of_strings(strings: Any) -> "Column":
@@ -58,7 +60,9 @@ class Column(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Column":
         absent = None if self.absent is None or not self.absent[rows].any() else self.absent[rows]
-        return Column(self.values.take(to_arrow(rows)) if self.is_text else self.values[rows], absent)
+        return self._replace(
+            values=self.values.take(to_arrow(rows)) if self.is_text else self.values[rows], absent=absent
+        )
 
     def cell(self, row: int) -> str:
         """A cell as a message shows it."""
@@ -220,6 +224,28 @@ def parse_plain_integers(strings: Any, rows: np.ndarray | None, into: np.ndarray
 def as_text(values: Any) -> Any:
     """Integer names as the text that spells them."""
     return to_arrow(values).cast("large_string") if isinstance(values, np.ndarray) else values
+
+
+def grouped(marks: str) -> str:
+    """The pattern of a number whose thousands are set off by one of `marks`."""
+    decimal_marks = {".": ",", ",": "."}.get(marks, ".,")
+    return rf"[-+]?[1-9][0-9]{{0,2}}([{marks}][0-9]{{3}})+([{decimal_marks}][0-9]+)?"
+
+
+def without_thousands(column: Column, marks: str) -> Column:
+    import pyarrow.compute as pc
+
+    if not marks or not column.is_text:
+        return column
+    is_grouped = to_arrow(matches(column.values, grouped(marks)))
+    return column._replace(values=pc.if_else(is_grouped, replaced(column.values, f"[{marks}]", ""), column.values))
+
+
+def prefixed(letter: str, names: Any) -> Any:
+    import pyarrow.compute as pc
+
+    prefix, nothing = strings_of([letter, ""])
+    return pc.binary_join_element_wise(prefix, as_text(names), nothing)
 
 
 def weights(column: Column, decimal_marks: str, remedy: str, faults: Faults = RAISING) -> np.ndarray:

@@ -5,22 +5,25 @@ that are still free. A rule whose evidence is mixed refuses the file and gives t
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
-from ingest import dates
+from ingest import dates, directions
 from ingest.detect import shapes
 from ingest.detect.ends import default_ends, find_named_ends
-from ingest.detect.op_column import find_operations, refuse_unused_operations, spellings_for
-from ingest.detect.sample import Sample
-from ingest.detect.words import DURATION, SURE, is_number, is_row_index, plain, rank
+from ingest.detect.evidence import overlap, refuse_unlikely_ends
+from ingest.detect.op_column import find_operations, holds_deletion_times, refuse_unused_operations, spellings_for
+from ingest.detect.sample import Sample, mostly
+from ingest.detect.weights import find_directions, find_weight, likely_weight
+from ingest.detect.words import SURE, is_number, is_row_index, plain
 from ingest.errors import InputError, quoted
-from ingest.layout import ENDS, Layout
+from ingest.layout import ENDS, TWO_SIDED, Layout
+from ingest.operations import SQL_SERVER_OPS, plain_word
 from ingest.reading import Reading
 from ingest.text.rows import Row
-from ingest.times import is_time
+from ingest.times import is_date, is_time
+from ingest.values import SPAN
 from ingest.where import canonical, wanted_values
 
 
@@ -74,25 +77,82 @@ def _by_header(sample: Sample, fixed: Mapping[str, int]) -> Layout:
     for role, index in fixed.items():
         if role not in sample.roles and sample.roles[index] is None:
             sample.roles[index] = role
+    _take_core_roles(sample)
+    are_given = bool(set(ENDS) & set(sample.roles))
     find_named_ends(sample)
-    _find_weight(sample)
+    are_named = set(ENDS) <= set(sample.roles)
+    find_weight(sample)
     _find_time(sample)
     _find_key(sample)
     if not any(sample.roles) and (layout := _by_shape_alone(sample)):
         return layout
     find_operations(sample)
     _take_first_columns(sample)
+    if not are_given and reading.purpose != "pairs":
+        refuse_unlikely_ends(sample, (sample.roles.index("source"), sample.roles.index("target")), are_named)
+    if reading.settled is None:
+        find_directions(sample)
     watched = refuse_unused_operations(sample)
     _refuse_duration_as_time(sample)
-    if (unused := [i for i in sample.free() if sample.names[i]]) and reading.purpose != "pairs":
-        reading.summary.note(f"columns not used: {sample.listed(unused)}; {reading.columns_flag} can give them a role")
+    version = _find_version(sample)
+    if (unused := [i for i in sample.free() if sample.names[i] and i != version]) and reading.purpose != "pairs":
+        advice = f"{reading.columns_flag} can give them a role"
+        if (likely := likely_weight(sample)) is not None:
+            advice = f"to weigh the edges by {sample.listed([likely])}, pass {sample.option(weight=likely)}"
+        reading.summary.note(f"columns not used: {sample.listed(unused)}; {advice}")
     kept = ENDS if reading.purpose == "pairs" else sample.roles
     roles = tuple(role if role and role in kept else "skip" for role in sample.roles)
     may_delete = reading.purpose == "updates" or "op" in roles
     clocked = shapes.with_clock(roles, sample.rows)
     if len(clocked) > len(roles):
         watched = {index + (index > roles.index("time")): watch for index, watch in watched.items()}
-    return Layout(clocked, ("op", "weight") if may_delete else (), watched=watched)
+        version = version and version + (version > roles.index("time"))
+    optional = ("op", "weight") if may_delete else ()
+    return Layout(clocked, optional, watched=watched, version=version, two_sided=_has_two_sides(sample))
+
+
+def _take_core_roles(sample: Sample) -> None:
+    """A column that the core file has too means what it meant there, wherever it stands."""
+
+    def numbered(names: Sequence[str]) -> list[tuple[str, int]]:
+        seen, found = Counter[str](), []
+        for name in map(plain, names):
+            seen[name] += 1
+            found.append((name, seen[name]))
+        return found
+
+    core = [pair for pair in sample.reading.options._core_roles or () if pair != TWO_SIDED]
+    if not core or sample.reading.settled is not None:
+        return
+    places = {name: index for index, name in enumerate(numbered(sample.names)) if name[0]}
+    shared = [(places.get(name), role) for name, (_, role) in zip(numbered([n for n, _ in core]), core, strict=True)]
+    found = {role: index for index, role in shared if index is not None and sample.roles[index] is None}
+    has_ends = set(ENDS) <= found.keys() and not set(ENDS) & set(sample.roles)
+    for role in (*ENDS * has_ends, "weight", "reverse_weight", "two_way"):
+        if role in found and role not in sample.roles:
+            sample.roles[found[role]] = role
+    sample.left_by_core = {index for index, role in shared if role == "skip" and index is not None}
+
+
+def _find_version(sample: Sample) -> int | None:
+    found = (index for index in sample.free() if plain(sample.names[index]) == "commitversion")
+    return next((i for i in found if "op" in sample.roles and all(map(str.isdigit, sample.cells(i)))), None)
+
+
+def _has_two_sides(sample: Sample) -> bool:
+    """Whether a graph database's header declares two spaces of ids, and an id stands in both."""
+    reading, ends = sample.reading, [sample.roles.index(end) for end in ENDS]
+    spaces = {found[1] for index in ends if (found := re.search(r":(?:START|END)_ID\((.+)\)", sample.names[index]))}
+    if len(spaces) < 2:
+        return False
+    if reading.settled is not None:
+        return bool(reading.settled.layout.two_sided)
+    core = reading.options._core_roles
+    if TWO_SIDED in core if core else overlap(sample, *ends) and not reading.options.integer_names:
+        reading.summary.note("the ends are ids of two kinds: sources are named L1, L2, ... and targets R1, R2, ...")
+        return True
+    reading.summary.note("the header declares two kinds of ids; a source and a target with one id are one vertex")
+    return False
 
 
 def _take_picks(sample: Sample) -> None:
@@ -115,7 +175,7 @@ def _take_picks(sample: Sample) -> None:
 
 def _place(sample: Sample, name: str, may_be_number: bool) -> int | None:
     """The column called exactly `name`, or so but for case and marks, or with that number."""
-    for form in (str, plain, lambda text: re.sub(r"^(payload\.)?((after|before)\.)?", "", text)):
+    for form in (str, plain, lambda text: re.sub(r"^(payload\.)?((after|before|data)\.)?", "", text)):
         found = [index for index, other in enumerate(sample.names) if form(other) == form(name) != ""]
         if len(found) > 1:
             raise sample.refusal(f"several columns are called {quoted(name)}", "give the column's number instead")
@@ -125,46 +185,49 @@ def _place(sample: Sample, name: str, may_be_number: bool) -> int | None:
     return int(name) - 1 if is_place else None
 
 
-def _named(sample: Sample, role: str) -> list[tuple[int, int]]:
-    """The free columns that have one of the role's names, with the rank of that, best first; none if it is taken."""
-    ranked = ((rank(role, sample.names[index]), index) for index in sample.free())
-    return [] if role in sample.roles else sorted((place, index) for place, index in ranked if place is not None)
-
-
-def _mostly(cells: list[str], test: Any) -> bool:
-    return 2 * sum(map(test, cells)) > len(cells)
-
-
-def _find_weight(sample: Sample) -> None:
-    for place, index in _named(sample, "weight"):
-        cells = sample.cells(index)
-        is_duration = re.fullmatch(DURATION, plain(sample.names[index]))
-        has_gaps = is_duration and sample.reading.purpose == "core" and len(cells) < len(sample.rows)
-        if place < SURE["weight"] or (_mostly(cells, is_number) and not has_gaps):
-            sample.roles[index] = "weight"
-            return
-
-
 def _find_time(sample: Sample) -> None:
     found = [
         index
-        for place, index in _named(sample, "time")
+        for place, index in sample.named("time")
         if (cells := sample.cells(index)) or not sample.rows
-        if place < SURE["time"] or _mostly(cells, lambda cell: is_number(cell) or is_time(cell))
+        if place < SURE["time"] or mostly(cells, lambda cell: is_number(cell) or is_time(cell))
     ]
     if not found and "time" not in sample.roles and sample.reading.options.needs_times:
-        dated = [index for index in sample.free() if _mostly(sample.cells(index), is_time)]
+        dated = [index for index in sample.free() if mostly(sample.cells(index), is_time)]
         if len(dated) > 1 and set(ENDS) <= set(sample.roles):
             cause = f"the time could be any of {sample.listed(dated)}"
             raise sample.refusal(cause, f"name it, as in {sample.option(time=dated[0])}")
         found = dated if set(ENDS) <= set(sample.roles) else []
     if found:
+        _refuse_clock_number(sample, found[0])
         sample.roles[found[0]] = "time"
     if "time" in sample.roles and sample.rows:
         time = sample.roles.index("time")
         days = [index for index in sample.free() if plain(sample.names[index]) in ("date", "day")]
         if days and all(shapes.is_clock(row.cell(time)) for row in sample.rows):
             sample.roles[days[0]], sample.roles[time] = "time", "clock"
+
+
+def _refuse_clock_number(sample: Sample, index: int) -> None:
+    """Beside a column of dates, 1015 is likelier a time of day than a count of seconds."""
+    options, cells = sample.reading.options, sample.cells(index)
+    if (
+        not options.needs_times
+        or options.time_format == "unix"
+        or not mostly(cells, re.compile(r"\d{1,6}(\.\d+)?").fullmatch)
+    ):
+        return
+    numbers = [float(cell) for cell in cells if re.fullmatch(r"\d{1,6}(\.\d+)?", cell)]
+    are_clocks = max(numbers) >= 100 and all(number % 100 < 60 and number < 240_000 for number in numbers)
+    is_outlasted = (options._window or 0) >= max(86_400_000, 10_000 * (max(numbers) - min(numbers)))
+    for other in sample.free() if are_clocks or is_outlasted or numbers != sorted(numbers) else ():
+        is_compact = re.search("(?i)date|day", sample.names[other]) and dates.compact_format(sample.cells(other))
+        if is_compact or mostly(sample.cells(other), is_date):
+            cause = (
+                f"{sample.listed([index])} holds numbers such as {cells[0]}, and {sample.listed([other])} holds dates"
+            )
+            remedy = f"pass {sample.option(time=other)}, or {sample.option(time=index)} if the numbers are seconds"
+            raise sample.refusal(cause, remedy)
 
 
 def _find_key(sample: Sample) -> None:
@@ -213,7 +276,9 @@ def _by_shape_alone(sample: Sample) -> Layout | None:
     if layout.roles[0] == "skip" and len(kept) in widths:
         return None
     if layout.roles[0] == "source":
-        default_ends(sample, kept[: max(widths)])
+        source, target = default_ends(sample, kept[: max(widths)])
+        if reading.purpose != "pairs":
+            refuse_unlikely_ends(sample, (source, target), is_named=False)
     if len(kept) < len(names):
         roles = dict(zip(kept, layout.roles, strict=False))
         layout.roles = tuple(roles.get(index, "skip") for index in range(len(names)))
@@ -243,9 +308,16 @@ def _refuse_duration_as_time(sample: Sample) -> None:
     cells, picked = sample.cells(index), [each for each in (options.columns, options.core_columns) if each]
     if plain(sample.names[index]) not in ("time", "timems", "times") or any("time" in each for each in picked):
         return
-    if not cells or not all(map(is_number, cells)) or reading.purpose == "pairs" or options.core_weighted is False:
+    are_spans = "clock" not in roles and all(re.fullmatch(SPAN, cell) for cell in cells)
+    if not cells or reading.purpose == "pairs" or options.core_weighted is False:
         return
-    numbers = [float(cell.replace(",", ".")) for cell in cells]
+    if not are_spans and not all(map(is_number, cells)):
+        return
+    numbers = [
+        float(re.sub(r"\D", "", cell.partition(".")[0]) if are_spans else cell.replace(",", ".")) for cell in cells
+    ]
+    if are_spans and max(numbers) >= 60_000:  # past six in the morning
+        return
     rises = numbers == sorted(numbers) and (len(set(numbers)) >= 5 or numbers[0] in (0, 1))
     if max(numbers) < 10**7 and not rises:
         cause = f"the column {sample.listed([index])} could hold durations or moments, as in {quoted(cells[0])}"
@@ -263,13 +335,27 @@ def _settle_spellings(reading: Reading, layout: Layout, names: Sequence[str], ro
         return "".join(names[index : index + 1]), [row.cell(index) for row in rows if row.cell(index)]
 
     if "op" in layout.roles and layout.spellings is shapes.ANY_OPS:
-        layout.spellings = spellings_for(*column("op"))
+        layout.spellings = spellings_for(*column("op"), names)
+        layout.filled_deletes = holds_deletion_times(*column("op"))
+        if layout.filled_deletes and reading.purpose == "core":
+            reading.summary.note(f"rows that have a time under {quoted(column('op')[0], 30)} are left out")
+        if layout.spellings is SQL_SERVER_OPS and "4" in column("op")[1] and "3" not in column("op")[1]:
+            remedy = "if an update can change an edge's ends, export with the row filter 'all update old'"
+            reading.summary.note(f"the updates come without their old rows; {remedy}")
+    if "two_way" in layout.roles:
+        name, cells = column("two_way")
+        layout.ways = directions.ways_for(plain(name.rpartition(".")[2]), set(map(plain_word, cells)))
+        if reading.settled is not None:
+            layout.ways = reading.settled.layout.ways
     if "time" in layout.roles:
         name, cells = column("time")
         layout.whole_times = bool(cells) and all(cell.isdigit() for cell in cells)
         first = next((row.line for row in rows if row.cell(layout.roles.index("time"))), None)
+        if reading.settled is not None and "time" in reading.settled.layout.roles:
+            layout.date_format = reading.settled.layout.date_format
+            return
         try:
-            layout.date_format = dates.format_of(cells, reading.options.time_format, name)
+            layout.date_format = dates.format_of(cells, reading.options.time_format, name, reading.options._window)
         except dates.UnclearDatesError as error:
             if reading.options.needs_times:
                 raise reading.error(error.args[0], first or None, error.args[1]) from None

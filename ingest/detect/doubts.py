@@ -18,8 +18,6 @@ def note_doubts(reading: Reading, skipped: list[Row], header: Row | None, rows: 
             note(f"line {row.line}, {quoted(row.text)}, is taken for a title and skipped")
         elif not names_both_ends(row.fields) and not reading.options.header:
             note(f"line {row.line}, {quoted(row.text)}, is taken for a header; if it is an edge, pass --no-header")
-    if header is not None and rows and "undirected" in map(str.lower, rows[0].fields[2:]):
-        note("a column says 'Undirected', which is not acted on: the direction is set by --undirected")
     if not skipped and len(rows) > 1 and not layout.text_names and _looks_like_counts(rows):
         remedy = "if it is not one, pass --header"
         note(f"line {rows[0].line}, {quoted(rows[0].text)}, looks like counts but is read as an edge; {remedy}")

@@ -3,19 +3,21 @@
 import itertools
 import re
 
+from ingest.detect.evidence import counts_up, overlap, unfitness
 from ingest.detect.sample import Sample
-from ingest.detect.words import Pair, counting_stem, is_number, is_row_index, pairs_in, plain, rank
+from ingest.detect.words import NO_VERTEX, ROW_ID, Pair, counting_stem, is_row_index, pairs_in, plain, rank
 from ingest.errors import quoted
 from ingest.layout import ENDS
 from ingest.times import is_date, is_time
-from ingest.values import is_integer_name
 
-_NO_VERTEX = re.compile(
-    r"(.*(time|timestamp|date|year|balance|amount|weight|latitude|longitude|bytes|count|type|score|price)|"
-    r"(src|dst|l4)?port|.?(lat|lon|lng)|ts|at|day|hour|value|qty|quantity|pos|position|index|degree|label)"
+_TRIPLES = (["h", "r", "t"], ["s", "p", "o"], ["s", "r", "o"])
+_STEMS = (
+    "|(node|vertex|user)?(id)?",
+    "(node|vertex|user)?name",
+    ".*id",
+    ".*(key|code|address|addr|ip|account|host|idh)",
+    ".*",
 )
-_ROW_ID = re.compile(r"(row|record|edge|link|tx|event)?(id|idx|index|no|nr|num|number)|row|rank|n")
-_STEMS = ("|(node|vertex|user)?(id)?", "(node|vertex|user)?name", ".*id", ".*(key|code|address|addr|ip|account)", ".*")
 
 
 def find_named_ends(sample: Sample) -> None:
@@ -32,6 +34,8 @@ def find_named_ends(sample: Sample) -> None:
     known = [_best_known(sample, end) for end in ENDS]
     if sample.names[:3] == ["u", "v", "key"] and not any(roles[:2]) and not set(ENDS) & set(roles):
         known, pairs = [0, 1], []  # OSMnx, whose `from` and `to` are those of the way
+    elif [plain(name) for name in sample.names[:3]] in _TRIPLES and not any(roles[:3]) and not set(ENDS) & set(roles):
+        known, pairs = [0, 2], []
     elif None in known and all(index is None or sample.names[index] in ("u", "v") for index in known):
         known = [roles.index(end) if end in roles else None for end in ENDS]  # the `v` of `i,j,v` is a value
     pairs = sorted((pair for pair in pairs if _is_fit(sample, pair)), key=lambda pair: (_order(sample, pair), pair))
@@ -60,13 +64,13 @@ def _is_period(sample: Sample, index: int) -> bool:
 def _are_vague(sample: Sample, columns: list[int | None]) -> bool:
     """`start` and `end` may be anything's, and a `source` without a `target` may be where the data came from."""
     names = {plain(sample.names[index]) for index in columns if index is not None}
-    return bool(names & {"start", "end"}) or any(_unfitness(sample, index or 0) for index in columns)
+    return bool(names & {"start", "end"}) or any(unfitness(sample, index or 0) for index in columns)
 
 
 def _is_fit(sample: Sample, pair: Pair) -> bool:
-    if _NO_VERTEX.fullmatch(pair.stem) and pair.stem not in ("index", "label"):
+    if NO_VERTEX.fullmatch(pair.stem) and pair.stem not in ("index", "label"):
         return False
-    return not any(_unfitness(sample, index) or _is_period(sample, index) for index in pair[:2])
+    return not any(unfitness(sample, index) or _is_period(sample, index) for index in pair[:2])
 
 
 def _order(sample: Sample, pair: Pair) -> tuple[bool, int, bool, int]:
@@ -86,17 +90,6 @@ def _refuse_tie(sample: Sample, pairs: list[Pair]) -> None:
             raise sample.refusal(cause, f"pass {first} or {second}")
 
 
-def _unfitness(sample: Sample, index: int) -> str:
-    """Why the cells of a column are no vertices, if they are not."""
-    cells = sample.cells(index)
-    if sample.rows and not cells:
-        return "is empty"
-    if cells and all(is_date(cell) or re.fullmatch(r"\d?\d:\d\d(:\d\d)?", cell) for cell in cells):
-        return "holds times"
-    fractions = sum(not is_integer_name(cell) and not cell.lstrip("+-").isdigit() for cell in cells)
-    return "holds fractions" if 2 * fractions > len(cells) and all(map(is_number, cells)) else ""
-
-
 def default_ends(sample: Sample, columns: list[int]) -> list[int]:
     """The first of `columns` for the ends that have no column yet. Raises if the cells speak against them."""
     missing = [end for end in ENDS if end not in sample.roles]
@@ -105,10 +98,10 @@ def default_ends(sample: Sample, columns: list[int]) -> list[int]:
         cause = f"the header {quoted(','.join(sample.names))} has no source and target columns"
         raise sample.refusal(cause, sample.reading.or_name_columns())
     taken, others = columns[: len(missing)], columns[len(missing) :]
-    rivals = [i for i in others if not _unfitness(sample, i) and not _NO_VERTEX.fullmatch(plain(sample.names[i]))]
+    rivals = [i for i in others if not unfitness(sample, i) and not NO_VERTEX.fullmatch(plain(sample.names[i]))]
     for index in taken if len(sample.names) > 2 else ():
-        if why := _unfitness(sample, index) or _doubt(sample, index, taken, rivals, bool(others)):
-            better = [i for i in taken if i != index and not _unfitness(sample, i)] + rivals
+        if why := unfitness(sample, index) or _doubt(sample, index, taken, rivals, bool(others)):
+            better = [i for i in taken if i != index and not unfitness(sample, i)] + rivals
             names = f"{sample.reading.columns_flag} source=NAME,target=NAME"
             option = sample.option(**dict(zip(missing, better, strict=False))) if len(better) >= len(missing) else names
             cause = f"cannot tell which columns are the ends among {sample.listed()}: {sample.listed([index])} {why}"
@@ -123,13 +116,13 @@ def _doubt(sample: Sample, index: int, taken: list[int], rivals: list[int], has_
     partner = next(i for i in ends if i != index)
     if not has_others:
         return ""
-    if rivals and _NO_VERTEX.fullmatch(name):
+    if rivals and NO_VERTEX.fullmatch(name):
         return "is no name for a vertex"
-    shared = _overlap(sample, index, partner)
-    best = max((_overlap(sample, *pair) for pair in itertools.combinations([partner, *rivals[:8]], 2)), default=0.0)
+    shared = overlap(sample, index, partner)
+    best = max((overlap(sample, *pair) for pair in itertools.combinations([partner, *rivals[:8]], 2)), default=0.0)
     never_recurs = len(set(cells)) == len(cells) and not shared
-    if (rivals and _ROW_ID.fullmatch(name) and len(set(cells)) == len(cells)) or (
-        rivals and _counts_up(cells) and (not shared or best > shared)
+    if (rivals and ROW_ID.fullmatch(name) and len(set(cells)) == len(cells)) or (
+        rivals and counts_up(cells) and (not shared or best > shared)
     ):
         return "numbers the rows"
     if never_recurs and index == taken[0] and name.endswith(("id", "hash")):
@@ -137,14 +130,3 @@ def _doubt(sample: Sample, index: int, taken: list[int], rivals: list[int], has_
     if rivals and all(map(is_time, cells)) and not any(map(is_time, sample.cells(partner))) and cells:
         return "holds times"
     return "shares no name with the other end, as other columns do" if not shared and best >= 0.3 else ""
-
-
-def _counts_up(cells: list[str]) -> bool:
-    numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,18}", cell)]
-    return len(numbers) == len(cells) > 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-
-
-def _overlap(sample: Sample, first: int, second: int) -> float:
-    """The share of two columns' distinct values that both hold."""
-    one, other = set(sample.cells(first)), set(sample.cells(second))
-    return len(one & other) / max(len(one | other), 1)

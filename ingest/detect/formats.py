@@ -11,11 +11,13 @@ from ingest.formats.edge_list import fits_edge_list, read_edge_list
 from ingest.formats.json_lines import read_json_lines
 from ingest.formats.many_parts import read_parts
 from ingest.formats.records import WITH_ATTRIBUTES, read_attribute_dicts
+from ingest.limits import SAMPLE_LINES
 from ingest.reading import EdgeStream, Reading
 from ingest.source import Chunks
 from ingest.text.blocks import encoding_of, line_blocks
 from ingest.text.head import Head
 from ingest.values import as_text
+from ingest.versions import in_version_order
 from ingest.where import place_of
 
 _BINARY_FORMATS = {
@@ -58,12 +60,15 @@ _FOREIGN = (
     (rb"\s*(strict\s+)?(di)?graph\b[^\n{]{0,80}\s*\{", "Graphviz DOT", _EXPORT),
 )
 _CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 32)])
+_TGF_NAME = re.compile(r"\.tgf(\.(gz|bz2|xz|zstd?))?$", re.IGNORECASE)
 _METIS_NAME = re.compile(r"\.(m?graph|metis|chaco)(\.(gz|bz2|xz|zstd?))?$", re.IGNORECASE)
 
 
 def open_edges(reading: Reading) -> EdgeStream:
     """Recognise the file, or the first of its parts, and read its header. On a pipe this waits for the first lines."""
     stream = read_parts(reading, _open_file) if reading.source.is_in_parts else _open_file(reading)
+    if reading.layout is not None and reading.layout.version is not None:
+        stream.blocks = in_version_order(reading, stream.blocks)
     for name in reading.options.where or () if reading.has_rows else ():
         if place_of(name, reading.names) is None:
             reading.summary.note(f"there is no column {quoted(name)}, so --where leaves out no row by it")
@@ -94,7 +99,13 @@ def _open_file(reading: Reading) -> EdgeStream:
     else:
         _refuse_foreign(reading, text[:4096])
         head = Head(reading, line_blocks(reading, chunks, start))
-        stream = _TEXT_READERS[name or _text_format(reading, head)](reading, head)
+        name = name or _text_format(reading, head)
+        if name in ("gdf", "tgf"):
+            from ingest.formats.sections import read_gdf, read_tgf
+
+            stream = (read_gdf if name == "gdf" else read_tgf)(reading, head)
+        else:
+            stream = _TEXT_READERS[name](reading, head)
     _note_idle_options(reading, binary=name in _BINARY_FORMATS or name in _MARKUP_FORMATS)
     if stream.text_names and reading.options.integer_names and not reading.options.text_names:
         raise reading.error("its names are text, but the graph's vertices are integers", remedy="pass --text-names")
@@ -159,6 +170,10 @@ def _text_format(reading: Reading, head: Head) -> str:
     if lines and declared.TNTP.match(lines[0]):
         return "tntp"
     content = [text for text in lines if not text.startswith(tuple(reading.comments))]
+    if content and content[0][:8].lower() in ("nodedef>", "edgedef>"):
+        return "gdf"
+    if _is_tgf(reading, lines):
+        return "tgf"
     if content and re.match(r'\{\s*("[^"]*"\s*:|\}$)|null$', content[0]) and any(text[0] == "{" for text in content):
         return "jsonl"
     if reading.skips and 2 * sum(text.startswith('{"') for text in content) >= len(content) > 0:
@@ -172,6 +187,23 @@ def _text_format(reading: Reading, head: Head) -> str:
     settled = reading.options.columns is not None or reading.options.header is not None
     settled |= len(reading.source.parts) > 1
     return "metis" if reading.purpose == "core" and not settled and _is_metis(reading, head) else "edgelist"
+
+
+def _is_tgf(reading: Reading, lines: list[str]) -> bool:
+    """Whether a lone `#` parts distinct ids, whose labels are none of them, from edges between those ids."""
+    if _TGF_NAME.search(reading.member or reading.source.path):
+        return "#" in lines or len(lines) > SAMPLE_LINES
+    if "#" not in lines or reading.options.columns or sum(text.startswith("#") for text in lines) > 1:
+        return False
+    middle = lines.index("#")
+    above, below = ([text.split() for text in part] for part in (lines[:middle], lines[middle + 1 :]))
+    ids = {fields[0] for fields in above}
+    are_edges = bool(below) and all(len(fields) > 1 and ids.issuperset(fields[:2]) for fields in below)
+    return (
+        are_edges
+        and len(ids) == len(above)
+        and not any(ids.intersection(fields[1:2]) and fields[0] != fields[1] for fields in above)
+    )
 
 
 def _is_metis(reading: Reading, head: Head) -> bool:

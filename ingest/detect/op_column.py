@@ -1,10 +1,11 @@
 """Find the column of operations under a header, and refuse to leave out one that looks like it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ingest.batch import Op
-from ingest.detect.sample import Sample
+from ingest.detect.sample import Sample, mostly
 from ingest.detect.words import plain, rank
 from ingest.errors import quoted
 from ingest.layout import Watch
@@ -12,18 +13,24 @@ from ingest.operations import (
     ANY_OPS,
     NUMBERED_OPS,
     SIGNED_OPS,
+    SQL_SERVER_OPS,
     STATES,
     TRUE_DELETES,
     TRUE_INSERTS,
     Spellings,
+    is_deletion_time,
     plain_word,
     word_spellings,
 )
+from ingest.times import is_time
 
 _DELETE_FLAG = re.compile(
     r".*(delete|deleted|deletion|remove|removed|removal|tombstone|retract|retracted)(flag)?|(is)?del"
 )
-_DELETE_TIME = re.compile(r".*(deleted|removed)(at|on|time|date|ts)")
+_DELETE_TIME = re.compile(
+    r".*(deleted|removed|delete|deletion|removal|discarded)(at|on|time|date|ts|timestamp|datetime)(utc|ms)?"
+)
+_PLAIN_DELETE_FLAG = re.compile(r"(is)?(deleted|removed)(flag)?")
 _INSERT_FLAG = re.compile(r"(is)?(insert|inserted|insertion|add|added|exists|present)(flag)?")
 _STATE_FLAG = re.compile(r"(is)?((in)?active|alive|live|enabled|disabled|valid|open|closed|expired|cancell?ed)(flag)?")
 _NUMBERED = re.compile(r".*(action|operation|diff|delta)|(cdc|row)?(op|change|changetype|cmd|command)(type|code|flag)?")
@@ -32,10 +39,15 @@ _SIGN = re.compile(r".*(sign|vote|polarity|sentiment|trust|direction|dir|label|o
 _LETTER_SETS = [set("iud"), set("cudr"), set("aud"), set("ar"), set("+-"), {"+i", "+u", "-u", "-d"}]
 
 
-def spellings_for(name: str, cells: list[str]) -> Spellings:
+def spellings_for(name: str, cells: list[str], beside: Sequence[str] = ()) -> Spellings:
     """How the column of operations called `name` spells them. Under `is_deleted`, true deletes."""
     words, called = {plain_word(cell) for cell in cells}, plain(name)
-    if words <= TRUE_INSERTS.keys():
+    is_sql_server = "$operation" in name.lower() or any(
+        plain(other).endswith(("startlsn", "seqval")) for other in beside
+    )
+    if is_sql_server and all(cell[0].isdigit() for cell in cells[:1]):
+        return SQL_SERVER_OPS
+    if words <= TRUE_INSERTS.keys() or _PLAIN_DELETE_FLAG.fullmatch(called):
         if _DELETE_FLAG.fullmatch(called) or re.search("inactive|disabled|closed|expired|cancel", called):
             return TRUE_INSERTS if re.match("(is)?(not|non|un)", called) else TRUE_DELETES
         if _INSERT_FLAG.fullmatch(called) or not words <= ANY_OPS.keys():
@@ -43,10 +55,22 @@ def spellings_for(name: str, cells: list[str]) -> Spellings:
     return word_spellings(cells) | NUMBERED_OPS | STATES
 
 
+def holds_deletion_times(name: str, cells: list[str]) -> bool:
+    """Whether a column says when its rows were deleted, and is empty for the others."""
+    filled = [cell for cell in cells if is_deletion_time(cell)]
+    if _DELETE_FLAG.fullmatch(plain(name)):
+        return bool(filled) and mostly(filled, is_time)
+    return bool(_DELETE_TIME.fullmatch(plain(name)))
+
+
 def holds_operations(name: str, cells: list[str], updates: bool) -> bool:
     """Whether a column's name and cells agree that it holds operations."""
     words, called = {plain_word(cell) for cell in cells}, plain(name)
     if rank("op", name) is not None:
+        return True
+    if not updates and holds_deletion_times(name, cells):
+        return True
+    if _PLAIN_DELETE_FLAG.fullmatch(called) and mostly(cells, lambda cell: plain_word(cell) in TRUE_DELETES):
         return True
     if _DELETE_FLAG.fullmatch(called) or (updates and _INSERT_FLAG.fullmatch(called)):
         return words <= TRUE_DELETES.keys() and (bool(words) or updates)
@@ -77,7 +101,7 @@ def looks_like_operations(name: str, cells: list[str], is_alone: bool = False) -
     """
     words, called = {plain_word(cell) for cell in cells}, plain(name)
     if _DELETE_TIME.fullmatch(called) or _DELETE_FLAG.fullmatch(called):
-        return bool(words - {"0", "false"})
+        return any(map(is_deletion_time, cells))
     if _STATE_FLAG.fullmatch(called) or _VAGUE.fullmatch(called) or _NUMBERED.fullmatch(called):
         is_flag = words <= TRUE_INSERTS.keys() and (len(words) > 1 or bool(words & {"0", "false", "no"}))
         if is_flag or any(f"un{word}" in words or f"in{word}" in words for word in words):
@@ -96,8 +120,11 @@ def find_operations(sample: Sample) -> None:
     """Give out the role `op`. Other columns that hold the same operations are left out."""
     updates, names = sample.reading.purpose == "updates", sample.names
     found = [index for index in sample.free() if holds_operations(names[index], sample.cells(index), updates)]
+    # If every row has a time of deletion, the table is a history of spells and not a list with some rows struck out.
+    found = [i for i in found if not (holds_deletion_times(names[i], sample.cells(i)) and all(_deletes(sample, i)))]
     if "op" in sample.roles or not found:
         return
+    found.sort(key=lambda index: bool(_DELETE_TIME.fullmatch(plain(names[index]))))
     found.sort(key=lambda index: (rank("op", names[index]) is None, not _NUMBERED.fullmatch(plain(names[index]))))
     for other in found[1:]:
         if any(_deletes(sample, other)) and _deletes(sample, other) != _deletes(sample, found[0]):
@@ -108,7 +135,9 @@ def find_operations(sample: Sample) -> None:
 
 
 def _deletes(sample: Sample, index: int) -> list[bool]:
-    spellings = spellings_for(sample.names[index], sample.cells(index))
+    if holds_deletion_times(sample.names[index], sample.cells(index)):
+        return [is_deletion_time(row.cell(index)) for row in sample.rows]
+    spellings = spellings_for(sample.names[index], sample.cells(index), sample.names)
     return [spellings.get(plain_word(row.cell(index))) == Op.DELETE for row in sample.rows]
 
 
@@ -142,6 +171,7 @@ class OpWatch:
         if not looks_like_operations(self.name, cells, self.is_alone):
             return None
         is_legible = {plain_word(cell) for cell in cells} <= spellings_for(self.name, cells).keys()
+        is_legible |= holds_deletion_times(self.name, cells)
         remedy = f"pass {self.option_to_use}" if is_legible else "write insert and delete in it"
         cause = f"the column {quoted(self.name, 30)} looks like operations, and is not used"
         return cause, f"{remedy} if it is, or else pass {self.option_to_skip}"

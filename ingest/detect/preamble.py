@@ -20,6 +20,7 @@ from ingest.times import is_time
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _ROW_NAME = re.compile(r'"[0-9]+"(?!.*"[-0-9.]+")')  # R quotes no other number
 _ONLY_NUMBERS = re.compile(r"-?[0-9.]+([ \t,;|]+-?[0-9.]+)+")
+_FIELDS = re.compile(r"(?i)^ ?(fields|columns)(:\s*|\s+)")
 _NO_VALUE = ("na", "n/a", "null", "none", "")
 
 
@@ -160,12 +161,12 @@ def _is_named_pair(rows: list[Row]) -> bool:
 
 
 def header_in_comment(reading: Reading, head: Head, separator: str, rows: list[Row]) -> Row | None:
-    """The comment just above the rows, if it names their ends and gives the columns other roles than their shape."""
+    """The last comment, or one marked `fields`, if it names the ends and gives other roles than the rows' shape."""
     comments = list(takewhile(lambda found: found[0] < rows[0].line, head.numbered())) if rows else []
     if not comments or reading.options.header is False or isinstance(reading.options.columns, tuple):
         return None
-    line, text = comments[-1]
-    bare, width = text.lstrip(reading.comments), max(len(row.fields) for row in rows)
+    line, text = next((found for found in comments if _FIELDS.match(found[1][1:])), comments[-1])
+    bare, width = _FIELDS.sub("", text.lstrip(reading.comments)), max(len(row.fields) for row in rows)
     for candidate, mark in ((bare, separator), (bare, "\t"), (bare, ","), (bare, BLANKS), (f"# {bare}", BLANKS)):
         try:
             names = split_row(candidate if mark == separator else candidate.strip(), iter(()), Dialect(mark, ""))[0]
@@ -231,6 +232,16 @@ def _is_count_line(reading: Reading, row: Row, below: list[Row], header: int | N
         return False
     longer = sum(len(other.fields) > 2 for other in below)
     return len(row.fields) == 2 and reading.purpose == "core" and bool(below) and longer >= 0.99 * len(below)
+
+
+def trailing_fields(header: Row, rows: list[Row]) -> int:
+    """How many more fields the rows have, if the header's last name stands for a list of numbers."""
+    size = len(header.fields)
+    extra = {len(row.fields) - size for row in rows}
+    if not rows or size < 3 or min(extra) < 1 or not all(map(is_number, rows[0].fields[size - 1 :])):
+        return 0
+    is_list = re.search(r"(?i)feat|attr|vector|embedding|list|\.\.\.", header.fields[-1])
+    return max(extra) if is_list or (min(extra) > 1 and header.fields[-1].endswith("s")) else 0
 
 
 def has_row_names(header: Row, rows: list[Row]) -> bool:

@@ -8,12 +8,16 @@ from typing import NamedTuple
 _NUMBER = re.compile(r"[-+]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]+)?|nan|inf|infinity)", re.IGNORECASE)
 _TYPE = r"(?<=.):(?:u?int\d*|long|short|byte|float\d*|double|string|bool|boolean|(?:local)?(?:date|time|datetime))$"
 _THING = "(?:node|vertex|user)"
-_LENGTH = "(?:length|distance|dist)(?:in)?(?:m|km|mi|miles|meters|metres|ft)"
+LENGTH = "(?:length|distance|dist)(?:(?:in)?(?:m|km|mi|miles|meters|metres|ft))?"
 _TIME_UNIT = "(?:in)?(?:ms|s|secs?|seconds|mins?|minutes|h|hours)?"
 
 
-def _end(words: str, number: str, letter: str) -> list[str]:
+_PLACE = "(?:node|vertex|junction|jct|point|stop|station)"
+
+
+def _end(words: str, number: str, letter: str, initials: str) -> list[str]:
     numbered = rf"(?:{_THING}|id|{_THING}id)(?:{number}|{letter})(?:id)?|[vn]{number}"
+    numbered += rf"|[{initials}]{_PLACE}(?:id|no)?"
     return [*(rf"{_THING}?{word}{_THING}?(?:id|name)?" for word in words.split()), numbered]
 
 
@@ -22,11 +26,11 @@ DURATION = (
 )
 # For each role, its names from the most telling to the least.
 _NAMES = {
-    "source": [*_end("source src from origin sender start", "1", "a"), "u"],
-    "target": [*_end("target dst to dest destination tgt trg receiver recipient end", "2", "b"), "v"],
+    "source": [*_end("source src from origin sender start", "1", "a", "afi"), "u"],
+    "target": [*_end("target dst to dest destination tgt trg receiver recipient end", "2", "b", "btj"), "v"],
     "weight": [
         *"(?:edge)?weights? wt wgt w cost length distance dist value val score rating strength".split(),
-        *(_LENGTH, DURATION),
+        *(LENGTH, DURATION),
     ],
     "op": "op operation optype opcode".split(),
     "time": [
@@ -42,9 +46,19 @@ _TELLING_PAIRS = (
     "origin/dest orig/dest sender/receiver sender/recipient start/end"
 ).split()
 _OTHER_PAIRS = (
-    "init/term follower/followee follower/followed follower/following caller/callee payer/payee citing/cited "
+    "init/term orig/resp subject/object head/tail "
+    "follower/followee follower/followed follower/following caller/callee payer/payee citing/cited "
     "parent/child pickup/dropoff departure/arrival dep/arr pu/do o/d 1/2 a/b"
 ).split()
+
+
+NO_VERTEX = re.compile(
+    r"(.*(time|timestamp|(?<!candi)date|year|balance|amount|weight|latitude|longitude|bytes|pkts|packets)|"
+    r".*((?<!ac)count|type|score|price)|"
+    r"(src|dst|l4)?port|idp|.?(lat|lon|lng)|ts|at|day|hour|value|qty|quantity|pos|position|index|degree|label|"
+    r"(relation|relationship|rel|predicate)(id|name)?)"
+)
+ROW_ID = re.compile(r"(row|record|edge|link|tx|event|object|f|g)?(id|idx|index|no|nr|num|number)|row|rank|n")
 
 
 class Pair(NamedTuple):
@@ -71,7 +85,8 @@ def plain(name: str) -> str:
     >>> plain("weight:float"), plain("~from"), plain(":START_ID(Person)"), plain("Length [km]")
     ('weight', 'from', 'startid', 'length')
     """
-    return re.sub(rf"\(.*\)|\[.*\]|{_TYPE}|[\W_]", "", name[:200].lower())
+    name = re.sub(r"^[^:]*(?=:(START|END)_ID)", "", name[:200])
+    return re.sub(rf"\(.*\)|\[.*\]|{_TYPE}|[\W_]", "", name.lower())
 
 
 @functools.lru_cache(4096)
@@ -107,11 +122,14 @@ def pairs_in(names: Sequence[str]) -> list[Pair]:
     [(2, 1, 'stop')]
     """
     halves = {half: index for index, name in reversed(list(enumerate(names))) for half in _halves(name)}
-    return [
+    pairs = [
         Pair(index, halves[1, place, before, after], before + after, place)
         for (side, place, before, after), index in halves.items()
         if side == 0 and (1, place, before, after) in halves
     ]
+    # An arc runs from its tail to its head, and a triple from its head to its tail. Both are written in that order.
+    either_way = len(_TELLING_PAIRS) + _OTHER_PAIRS.index("head/tail")
+    return [Pair(min(pair[:2]), max(pair[:2]), *pair[2:]) if pair.rank == either_way else pair for pair in pairs]
 
 
 def names_both_ends(names: Sequence[str]) -> bool:

@@ -20,9 +20,12 @@ from ingest.limits import BLOCK_BYTES, MAX_DOCUMENT_BYTES, MAX_ZIP_RATIO, ZIP_RA
 from ingest.parts import is_marker
 from ingest.reading import Reading
 from ingest.source import Chunks
+from ingest.values import UNCALCULATED
 
 _NO_TABLE = re.compile(r"(?i)(readme|licen[sc]e|citation|notice)\b.*|.*\.(md|html?|pdf)")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
+_NO_RESULT = re.compile(rb"(</(\w+:)?f>|<(\w+:)?f\b[^<>]*/>)\s*(<(\w+:)?v ?/>|<(\w+:)?v></|</)")
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
 _SHEET_ROWS = 1 << 20  # Excel's own limit
 
 
@@ -49,7 +52,7 @@ def open_zip(reading: Reading, file: Any) -> tuple[Chunks, bool]:
     tables = [
         member
         for member in members
-        if not any(map(is_marker, member.filename.split("/")))
+        if not any(is_marker(name) for name in member.filename.split("/") if name != ".")
         and not _NO_TABLE.fullmatch(member.filename.split("/")[-1])
     ]
     if len(tables) != 1:
@@ -87,14 +90,38 @@ def _sheet_as_csv(reading: Reading, archive: zipfile.ZipFile, file: Any) -> Iter
     for member in archive.infolist():
         if member.filename.endswith((".xml", ".rels")):
             check_xml(reading, _content(reading, archive, member))
+    sheets = [member for member in archive.infolist() if member.filename.startswith("xl/worksheets/")]
+    has_gaps = any(_lacks_results(_content(reading, archive, member)) for member in sheets)
     with _reporting_damage(reading, "workbook", KeyError, TypeError, IndexError, SyntaxError, AttributeError):
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        rows = itertools.islice(_edge_sheet(reading, book).iter_rows(values_only=True), _SHEET_ROWS)
+            formulas = has_gaps and openpyxl.load_workbook(file, read_only=True, keep_links=False)
+        sheet = _edge_sheet(reading, book)
+        rows = _marked_rows(sheet, formulas[sheet.title]) if formulas else sheet.iter_rows(values_only=True)
+        rows = itertools.islice(rows, _SHEET_ROWS)
         while block := list(itertools.islice(rows, 4096)):
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in block)
             yield text.getvalue().encode()
+
+
+def _lacks_results(chunks: Iterator[bytes]) -> bool:
+    tail = b""
+    for chunk in chunks:
+        if _NO_RESULT.search(tail + chunk):
+            return True
+        tail = chunk[-64:]
+    return False
+
+
+def _marked_rows(results: Any, formulas: Any) -> Iterator[list[Any]]:
+    """The values of a sheet, where a formula without a result is not mistaken for an empty cell."""
+    formulas.reset_dimensions()
+    for row, written in zip(results.iter_rows(), formulas.iter_rows(), strict=True):
+        yield [
+            UNCALCULATED if cell.value is None and cell.data_type == "n" and other.data_type == "f" else cell.value
+            for cell, other in zip(row, written, strict=True)
+        ]
 
 
 def _edge_sheet(reading: Reading, book: Any) -> Any:
@@ -118,6 +145,8 @@ def _edge_sheet(reading: Reading, book: Any) -> Any:
 def _cell(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         return str(value.total_seconds())
+    if isinstance(value, datetime.datetime) and _DAY_ZERO < value < datetime.datetime(1900, 3, 1):
+        return str(value - _DAY_ZERO)  # a length of time of a day or more, shown as h:mm:ss
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return "" if value is None else str(value)

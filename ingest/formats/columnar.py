@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ingest.arrow_buffers import strings_of, to_arrow, to_numpy
+from ingest.arrow_buffers import strings_from, strings_of, to_arrow, to_numpy
 from ingest.batch import Batch
 from ingest.converter import Converter
 from ingest.detect.columns import guess_layout
@@ -22,7 +22,7 @@ from ingest.limits import BLOCK_BYTES, SAMPLE_LINES
 from ingest.reading import WIDE_INTEGER, EdgeStream, Reading
 from ingest.source import Chunks
 from ingest.text.rows import Row
-from ingest.values import Column, is_integer_name
+from ingest.values import Column, is_integer_name, replaced
 
 _ROWS = 1 << 16
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -48,7 +48,7 @@ def read_columnar(reading: Reading, chunks: Chunks, name: str, start: bytes) -> 
         elif start.startswith(b"ARROW1"):
             schema, records = _arrow_file(reading, reading.seekable(chunks))
         else:
-            schema, records = _arrow_stream(chunks)
+            schema, records = _arrow_stream(reading, chunks)
         first = next((record for record in records if record is not None and record.num_rows), None)
         layout = record_layout(reading, schema, first)
     return layout.stream(reading, record_blocks(reading, layout, itertools.chain([first], records)))
@@ -80,24 +80,35 @@ def _arrow_file(reading: Reading, file: Any) -> tuple[Any, Iterator[Any]]:
     return reader.schema, records()
 
 
-def _arrow_stream(chunks: Chunks) -> tuple[Any, Iterator[Any]]:
-    reader = pa.ipc.open_stream(pa.PythonFile(chunks, mode="r"))
+def _arrow_stream(reading: Reading, chunks: Chunks) -> tuple[Any, Iterator[Any]]:
+    """Another stream may follow the end of one, if files were joined."""
+    file = pa.PythonFile(chunks, mode="r")
+    first = pa.ipc.open_stream(file)
 
     def records() -> Iterator[Any]:
+        reader = first
         while True:
             yield from chunks.wait()
             try:
                 yield reader.read_next_batch()
             except StopIteration:
-                return
+                yield from chunks.wait()
+                if not chunks.peek(1):
+                    return
+                reader = pa.ipc.open_stream(file)
+                if not reader.schema.equals(first.schema):
+                    cause = "a second Arrow stream follows the first, with other columns or types"
+                    raise reading.error(cause, remedy="write both with one schema") from None
 
-    return reader.schema, records()
+    return first.schema, records()
 
 
 def record_layout(reading: Reading, schema: Any, first: Any) -> Layout:
     rows = []
     if first is not None:
         first.validate(full=True)
+        first = _with_inner_fields(first)
+        schema = first.schema
         cells = zip(*(_sample(column[:SAMPLE_LINES]) for column in first.columns), strict=True)
         rows = [Row(0, list(row), " ".join(row)) for row in cells if any(row)]
     layout = guess_layout(reading, schema.names, rows, fixed=_durations_as_weights(schema))
@@ -124,7 +135,19 @@ def record_layout(reading: Reading, schema: Any, first: Any) -> Layout:
         names = (row.cell(roles.index(end)) for row in rows for end in ENDS)
         if text_names := any(name.isdigit() and int(name) >= 2**63 for name in names):
             reading.summary.note(f"names are taken as text, because one {WIDE_INTEGER}")
-    return replace(layout, roles=roles, text_names=text_names, exact_names=True)
+    return replace(layout, roles=roles, text_names=text_names or layout.two_sided, exact_names=True)
+
+
+def _with_inner_fields(record: Any) -> Any:
+    """The record with a column after its own for each field of a struct, named by its dotted path."""
+    if not any(pa.types.is_struct(field.type) for field in record.schema):
+        return record
+    names, columns = list(record.schema.names), list(record.columns)
+    for index, column in enumerate(columns):  # which grows on the way
+        if pa.types.is_struct(column.type):
+            names += [f"{names[index]}.{field.name}" for field in column.type]
+            columns += column.flatten()
+    return pa.RecordBatch.from_arrays(columns, names)
 
 
 def _value_type(kind: Any) -> Any:
@@ -140,14 +163,27 @@ def _durations_as_weights(schema: Any) -> dict[str, int]:
 
 
 def _plain(cells: Any) -> Any:
-    """Cells without their dictionary, and durations as seconds."""
+    """Cells without their dictionary, durations as seconds, and decimals and UUIDs as text."""
     if pa.types.is_dictionary(cells.type):
         words = cells.dictionary  # Polars' are string views, from which Arrow cannot take
         cells = (words.cast(pa.large_string()) if words.type == pa.string_view() else words).take(cells.indices)
     if pa.types.is_duration(cells.type):
         ticks = to_arrow(np.array([_TICKS_PER_SECOND[cells.type.unit]]))[0]
         return pc.divide(cells.view(pa.int64()).cast(pa.float64(), safe=False), ticks)
-    return cells
+    if pa.types.is_decimal(cells.type):  # Arrow writes 7.0000000000 and 0E-10
+        return replaced(cells.cast(pa.large_string()), r"^(0)E-[0-9]+$|\.0+$", r"\1")
+    if getattr(cells.type, "extension_name", "") == "arrow.uuid":
+        return _uuids(cells.storage)
+    return _uuids(cells) if cells.type == pa.binary(16) else cells
+
+
+def _uuids(cells: Any) -> Any:
+    """Sixteen bytes each, as the usual text."""
+    digits = np.frombuffer(cells.buffers()[1].to_pybytes().hex().encode(), np.uint8)
+    digits = digits[32 * cells.offset : 32 * (cells.offset + len(cells))].reshape(-1, 32)
+    text = np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1)
+    strings = strings_from(36 * np.arange(len(cells) + 1), text.tobytes())
+    return pc.if_else(cells.is_valid(), strings, pa.nulls(len(cells), pa.large_string()))
 
 
 def _sample(cells: Any) -> list[str]:
@@ -164,9 +200,9 @@ def column_from(cells: Any) -> Column:
     cells = _plain(cells)
     kind = cells.type
     absent = to_numpy(cells.is_null(), np.bool_) if cells.null_count else None
-    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+    is_time = pa.types.is_timestamp(kind) or pa.types.is_date(kind)
+    if is_time:
         numbers = to_numpy(cells.cast(pa.timestamp("ms", getattr(kind, "tz", None)), safe=False), np.int64)
-        numbers = np.where(np.abs(numbers) < 10**11, numbers / 1000, numbers)  # small numbers are read as seconds
     elif pa.types.is_floating(kind):
         numbers = to_numpy(cells.cast(pa.float64()), np.float64)
     elif pa.types.is_boolean(kind) or (pa.types.is_integer(kind) and _fits_int64(cells)):
@@ -174,7 +210,7 @@ def column_from(cells: Any) -> Column:
     else:
         strings = cells.cast(pa.large_string())
         return Column.of_strings(strings if absent is None else pc.coalesce(strings, strings_of([""])[0]))
-    return Column(numbers.copy() if absent is None else np.where(absent, 0, numbers), absent)
+    return Column(numbers.copy() if absent is None else np.where(absent, 0, numbers), absent, is_time)
 
 
 def _fits_int64(cells: Any) -> bool:
@@ -203,6 +239,7 @@ def record_blocks(reading: Reading, layout: Layout, records: Iterator[Any]) -> I
                 yield None
                 continue
             record.validate(full=True)  # Arrow trusts the offsets in a file
+            record = _with_inner_fields(record)
             for begin in range(0, record.num_rows, _ROWS):
                 rows = record.slice(begin, _ROWS)
                 converted = converter.convert(_columns(reading, layout, rows))

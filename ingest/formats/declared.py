@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ingest.arrow_buffers import strings_of
 from ingest.batch import Batch
 from ingest.detect.columns import guess_layout
 from ingest.detect.shapes import given_layout
@@ -23,7 +22,7 @@ from ingest.text.cells import BLANKS, Dialect
 from ingest.text.head import Head
 from ingest.text.rows import Row
 from ingest.text.table import TextTable
-from ingest.values import as_text
+from ingest.values import prefixed
 
 MATRIX_MARKET = re.compile(r"%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
 KONECT = re.compile(r"%\s*(sym|asym|bip)(?:$|\s+(unweighted|positive|dynamic|(?:multi)?(?:(?:pos)?weighted|signed))\b)")
@@ -213,18 +212,11 @@ def _counted(reading: Reading, blocks: Iterator[Batch | None], line: int, declar
         raise reading.error(cause, line, TRUNCATED if found < declared else "correct the header")
 
 
-def _prefixed(letter: str, ids: np.ndarray) -> Any:
-    import pyarrow.compute as pc
-
-    prefix, nothing = strings_of([letter, ""])
-    return pc.binary_join_element_wise(prefix, as_text(ids), nothing)
-
-
 def _two_sided(batch: Batch) -> Batch:
-    return replace(batch, sources=_prefixed("L", batch.sources), targets=_prefixed("R", batch.targets))
+    return replace(batch, sources=prefixed("L", batch.sources), targets=prefixed("R", batch.targets))
 
 
 def _both_sides(left: int, right: int) -> Any:
     import pyarrow as pa
 
-    return pa.concat_arrays([_prefixed("L", np.arange(1, left + 1)), _prefixed("R", np.arange(1, right + 1))])
+    return pa.concat_arrays([prefixed("L", np.arange(1, left + 1)), prefixed("R", np.arange(1, right + 1))])

@@ -17,7 +17,9 @@ from ingest.text.head import Head
 from ingest.text.rows import Row
 from ingest.text.table import TextTable
 from ingest.times import is_time
+from ingest.values import grouped
 
+_THOUSANDS = (",", ".", "'\u2019", " \xa0\u202f")
 _SAVED_HEADER = re.compile("source[,\t]target([,\t]weight)?")
 
 
@@ -56,13 +58,18 @@ def _layout(
             header = header._replace(fields=["", *header.fields])
         elif header.fields[0] == "~" and all(len(row.fields) < len(header.fields) for row in rows):
             header = header._replace(fields=header.fields[1:])  # a mark, with no column below it
+        elif extra := preamble.trailing_fields(header, rows):
+            header = header._replace(fields=header.fields + [""] * extra)
     named = header or (
         None if reading.purpose == "pairs" else preamble.header_in_comment(reading, head, separator, rows)
     )
     layout = guess_layout(reading, named and named.fields, rows, named and named.line)
     rows = chosen_rows(reading, rows)
-    layout.text_names = has_text_names(reading, layout, rows) or _saved_as_text(reading, header, rows)
+    layout.text_names = (
+        has_text_names(reading, layout, rows) or _saved_as_text(reading, header, rows) or layout.two_sided
+    )
     layout.header = header.text if header and repeatable else ""
+    layout.thousands_marks = (reading.settled and reading.settled.layout.thousands_marks) or _thousands(layout, rows)
     layout.decimal_marks = (reading.settled and reading.settled.decimal_marks) or decimal_marks(separator, layout, rows)
     weights = "".join(row.cell(layout.roles.index("weight")) for row in rows) if "weight" in layout.roles else ""
     reading.decimal_marks = layout.decimal_marks if re.search("[.,]", weights) else ""
@@ -86,12 +93,22 @@ def _saved_as_text(reading: Reading, header: Row | None, rows: list[Row]) -> boo
     return saved
 
 
+def _thousands(layout: Layout, rows: list[Row]) -> str:
+    """The thousands mark, if some weight can be read in no other way, as 1,250.5 can and 1,250 cannot."""
+    columns = [index for index, role in enumerate(layout.roles) if role in ("weight", "reverse_weight")]
+    odd = [cell for row in rows for index in columns if (cell := row.cell(index)) and not is_number(cell)]
+    return next((marks for marks in _THOUSANDS if any(re.fullmatch(grouped(marks), cell) for cell in odd)), "")
+
+
 def decimal_marks(separator: str, layout: Layout, rows: list[Row]) -> str:
     """The decimal marks that weights may have. 1,234 counts as a decimal only between semicolons or among 0,5s."""
     if "weight" not in layout.roles:
         return "."
-    index = layout.roles.index("weight")
-    cells = [row.fields[index] for row in rows if index < len(row.fields)]
+    if layout.thousands_marks in (",", "."):
+        return "." if layout.thousands_marks == "," else ","
+    columns = [index for index, role in enumerate(layout.roles) if role in ("weight", "reverse_weight")]
+    cells = [row.cell(index) for row in rows for index in columns]
+    cells = [re.sub(f"[{layout.thousands_marks}]", "", cell) for cell in cells] if layout.thousands_marks else cells
     commas = [cell for cell in cells if "," in cell and is_number(cell)]
     points = sum("." in cell for cell in cells)
     if len(commas) >= points and any(not re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", cell) for cell in commas):

@@ -1,9 +1,6 @@
-"""JSON Lines, flat or in Debezium's envelope. A nested field is named by its dotted path.
+"""JSON Lines, flat or in a change feed's envelope. A nested field is named by its dotted path."""
 
-An envelope holds a row `before` and `after` a change. A deletion takes the first and anything else the second, and an
-update that changes an edge's ends or key gives both: the old edge is deleted and the new one inserted.
-"""
-
+import functools
 import json
 import re
 from dataclasses import replace
@@ -13,6 +10,7 @@ import numpy as np
 
 from ingest.arrow_buffers import strings_of, to_arrow, to_numpy
 from ingest.errors import quoted
+from ingest.formats.changes import CANAL, Changes, find_feed, row_id_among, under
 from ingest.formats.records import Record, RecordTable, cell_of, first_records, layout_of
 from ingest.layout import ENDS, Layout
 from ingest.limits import MAX_NESTING
@@ -23,9 +21,7 @@ from ingest.text.cells import Cells, among, line_ends
 from ingest.text.head import Head
 from ingest.text.rows import SplitError
 from ingest.text.table import Parsed
-from ingest.values import is_integer_name
-
-_ENVELOPE = ("op", "ts_ms", "source.ts_ms")
+from ingest.values import Column, is_integer_name, matches, with_nulls
 
 
 class _Number(str):
@@ -68,44 +64,21 @@ def _objects(text: str) -> list[Record]:
     return [] if text == "null" else [_object(text)]
 
 
-def _under(record: Record, prefix: str) -> Record:
-    return {name.removeprefix(prefix): value for name, value in record.items() if name.startswith(prefix)}
-
-
-def _envelope_prefix(record: Record) -> str | None:
-    """Where a record has its envelope, if it has one: at the top, or under `payload` beside a schema."""
-    for prefix in ("", "payload."):
-        if f"{prefix}op" in record and (_under(record, f"{prefix}before.") or _under(record, f"{prefix}after.")):
-            return prefix
-    return None
-
-
-def _changed_rows(record: Record, prefix: str, identity: list[str]) -> list[Record]:
-    """The rows of an envelope, each with its operation. `identity` lists the fields that tell edges apart."""
-    envelope = _under(record, prefix) if prefix else record
-    if not envelope:
-        return []
-    shared = {name: envelope.get(name) for name in _ENVELOPE if name in envelope}
-    before, after = _under(envelope, "before."), _under(envelope, "after.")
-    if shared.get("op") == "d":
-        if any(before.get(name) is None for name in identity[:2]):
-            raise SplitError("the deletion does not give the edge's ends", "set the table's REPLICA IDENTITY to FULL")
-        return [before | shared]
-    is_known = shared.get("op") == "u" and all(before.get(name) is not None for name in identity[:2])
-    has_moved = is_known and any(before.get(name) != after.get(name) for name in identity)
-    return [before | shared | {"op": "d"}] * has_moved + [after | shared]
-
-
 def read_json_lines(reading: Reading, head: Head) -> EdgeStream:
     records = first_records(reading, head, _objects)
-    prefix, fixed = _envelope_prefix(records[0][1]) if records else None, {}
-    reading.summary.format = "JSON Lines" if prefix is None else "Debezium JSON Lines"
+    feed, prefix = find_feed(record for _, record in records)
+    if reading.settled is not None and any(name.startswith("after.") for name in reading.settled.header):
+        feed = None  # an earlier release read it as flat records
+    reading.summary.format = "JSON Lines" if feed is None else f"{feed.name} JSON Lines"
+    changes, fixed = feed and Changes(reading, feed, prefix), {}
+    if changes:
+        records = first_records(reading, head, functools.partial(_changed_rows, changes))
     if not records:
         reading.has_rows = False
         return EdgeStream(iter(()), text_names=reading.options.text_names)
-    if prefix is not None:
-        records = [(line, row) for line, record in records for row in _changed_rows(record, prefix, [])]
-        fixed = {"op": "op"} | ({"time": "ts_ms"} if "ts_ms" in records[0][1] else {})
+    if feed is not None:
+        times = [name for name in feed.times if records[0][1].get(name) not in (None, "0")]
+        fixed = {"op": "op" if feed.old_rows else feed.op} | ({"time": times[0]} if times else {})
     layout, _ = layout_of(reading, (name for _, record in records for name in record), records, fixed)
     kinds = {
         role: _kind([each.get(reading.names[index]) for _, each in records])
@@ -115,16 +88,30 @@ def read_json_lines(reading: Reading, head: Head) -> EdgeStream:
         reading.options,
         [each.get(reading.names[layout.roles.index(end)]) for _, each in records for end in ENDS],
     )
+    quotes_numbers = feed is CANAL
     is_text = any(
-        name and (type(name) is str or (name.isdigit() and not is_integer_name(name))) for name in map(_name, ends)
+        name
+        and (
+            (type(name) is str
+            and not (quotes_numbers and is_integer_name(name)))
+            or (name.isdigit() and not is_integer_name(name))
+        )
+        for name in map(_name, ends)
     )
-    is_text = options.text_names or (is_text and not options.integer_names)
+    is_text = options.text_names or layout.two_sided or (is_text and not options.integer_names)
     layout = replace(
         layout, text_names=reading.settled.layout.text_names if reading.settled else is_text, exact_names=True
     )
-    if prefix is not None:
+    if changes and changes.feed.old_rows:
         layout.spellings = word_spellings("cudr")
-    return layout.stream(reading, iter(_JsonTable(reading, head, layout, prefix, kinds)))
+        unused = [name for name, role in zip(reading.names, layout.roles, strict=False) if role in ("skip", "key")]
+        changes.row_id = row_id_among(unused, [record for _, record in records])
+        kinds["row id"] = _kind([record.get(changes.row_id or "") for _, record in records])
+    return layout.stream(reading, iter(_JsonTable(reading, head, layout, changes, kinds)))
+
+
+def _changed_rows(changes: Changes, text: str) -> list[Record]:
+    return [row for record in _objects(text) for row in changes.rows(record)]
 
 
 def _name(value: Any) -> str:
@@ -140,25 +127,44 @@ def _kind(values: list[Any]) -> str:
 
 
 class _JsonTable(RecordTable):
-    def __init__(self, reading: Reading, head: Head, layout: Layout, prefix: str | None, kinds: dict[str, str]) -> None:
-        super().__init__(reading, head, layout, _objects if prefix is None else self._changes)
-        self._prefix = prefix
-        self._kinds = kinds | ({"weight": "float64"} if kinds.get("weight") == "int64" else {})
-        self._identity = [self._fields[role] for role in (*ENDS, "key") if role in self._fields]
-
-    def _changes(self, text: str) -> list[Record]:
-        return [row for record in _objects(text) for row in _changed_rows(record, self._prefix or "", self._identity)]
+    def __init__(
+        self, reading: Reading, head: Head, layout: Layout, changes: Changes | None, kinds: dict[str, str]
+    ) -> None:
+        super().__init__(reading, head, layout, functools.partial(_changed_rows, changes) if changes else _objects)
+        self._kinds = kinds | {role: "float64" for role in ("weight", "reverse_weight") if kinds.get(role) == "int64"}
+        self._identity = [self._fields[end] for end in ENDS if end in self._fields]
+        self._identity += [name for role, name in self._fields.items() if role == "key" or role.startswith("where")]
+        self._changes = changes if changes and changes.feed.old_rows else None  # if a line holds two whole rows
+        self._prefix = self._changes and self._changes.prefix
+        # Arrow would spell 1.50 as 1.5, and needs a field that tells the operation.
+        self._suits_arrow = not any(role.startswith("where") and kind == "float64" for role, kind in kinds.items())
+        if changes:
+            self._identity = changes.identity = [name for name in self._identity if name not in changes.outer]
+            self._suits_arrow &= bool(changes.feed.op)
+        if changes and changes.is_remembering:
+            self._threads = 1
 
     def _parse(self, block: bytes) -> Parsed:
-        if len(block) > table.FEW_LINES_BYTES and (cells := self._read_with_arrow(block)) is not None:
+        if self._suits_arrow and len(block) > table.FEW_LINES_BYTES and (cells := self._read_with_arrow(block)):
+            row_ids = cells.columns.pop("row id", None)
             converted = self._converter.convert(cells.columns)
             if not converted.errors:  # which are worded from the cells as they were written
+                if self._changes and row_ids is not None:
+                    self._remember(self._changes, row_ids, cells)
                 return Parsed.of(cells, converted, [])
         return super()._parse(block)
 
+    def _remember(self, changes: Changes, row_ids: Column, cells: Cells) -> None:
+        if matches(cells.columns["op"].values, "u|d").any():  # they came this way, so their old rows are whole
+            changes.saw_old_rows()
+            return
+        roles = {name: role for role, name in self._fields.items()}
+        ids, *edges = map(_listed, [row_ids, *(cells.columns[roles[name]] for name in self._identity)])
+        changes.remember(ids, zip(*edges, strict=True))
+
     def _paths(self, name: str) -> list[str]:
         """Where a field is in a line; in an envelope, before and after."""
-        if self._prefix is None or name in _ENVELOPE:
+        if self._changes is None or name in self._changes.outer:
             return [(self._prefix or "") + name]
         return [f"{self._prefix}before.{name}", f"{self._prefix}after.{name}"]
 
@@ -174,9 +180,10 @@ class _JsonTable(RecordTable):
         brackets = np.diff(np.searchsorted(np.flatnonzero(among(data, "[{")), ends), prepend=0)
         if data[0] != ord("{") or (data[ends[:-1] + 1] != ord("{")).any() or brackets.max() > MAX_NESTING:
             return None  # Arrow's parser recurses without a limit
-        types = {
-            path: self._kinds.get(role, "string") for role, name in self._fields.items() for path in self._paths(name)
-        }
+        fields = dict(self._fields)
+        if self._changes and self._changes.is_remembering:
+            fields["row id"] = self._changes.row_id or ""
+        types = {path: self._kinds.get(role, "string") for role, name in fields.items() for path in self._paths(name)}
         found = read_block(
             pyarrow.json.read_json,
             block,
@@ -192,15 +199,15 @@ class _JsonTable(RecordTable):
         names = found.column_names
         if len(set(names)) < len(names) or (self._prefix is None and not self._known.issuperset(names)):
             return None
-        arrays = {name: [found[path].combine_chunks() for path in self._paths(name)] for name in self._fields.values()}
+        arrays = {name: [found[path].combine_chunks() for path in self._paths(name)] for name in fields.values()}
         plain = {name: each[0] for name, each in arrays.items()}, None
         if (unwrapped := plain if self._prefix is None else self._unwrapped(arrays)) is None:
             return None
         rows, lines = unwrapped
-        return Cells({role: column_from(rows[name]) for role, name in self._fields.items()}, len(ends), lines)
+        return Cells({role: column_from(rows[name]) for role, name in fields.items()}, len(ends), lines)
 
     def _unwrapped(self, arrays: dict[str, list[Any]]) -> tuple[dict[str, Any], Any] | None:
-        """`_changed_rows` for whole columns."""
+        """`Changes.rows` for whole columns; None unless the words are Debezium's own and the old rows are whole."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
@@ -215,15 +222,26 @@ class _JsonTable(RecordTable):
             return None
         delete, update = strings_of("du").cast(ops.type)
         deleted, moved = truth(pc.equal(ops, delete)), np.zeros(len(ops), np.bool_)
+        updated, is_whole = truth(pc.equal(ops, update)), np.zeros(len(ops), np.bool_)
+        for before in (arrays[name][0] for name in self._identity[:2]):
+            if (~truth(before.is_valid()) & (deleted | updated)).any():
+                return None
+            is_whole |= truth(
+                pc.not_equal(before, strings_of(["" if before.type == pa.string() else "0"]).cast(before.type)[0])
+            )
+        if (~is_whole & (deleted | updated)).any() or not matches(ops, "[cudr]").all():
+            return None
         for before, after in map(arrays.__getitem__, self._identity):
             moved |= truth(pc.not_equal(before, after)) | (truth(before.is_valid()) != truth(after.is_valid()))
-        for name in self._identity[:2]:
-            moved &= truth(arrays[name][0].is_valid())
-        moved &= truth(pc.equal(ops, update))
+        moved &= updated
         places = np.arange(2 * len(ops)).reshape(2, -1).T[np.column_stack([deleted | moved, ~deleted])]
         arrays["op"] = [pa.repeat(delete, len(ops)), ops]
         rows = {name: pa.concat_arrays([each[0], each[-1]]).take(to_arrow(places)) for name, each in arrays.items()}
         return rows, places % len(ops)
+
+
+def _listed(column: Column) -> list[Any]:
+    return with_nulls(column).to_pylist()
 
 
 def _nested(types: dict[str, str]) -> list[tuple[str, Any]]:
@@ -231,4 +249,4 @@ def _nested(types: dict[str, str]) -> list[tuple[str, Any]]:
     import pyarrow as pa
 
     tops = dict.fromkeys(path.partition(".")[0] for path in types)
-    return [(top, types[top] if top in types else pa.struct(_nested(_under(types, f"{top}.")))) for top in tops]
+    return [(top, types[top] if top in types else pa.struct(_nested(under(types, f"{top}.")))) for top in tops]

@@ -19,6 +19,7 @@ from ingest.batch import Batch
 from ingest.converter import Converter
 from ingest.errors import InputError, quoted
 from ingest.formats.extras import needed
+from ingest.formats.mending import mended_gexf, mended_gml, mended_graphml
 from ingest.formats.records import Record, cell_of, layout_of
 from ingest.limits import MAX_DOCUMENT_BYTES, MAX_NESTING, SAMPLE_LINES, check_claim
 from ingest.reading import EdgeStream, Reading
@@ -33,10 +34,10 @@ _MEMORY_PER_BYTE = 20  # about what networkx needs for each byte of XML
 _REMEDY = "correct the file, or export the graph as CSV"
 
 
-class _Document(NamedTuple):
+class Document(NamedTuple):
     names: dict[Any, str]  # of each vertex
     edges: list[tuple[Any, Any, Record]]
-    directed: bool
+    directed: bool | None
 
 
 def check_xml(reading: Reading, chunks: Iterable[bytes]) -> None:
@@ -70,7 +71,7 @@ def read_markup(reading: Reading, chunks: Chunks, name: str, start: bytes) -> Ed
     reading.summary.format, reading.summary.unit = _TITLES[name], "edge"
     library = needed(reading, "igraph" if name == "pajek" else "networkx", "formats")
     is_xml = name in ("graphml", "gexf")
-    data = _whole(reading, iter(chunks) if is_xml else line_blocks(reading, chunks, start))
+    data = whole(reading, iter(chunks) if is_xml else line_blocks(reading, chunks, start))
     if is_xml:
         check_xml(reading, [data])
     try:
@@ -80,10 +81,10 @@ def read_markup(reading: Reading, chunks: Chunks, name: str, start: bytes) -> Ed
         raise
     except Exception as error:  # the libraries raise many kinds for a bad file
         raise reading.error(f"it cannot be read as {_TITLES[name]}: {str(error)[:200]}", remedy=_REMEDY) from None
-    return _stream(reading, document)
+    return document_stream(reading, document)
 
 
-def _whole(reading: Reading, chunks: Iterator[bytes]) -> bytes:
+def whole(reading: Reading, chunks: Iterator[bytes]) -> bytes:
     limit, content = min(MAX_DOCUMENT_BYTES, memory_bytes() // _MEMORY_PER_BYTE), io.BytesIO()
     for chunk in chunks:
         if content.write(chunk) and content.tell() > limit:
@@ -92,18 +93,15 @@ def _whole(reading: Reading, chunks: Iterator[bytes]) -> bytes:
     return content.getvalue()
 
 
-def _by_networkx(reading: Reading, networkx: Any, name: str, data: bytes) -> _Document:
+def _by_networkx(reading: Reading, networkx: Any, name: str, data: bytes) -> Document:
     label = None
     if name == "gml":
-        text = data.decode()
-        if not re.search(r"\bmultigraph\s+[01]", text):  # or networkx refuses a repeated edge
-            text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-        graph = networkx.parse_gml(text, label=None)
+        graph = networkx.parse_gml(mended_gml(data.decode()), label=None)
         label = "label" if any("label" in values for values in graph.nodes.values()) else "name"
     elif name == "gexf":
-        graph = networkx.read_gexf(io.BytesIO(data))
+        graph = networkx.read_gexf(io.BytesIO(mended_gexf(data)))
     else:
-        graph, *others = networkx.readwrite.graphml.GraphMLReader()(string=_with_namespace(data))
+        graph, *others = networkx.readwrite.graphml.GraphMLReader()(string=mended_graphml(data))
         if others:
             raise reading.error(f"it holds {len(others) + 1} graphs", remedy="save each in a file of its own")
         label = "name" if all(re.fullmatch("n[0-9]+", node) for node in graph) else None  # as igraph writes them
@@ -113,11 +111,7 @@ def _by_networkx(reading: Reading, networkx: Any, name: str, data: bytes) -> _Do
         edges = [(u, v, defaults | {"key": key} | values) for u, v, key, values in graph.edges(keys=True, data=True)]
     else:
         edges = [(u, v, defaults | values) for u, v, values in graph.edges(data=True)]
-    return _Document(names, edges, graph.is_directed())
-
-
-def _with_namespace(data: bytes) -> bytes:
-    return data.replace(b"<graphml>", b'<graphml xmlns="http://graphml.graphdrawing.org/xmlns">', 1)
+    return Document(names, edges, graph.is_directed())
 
 
 def _names(reading: Reading, labels: dict[Any, Any], is_named: bool = True) -> dict[Any, str]:
@@ -130,9 +124,13 @@ def _names(reading: Reading, labels: dict[Any, Any], is_named: bool = True) -> d
     return {node: str(node) for node in labels}
 
 
-def _pajek(reading: Reading, igraph: Any, data: bytes) -> _Document:
+def _pajek(reading: Reading, igraph: Any, data: bytes) -> Document:
     """igraph gives all lines one direction, so arcs and edges are read apart, and an edge among arcs goes both ways."""
     sections = re.split(rb"(?im)^(?=[ \t]*\*(?:arcs|edges|matrix))", re.sub(rb"\r\n?", b"\n", data))
+    # A project file's partitions and vectors have their own lines of vertices.
+    headings = b" ".join(re.findall(rb"(?im)(?:^|\r)[ \t]*\*(\w+)", data)).lower()
+    if (networks := len(re.findall(rb"vertices (?:arcs|edges|matrix)", headings))) > 1:
+        raise reading.error(f"it holds {networks} networks", remedy="save each in a file of its own")
     if count := re.search(rb"(?i)\*vertices\s+([0-9]{1,30})", sections[0]):
         check_claim(reading.source.path, None, int(count[1]))
     graphs = []
@@ -154,10 +152,10 @@ def _pajek(reading: Reading, igraph: Any, data: bytes) -> _Document:
         for (u, v), weight in zip(graph.get_edgelist(), weights, strict=True):
             values = {} if weight is None or np.isnan(weight) else {"weight": weight}
             edges += [(u + 1, v + 1, values), (v + 1, u + 1, values)][: 1 + (directed and not graph.is_directed())]
-    return _Document(names, edges, directed)
+    return Document(names, edges, directed)
 
 
-def _stream(reading: Reading, document: _Document) -> EdgeStream:
+def document_stream(reading: Reading, document: Document) -> EdgeStream:
     names, edges, directed = document
     records = [values | {"source": names[u], "target": names[v]} for u, v, values in edges]
     fields = {name: record for record in reversed(records) for name in record}  # each with an edge that has it

@@ -18,6 +18,7 @@ from ingest.converter import Converter
 from ingest.detect.columns import guess_layout
 from ingest.detect.name_kind import has_text_names
 from ingest.detect.op_column import holds_operations, looks_like_operations, spellings_for
+from ingest.detect.weights import claims_direction
 from ingest.detect.words import SURE, plain, rank
 from ingest.errors import quoted
 from ingest.layout import Layout
@@ -119,12 +120,15 @@ class RecordTable(LineTable):
         reading, layout = self._reading, self._layout
         updates = reading.purpose == "updates"
         for name in () if record.keys() <= self._known else [name for name in record if name not in self._known]:
-            cells, place = [cell_of(record[name])], rank("weight", name)
+            cells, place = [cell_of(record[name])], rank("weight", name.rpartition(".")[2])
             if not cells[0]:
                 continue
             is_op = holds_operations(name, cells, updates) or (updates and looks_like_operations(name, cells))
             is_weight = place is not None and place < SURE["weight"] and not reading.options.unweighted
             is_key = reading.options.core_keyed and plain(name) == "key"
+            if claims_direction(name) and reading.summary.format != "networkx edge list":
+                cause = f"the field {quoted(name)} looks like a direction, but the first lines do not have it"
+                raise SplitError(cause, "write it on the first line too, or rename it", True)
             role = "op" if is_op else "weight" if is_weight else "key" if is_key else None
             if role and role not in self._fields:
                 if not updates or (is_op and not holds_operations(name, cells, updates)):

@@ -8,44 +8,62 @@ from pathlib import Path
 import pytest
 
 from ingest import InputError, Op, ReadOptions, UpdateReader, read_graph
+from ingest.durations import milliseconds_in
 from tests.ingest.helpers import assert_refused, edges, listed, updates
 
-CASES = tomllib.loads((Path(__file__).parent / "exports.toml").read_text())
+CASES = {
+    name: case
+    for file in ("exports.toml", "more_exports.toml", "other_spellings.toml")
+    for name, case in tomllib.loads((Path(__file__).parent / file).read_text()).items()
+}
 DAY = 86_400_000
+WITHOUT_AN_OPTION = (
+    "hashtags-under-a-header",
+    "labelled-square-matrix",
+    "neighbours-under-comment-lines",
+    "database-null-as-a-name",
+)
 T = 1_700_000_000
 
 
-def final_graph(write, case):
-    words, suffix = shlex.split(case.get("options", "")), case.get("suffix", "csv")
-    given = dict(zip(words[::2], words[1::2], strict=False))
-    common = {"needs_times": "--window" in given}
-    batches, graph = [], {}
+def final_graph(write, case, pasted=""):
+    words = shlex.split(f"{case.get('options', '').replace('--directed', '')} {pasted}")
+    given, suffix = dict(zip(words[::2], words[1::2], strict=True)), case.get("suffix", "csv")
+    window = milliseconds_in(given.get("--window", ""))
+    common = {"needs_times": bool(window), "_window": window, "time_format": given.get("--time-format")}
+    batches, graph, core = [], {}, {"core_columns": given.get("--columns")}
     if "core" in case:
-        batches.append(
-            read_graph(
-                write(case["core"], f"core.{suffix}"), ReadOptions(columns=given.get("--columns"), **common)
-            ).edges
-        )
+        file = read_graph(write(case["core"], f"core.{suffix}"), ReadOptions(columns=given.get("--columns"), **common))
+        batches.append(file.edges)
+        core["_core_roles"] = file.summary._roles
     if "updates" in case:
-        options = ReadOptions(columns=given.get("--update-columns"), core_columns=given.get("--columns"), **common)
+        options = ReadOptions(columns=given.get("--update-columns"), **core, **common)
         with UpdateReader(write(case["updates"], f"updates.{suffix}"), options) as reader:
             batches.append(reader.read(100))
     for batch in batches:
         for row, edge in enumerate(zip(listed(batch.sources), listed(batch.targets), strict=True)):
-            weight = 1 if batch.weights is None or not batch.weights[row] > 0 else batch.weights[row]
             if batch.ops is not None and batch.ops[row] == Op.DELETE:
                 del graph[edge]
-            elif "--window" not in given or batch.times[row] > batch.times[-1] - 7 * DAY:
-                graph[edge] = weight
-    return {f"{u} {v} {weight:g}".removesuffix(" 1") for (u, v), weight in graph.items()}
+            elif not window or batch.times[row] > batch.times[-1] - window:
+                has_weight = batch.weights is not None and batch.weights[row] > 0
+                graph[edge] = batch.weights[row] if has_weight else graph.get(edge, 1)
+    return {(str(u), str(v), float(weight)) for (u, v), weight in graph.items()}
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_an_export_is_read_right_or_refused(write, name):
+def test_an_export_is_read_right_or_refused_with_the_option_that_does(write, name):
+    case = CASES[name]
+    expected = {
+        (u, v, float(weight)) for u, v, weight, *_ in (f"{edge} 1".split() for edge in case["edges"].split("; "))
+    }
     try:
-        assert final_graph(write, CASES[name]) == set(CASES[name]["edges"].split("; "))
-    except InputError:
-        assert CASES[name].get("or_refuse")
+        assert final_graph(write, case) == expected
+    except InputError as error:
+        assert case.get("or_refuse"), error
+        if option := re.search(r"--(update-columns|columns|time-format) ('.*?'|\S+)", error.remedy):
+            assert final_graph(write, case, option[0].rstrip(",;")) == expected, error
+        else:
+            assert name in WITHOUT_AN_OPTION, error
 
 
 @pytest.mark.parametrize(
