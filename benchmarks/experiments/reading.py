@@ -35,8 +35,8 @@ def styled_files(workload: Workload) -> dict[str, Path]:
     return {"clean": clean, "SNAP-style": restyled("snap.txt", _snap_style), "ragged": restyled("ragged.txt", _ragged)}
 
 
-def _read(path: Path, threads: int) -> tuple[float, list[np.ndarray]]:
-    taken, file = timed(read_graph, path, ReadOptions(threads=threads))
+def _read(path: Path, threads: int, on_error: str = "stop") -> tuple[float, list[np.ndarray]]:
+    taken, file = timed(read_graph, path, ReadOptions(threads=threads, on_error=on_error))
     return taken, [file.edges.sources, file.edges.targets]
 
 
@@ -56,6 +56,22 @@ def against_pyarrow(bench: Bench) -> None:
         bench.results.compare(times[side], times[_PEER], target, answers, f"{work}, {style}")
 
 
+def _spoiled(text: bytes) -> bytes:
+    """A bad line after every thousand: a word, a missing field or one too many, in turn."""
+    lines, bad = text.splitlines(keepends=True), (b"oops 7\n", b"7\n", b"7 x7\n", b"7 8 9\n")
+    return b"".join(b"".join(lines[at : at + 1000]) + bad[at // 1000 % 4] for at in range(0, len(lines), 1000))
+
+
+def with_bad_rows(bench: Bench) -> None:
+    pa.set_cpu_count(bench.threads)
+    clean, work = bench.social.core_file(), f"read {bench.social.name}, one bad row in a thousand"
+    spoiled = cached(bench.social.folder / "spoiled.txt", lambda path: path.write_bytes(_spoiled(clean.read_bytes())))
+    sides = {OURS: partial(_read, spoiled, bench.threads, "skip"), _PEER: partial(_read_bare, clean)}
+    times, columns = bench.race(work, sides)
+    answers = agreement(all(map(np.array_equal, columns[OURS], columns[_PEER])))
+    bench.results.compare(times[OURS], times[_PEER], within(3), answers, work)
+
+
 def ten_times_the_file(bench: Bench) -> None:
     social = bench.social
     tenth = Batch(social.core.sources, social.core.targets)[: len(social.core) // 10]
@@ -65,4 +81,4 @@ def ten_times_the_file(bench: Bench) -> None:
     bench.results.compare(whole, part, within(13), NOT_APPLICABLE)
 
 
-STEPS = [against_pyarrow, ten_times_the_file]
+STEPS = [against_pyarrow, with_bad_rows, ten_times_the_file]

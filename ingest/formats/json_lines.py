@@ -92,8 +92,7 @@ def read_json_lines(reading: Reading, head: Head) -> EdgeStream:
     is_text = any(
         name
         and (
-            (type(name) is str
-            and not (quotes_numbers and is_integer_name(name)))
+            (type(name) is str and not (quotes_numbers and is_integer_name(name)))
             or (name.isdigit() and not is_integer_name(name))
         )
         for name in map(_name, ends)

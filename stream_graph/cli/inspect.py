@@ -29,11 +29,14 @@ def show(path: str, options: ReadOptions, as_updates: bool, quiet: bool = False)
     try:
         stream = open_edges(reading)
         for label, value in _facts(path, reading, stream).items():
-            console.print(Text.assemble((f"{label:<10}", "bold"), printable(value)), soft_wrap=True)
+            console.print(Text.assemble((f"{label:<9} ", "bold"), printable(value)), soft_wrap=True)
         rows = _first_rows(reading, stream)
     finally:
         reading.close()
     console.print(_table(rows, as_updates) if rows else "no rows")
+    reading.screen.publish()
+    for reject in list(reading.summary.rejects)[:_ROWS]:
+        say(printable(f"note: line {reject.line} is set aside: {reject.cause}"), sys.stderr)
     for note in reading.summary.notes:
         say(f"note: {printable(note)}", sys.stderr)
 
@@ -52,7 +55,9 @@ def _facts(path: str, reading: Reading, stream: EdgeStream) -> dict[str, str]:
     for index, role in enumerate(summary.columns if reading.layout is None else reading.layout.roles):
         name = "".join(reading.names[index : index + 1])
         column = f"{name} (column {index + 1})" if name else f"column {index + 1}"
-        if role == "skip" or (role == "weight" and not stream.weighted):
+        if index == getattr(reading.layout, "version", None):
+            facts["order"] = column
+        elif role == "skip" or (role == "weight" and not stream.weighted):
             left_out.append(column)
         else:
             facts[role] = column

@@ -25,12 +25,12 @@ def inspect(
     from stream_graph.cli.inspect import show
 
     given, notes = typed(context, _OFFERED)
-    idle, reason = (("format",), "with") if updates else (("update_columns", "insert"), "without")
+    idle, reason = (("format",), "with") if updates else (("update_columns", "insert", "max_time_jump"), "without")
     notes += [f"{OPTIONS[name].flag} has no effect {reason} --updates" for name in idle if name in given]
     settings = Settings(**given, analytics=())
     if updates:
         columns, implicit = settings.update_columns or settings.columns, Op.INSERT if settings.insert else Op.DELETE
-        reading = settings.read_options(columns=columns, implicit_op=implicit)
+        reading = replace(settings.update_options(implicit_op=implicit), columns=columns, core_columns=None)
     else:
         reading = settings.core_options()
     if settings.directed is not None:
