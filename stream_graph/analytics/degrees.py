@@ -187,5 +187,5 @@ def _plain_sum(weights: Any) -> float:
     try:
         return math.fsum(weights)
     except OverflowError:  # perhaps only on the way
-        exact = sum(map(Fraction, weights))
+        exact = sum(map(Fraction, weights), Fraction())
         return float(exact) if abs(exact) < 2**1024 - 2**970 else math.inf if exact > 0 else -math.inf

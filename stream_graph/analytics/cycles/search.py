@@ -8,7 +8,7 @@ The side that goes backward negates its times, so that lower is better on both. 
 and numba leaves the code for times out.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,8 +52,8 @@ class Search(NamedTuple):
 
 
 def new_side(ids: int, labels: int, is_forward: bool) -> Side:
-    by_label = (np.empty(labels, kind) for kind in (VERTEX, np.int32, np.int64))
-    return Side(np.zeros(ids, np.int32), *by_label, Level(), is_forward)  # type: ignore[call-arg, arg-type]
+    by_label = np.empty(labels, VERTEX), np.empty(labels, np.int32), np.empty(labels, np.int64)
+    return Side(np.zeros(ids, np.int32), *by_label, Level(), is_forward)
 
 
 @inline
@@ -64,7 +64,7 @@ def _begin(side: Side, runs: Adjacency, root: int, time: int, limit: int) -> Non
 
 
 @inline
-def _next_time(log: Log, parts: Parts, is_forward: bool, vertex: int, other: int, after: int, before: int) -> int:
+def _next_time(log: Log, parts: Any, is_forward: bool, vertex: int, other: int, after: int, before: int) -> int:
     """The first time at which a side can take an edge, or `before`."""
     if is_forward:
         return time_between(log, parts, ends_of(vertex, other, True), after, before, True)

@@ -106,7 +106,7 @@ class StrongComponents(Labelling):
         state, outgoing, incoming = self._state, topology.outgoing, topology.incoming
         in_order = labels[order]
         sizes, least = np.bincount(in_order, minlength=1), max(LEAST_GIANT, len(order) // _MOST_GIANTS + 1)
-        giants = np.flatnonzero(sizes >= least).tolist() or [sizes.argmax()] * int(sizes.max() > 1)
+        giants = np.flatnonzero(sizes >= least).tolist() or ([int(sizes.argmax())] if sizes.max() > 1 else [])
         degrees = np.minimum(outgoing.degree, incoming.degree)
         groups = [np.flatnonzero(in_order == giant) for giant in giants]
         groups.sort(key=lambda group: -group[-1])  # a component is left after all that it reaches

@@ -45,8 +45,9 @@ def with_room(pairs: Pairs, rows: int) -> Pairs:
     """For batches of so many rows, and not for many more."""
     if 2 * rows <= len(pairs.ends) <= max(8 * rows, 1 << 16):
         return pairs
+    room = 2 * rows
     return pairs._replace(
-        **{name: np.empty(2 * rows, getattr(pairs, name).dtype) for name in ("ends", "signs", "next_parted")}
+        ends=np.empty(room, VERTEX), signs=np.empty(room, np.int8), next_parted=np.empty(room, np.int64)
     )
 
 
