@@ -6,6 +6,7 @@ import pytest
 
 from stream_graph import Batch, Graph
 from stream_graph.graph.update import compacting
+from tests.effort import STRIDE
 from tests.pipeline.naive import as_batch, drifting_events, random_events
 
 
@@ -65,7 +66,7 @@ def college_messages(shared_data, count):
     return np.loadtxt(shared_data / "temporal" / "CollegeMsg.txt.gz", np.int64, max_rows=count) * [1, 1, 1000]
 
 
-def follow_messages(shared_data, make, count=12_000, size=200, **options):
+def follow_messages(shared_data, make, count=12_000 // STRIDE, size=200, **options):
     graph, rows = Graph(window="1d", drop_isolated=True, **options), college_messages(shared_data, count)
     analytic = make(graph)
     for first in range(0, count, size):
