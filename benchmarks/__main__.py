@@ -20,7 +20,7 @@ EXPERIMENTS = (  # the headline figures first, in case the run is cut short
     *("distances", "cores", "command", "dhb", "calls", "roads", "questions", "latency", "threads"),
     *("store", "sssp", "kcore", "traversal", "routing", "rerouting", "startup", "growth", "sweep", "analytics"),
     *("library", "reading", "hub", "scaling", "partitions", "cluster", "live", "endless", "serving"),
-    *("payments", "rules"),
+    *("payments", "rules", "structure", "communities"),
 )
 FAILED = 1
 _LIBRARIES = ("networkit", "scipy", "igraph", "networkx")

@@ -285,10 +285,14 @@ class Graph(_Copyable):
             if not frames.is_frame(batch):
                 raise ArgumentError(f"apply takes a Batch, a table or a data frame, not {type(batch).__name__}")
             batch = frames.updates_in(batch, state.topology)
-        rules = state.topology.rules
-        if batch.keys is not None or (rules.window and batch.times is not None):
-            return state.apply_batch(checked_events(batch, rules))
-        return self._apply_columns(batch.sources, batch.targets, batch.ops, batch.weights, True)
+        rules, times = state.topology.rules, batch.times
+        block = plain_block(batch.sources, batch.targets, batch.ops, batch.weights, True, rules)
+        if block is not None and batch.keys is None:
+            if times is None or not rules.window:
+                return state.apply(block)
+            if plain_block(batch.sources, times, None, None, True, rules) is not None:  # so they are int64 as well
+                return state.apply(block._replace(times=times))
+        return state.apply_batch(checked_events(batch, rules))
 
     def add_edges(
         self,
