@@ -1,6 +1,5 @@
 """Follow a stream with an analytic, beside its twin that starts from scratch after every batch."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,28 +8,12 @@ from benchmarks.bench import Bench, last_time
 from benchmarks.results import agreement
 from benchmarks.workloads import Workload, batches_of
 from stream_graph import (
-    BreadthFirstSearch,
-    Components,
-    CoreNumbers,
-    Decomposition,
     Graph,
-    PageRank,
-    Radii,
     Router,
-    ShortestPaths,
 )
+from stream_graph.analytics.registry import ANALYTICS
 
 REPAIR, RECOMPUTE = "incremental", "recompute"
-_KINDS: dict[str, Callable[..., Any]] = {
-    "sssp": ShortestPaths,
-    "kcore": CoreNumbers,
-    "route": Router,
-    "bfs": BreadthFirstSearch,
-    "pagerank": PageRank,
-    "radii": Radii,
-    "decompose": Decomposition,
-    "components": Components,
-}
 _COMPUTATIONS = 20  # from scratch, that must fit in the patience for a whole stream to be run
 _RANK_ERROR = 2e-8  # at the default tolerance and damping, each result may be off by 6e-9
 
@@ -45,7 +28,8 @@ class Followed(NamedTuple):
 
 
 def attach(name: str, graph: Graph, workload: Workload, **options: Any) -> Any:
-    return _KINDS[name](graph, **({"source": workload.hub} if name in ("sssp", "bfs") else {}), **options)
+    entry = ANALYTICS[name]
+    return entry.load()(graph, **({"source": workload.hub} if entry.takes("source") else {}), **options)
 
 
 def follow(bench: Bench, workload: Workload, name: str, size: int, count: int, **options: Any) -> Followed:

@@ -18,4 +18,4 @@ def _step(name: str) -> Callable[[Bench], None]:
     return against_recompute
 
 
-STEPS = [_step(name) for name in ANALYTICS]
+STEPS = [_step(name) for name, entry in ANALYTICS.items() if entry.has_result and not entry.depends_on_history]
