@@ -2,16 +2,20 @@
 
 Two commands, with a server and without, read updates from pipes. A lap is a part of the stream and then its undoing,
 so every side does the same work. The load lasts only as long as the laps do.
+
+Then a road map is served with --index, and asked for paths while its weights change at a steady rate.
 """
 
 import asyncio
 import contextlib
+import http.client
 import itertools
+import json
 import os
 import re
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -22,7 +26,7 @@ import numpy as np
 
 from benchmarks.bench import MIXED_BATCH, Bench
 from benchmarks.processes import APPLY
-from benchmarks.results import agreement, within
+from benchmarks.results import agreement, faster, within
 from benchmarks.workloads import Workload, stream_file
 from ingest import Batch, Op
 from ingest.errors import StreamGraphError
@@ -32,6 +36,9 @@ _LAPS = 2  # in one repetition
 _CLIENTS = 32
 _SETTLING = 0.05  # seconds, for the server to accept the clients and finish with the last ones
 _TARGET = 1.2
+_WEIGHTS_A_SECOND, _WEIGHTS_A_LAP = 100, 100
+_PATHS_A_SECOND, _LONGEST_P99 = 2000, 50.0  # the targets; the second in ms
+_PATH = "/path?source={}&target={}"
 
 
 class Load(NamedTuple):
@@ -46,7 +53,7 @@ _LOADS = {
     _BASELINE: Load(clients=0),
     "nobody asks": Load(clients=0),
     "200 /vertex a second": Load("/vertex?name={}", 200, target=_TARGET),
-    "200 /path a second": Load("/path?source={}&target={}", 200, target=_TARGET),
+    "200 /path a second": Load(_PATH, 200, target=_TARGET),
     "/vertex flat out": Load("/vertex?name={}"),
     "an open page": Load("/overview", 1, clients=1),
     "a client of /changes": Load("/changes", clients=1),
@@ -84,10 +91,21 @@ class Command:
                 self._owed, tail = self._owed - text.count(b"\n"), (tail + text)[-1000:]
         return 1000 * (time.perf_counter() - began), tail.splitlines()[-1].split(b",")[7]
 
+    def trickle(self, lines: list[bytes]) -> tuple[float, bytes]:
+        """As `apply`, but at a steady rate."""
+        began = time.perf_counter()
+        for number, line in enumerate(lines, 1):
+            self._process.stdin.write(line)
+            self._process.stdin.flush()
+            time.sleep(max(began + number / _WEIGHTS_A_SECOND - time.perf_counter(), 0))
+        self._owed += len(lines)
+        _, edges = self.apply(b"")
+        return 1000 * (time.perf_counter() - began), edges
+
 
 @contextlib.contextmanager
-def _started(bench: Bench, size: int, *more: object) -> Iterator[Command]:
-    options = [*bench.social.graph_options(), "-update_file=-", "--batch-size", size, "--analytics", "sssp,kcore"]
+def _started(bench: Bench, workload: Workload, analytics: str, size: int, *more: object) -> Iterator[Command]:
+    options = [*workload.graph_options(), "-update_file=-", "--batch-size", size, "--analytics", analytics]
     words = [*APPLY, f"-threads={bench.threads}", *map(str, [*options, "--report", "-", "--quiet", *more])]
     environment = {name: value for name, value in os.environ.items() if name != "STREAMGRAPH_TOKEN"}
     pipe = subprocess.PIPE
@@ -126,12 +144,12 @@ async def _ask(connection: Any, load: Load, first: int, vertices: list[int], lat
             latencies.append(1000 * (time.perf_counter() - due))
 
 
-async def _under_load(command: Command, port: int, load: Load, lines: bytes, vertices: list[int]) -> Laps:
+async def _under_load(stream: Callable[[], tuple[float, bytes]], port: int, load: Load, vertices: list[int]) -> Laps:
     latencies: list[float] = []
     connections = [await asyncio.open_connection("127.0.0.1", port) for _ in range(load.clients)]
     await asyncio.sleep(_SETTLING)
     clients = [asyncio.create_task(_ask(each, load, at, vertices, latencies)) for at, each in enumerate(connections)]
-    milliseconds, edges = await asyncio.to_thread(command.apply, lines)
+    milliseconds, edges = await asyncio.to_thread(stream)
     for client in clients:
         if not client.cancel():
             client.result()  # raises what ended it
@@ -149,12 +167,13 @@ def under_load(bench: Bench) -> None:
 def _laps_by_side(bench: Bench, size: int) -> dict[str, list[Laps]]:
     lap, core = _lap(bench.social), bench.social.core
     vertices = np.random.default_rng(0).choice(np.union1d(core.sources, core.targets), 10_000).tolist()
-    with _started(bench, size) as plain, _started(bench, size, "--serve", 0) as served:
+    start = partial(_started, bench, bench.social, "sssp,kcore", size)
+    with start() as plain, start("--serve", 0) as served:
         port = served.port()
 
         def run(side: str, lines: bytes) -> Laps:
             command = plain if side == _BASELINE else served
-            return asyncio.run(_under_load(command, port, _LOADS[side], lines, vertices))
+            return asyncio.run(_under_load(partial(command.apply, lines), port, _LOADS[side], vertices))
 
         for side in _LOADS:  # to warm up; the sides without clients come first, and wait for the graph to load
             run(side, lap)
@@ -173,4 +192,58 @@ def _record(bench: Bench, work: str, laps: dict[str, list[Laps]]) -> None:
             results.show(results.record(f"latency, {work}", side, latencies), "  latency")
 
 
-STEPS = [under_load]
+def with_index(bench: Bench) -> None:
+    if find_spec("uvicorn") is None or find_spec("pymetis") is None:
+        bench.results.note('skipped the served index: run pip install ".[serve,roads]" from the checkout')
+        return
+    for roads in bench.workloads(bench.config.road_graphs[:1], whole=True):
+        _paths_under_traffic(bench, roads)
+
+
+def _paths_under_traffic(bench: Bench, roads: Workload) -> None:
+    core, draws, results = roads.core, np.random.default_rng(0), bench.results
+    vertices = draws.choice(np.union1d(core.sources, core.targets), 20_000).tolist()
+    twin = roads.weighted_graph()  # it has the same updates, and no index
+    with _started(bench, roads, "none", 1, "--serve", 0, "--index") as served:
+        port = served.port()
+
+        def run(load: Load) -> Laps:
+            edges = core.take(draws.choice(len(core), _WEIGHTS_A_LAP, replace=False))
+            weights = np.ceil(np.asarray(edges.weights) * draws.uniform(0.5, 2, len(edges)))
+            twin.apply(replace(edges, weights=weights))
+            lines = [b"%d %d %d\n" % row for row in zip(edges.sources, edges.targets, weights, strict=True)]
+            return asyncio.run(_under_load(partial(served.trickle, lines), port, load, vertices))
+
+        loads = {"steady": Load(_PATH, _PATHS_A_SECOND), "flat out": Load(_PATH)}
+        for load in Load(clients=0), *loads.values():  # the first waits for the index, and the others warm up
+            run(load)
+        laps = bench.in_turns({side: partial(run, load) for side, load in loads.items()})
+        pairs = zip(vertices[:10], vertices[10:20], strict=True)
+        same = agreement(all(_served_distance(port, *pair) == twin.distance(*pair) for pair in pairs))
+    work = f"{roads.name} with --index, {_WEIGHTS_A_SECOND} weights a second"
+    rates = [1000 * len(each.latencies) / each.milliseconds for each in laps["flat out"]]
+    seconds = results.record(
+        f"time for {_PATHS_A_SECOND:,} /path, {work}", "flat out", [_PATHS_A_SECOND / rate for rate in rates], "s"
+    )
+    results.show(results.record(f"answers, {work}", "flat out", rates, "a second"), f"{work}, /path flat out")
+    results.ratio(seconds.work, seconds.mean, "the target", 1.0, "s", faster(1), same)
+    latencies = results.record(f"latency, {work}", "steady", [ms for each in laps["steady"] for ms in each.latencies])
+    results.ratio(
+        f"p99 at {_PATHS_A_SECOND:,} /path a second, {work}",
+        latencies.p99,
+        "the target",
+        _LONGEST_P99,
+        "ms",
+        within(1),
+        same,
+    )
+
+
+def _served_distance(port: int, source: int, target: int) -> float:
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", _PATH.format(source, target))
+        distance = json.load(connection.getresponse())["distance"]
+    return np.inf if distance is None else distance
+
+
+STEPS = [under_load, with_index]
