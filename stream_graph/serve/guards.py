@@ -7,7 +7,7 @@ import hmac
 import re
 import socket
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -89,6 +89,26 @@ def _same(offered: bytes, token: str) -> bool:
     return hmac.compare_digest(hashlib.sha256(offered).digest(), hashlib.sha256(token.encode()).digest())
 
 
+class _InOnePiece:
+    """A transport for one answer, which holds its head back until the body comes. A write costs as much as a query."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport, self._head = transport, b""
+        self._has_begun = False
+
+    def write(self, data: bytes) -> None:
+        if self._has_begun:
+            self._transport.write(self._head + data)
+        self._head, self._has_begun = b"" if self._has_begun else data, True
+
+    def close(self) -> None:
+        self.write(b"")
+        self._transport.close()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+
 class LimitedConnection(HttpToolsProtocol):
     """Refuses the clients that are too many, and hangs up on one that neither asks nor reads."""
 
@@ -126,9 +146,11 @@ class LimitedConnection(HttpToolsProtocol):
         if self._is_feed:
             return
         super().on_headers_complete()
-        if self.scope["path"] == "/changes":
+        if self.scope["path"].rstrip("/") == "/changes":
             self._is_feed = True
             self.cycle.keep_alive = False
+        elif self.scope["method"] == "GET":
+            self.cycle.transport = cast(asyncio.Transport, _InOnePiece(self.transport))
         if not self.pipeline:
             self._answering = self.cycle
         elif len(self.pipeline) <= _READ_AHEAD:

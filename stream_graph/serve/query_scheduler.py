@@ -23,6 +23,7 @@ SHARE = 0.1  # of a busy stream's time
 MOST_WAITING = 128
 _LONGEST_SAVED, _LONGEST_OWED = 0.2, 10.0  # seconds of the stream's time whose share can be saved up, and spent ahead
 _IDLE_AFTER = 0.005  # seconds without a batch, from when questions hold nothing up
+_SHORT_BATCH = 0.005  # seconds; an asker waits for the end of one, which costs less than a place in a queue
 _BUSY_FROM, _LOAD_SECONDS = 0.6, 0.2  # the share of its time that a busy stream works, over about the last seconds
 
 
@@ -33,6 +34,7 @@ class BusyError(StreamGraphError):
 class _Question(NamedTuple):
     call: Callable[[], Any]
     future: Future[Any]
+    is_brief: bool
 
     def answer(self) -> Callable[[], None]:
         """Make the call, and return what hands its outcome to the asker."""
@@ -58,6 +60,7 @@ class Turns:
         self._lanes = self._quick, self._slow = _Lane(), _Lane()
         self._taken, self._closed = True, False
         self._answering: _Lane | None = None
+        self._is_awaited = False
         self._given_at = self._taken_at = monotonic()
         self._load = 0.0  # the share of the recent time for which the loop has wanted the turn, at the later of those
         threading.Thread(target=self._answer_while_idle, name="inquiries", daemon=True).start()
@@ -79,7 +82,7 @@ class Turns:
             with self._changed:
                 if (lane := self._next_lane(now)) is None or now < lane.paid_until:
                     self._taken, self._given_at, self._load = False, now, self._load_at(now)
-                    if lane:
+                    if lane or self._is_awaited:
                         self._changed.notify_all()
                     break
                 question = lane.waiting.popleft()
@@ -97,11 +100,12 @@ class Turns:
 
     def ask(self, call: Callable[[], Any], slow: bool = False, brief: bool = False) -> Future[Any]:
         """Have `call` made in its turn. Cancelling the future withdraws it. A `brief` one may be made here and now."""
-        lane, question = self._slow if slow else self._quick, _Question(call, Future())
+        lane, question = self._slow if slow else self._quick, _Question(call, Future(), brief)
         with self._changed:
+            is_free = brief and not self.is_busy() and self._comes_free()
             if self._closed:
                 raise BusyError("the run has ended")
-            if brief and not (self._taken or self._answering or self.is_busy()):
+            if is_free:
                 question.answer()()  # with the lock, which keeps the loop and other questions out
                 return question.future
             if len(lane.waiting) >= MOST_WAITING:
@@ -123,6 +127,14 @@ class Turns:
             if question.future.set_running_or_notify_cancel():
                 question.future.set_exception(BusyError("the run has ended"))
 
+    def _comes_free(self) -> bool:
+        """With the lock, which it lets go while it waits."""
+        if self._taken and (left := self._taken_at + _SHORT_BATCH - monotonic()) > 0:
+            self._is_awaited = True
+            self._changed.wait_for(lambda: not self._taken, left)
+            self._is_awaited = False
+        return not self._taken and not self._answering
+
     def _load_at(self, now: float) -> float:
         since = now - (self._taken_at if self._taken else self._given_at)
         return self._taken + (self._load - self._taken) * math.exp(-since / _LOAD_SECONDS)
@@ -131,6 +143,10 @@ class Turns:
         """Of the lanes with questions, the first that may be answered; the quick one if both may."""
         asked = [lane for lane in self._lanes if lane.waiting]
         return min(asked, key=lambda lane: max(lane.paid_until, now)) if asked else None
+
+    def _holds_up(self, lane: _Lane) -> bool:
+        """Whether its next question may, unless the input has paused."""
+        return not lane.waiting[0].is_brief or self.is_busy()
 
     def _charge(self, lane: _Lane, began: float) -> None:
         """For holding the stream up since then. While both lanes are in use, each has half the share."""
@@ -155,7 +171,7 @@ class Turns:
             now = monotonic()
             if self._taken or (lane := self._next_lane(now)) is None:
                 self._changed.wait()
-            elif (delay := min(lane.paid_until, self._given_at + _IDLE_AFTER) - now) > 0:
+            elif (delay := min(lane.paid_until, self._given_at + _IDLE_AFTER) - now) > 0 and self._holds_up(lane):
                 self._changed.wait(delay)
             else:
                 return lane

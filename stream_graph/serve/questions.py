@@ -60,7 +60,8 @@ class Questions:
         """Those vertices of a ring or a path that still exist, some of their neighbours, and the edges at them."""
         graph, is_cut = self._graph, False
         way = [name for name in map(self._found, typed) if name is not None]
-        names, edges = dict.fromkeys(way), {}
+        names = dict.fromkeys(way)
+        edges: dict[tuple[Name, Name], Answer] = {}
         for name in way:
             near, among, is_hub = graph._neighborhood(name, 1, 3 + _AROUND_A_WAY // len(way))
             names |= dict.fromkeys(near)

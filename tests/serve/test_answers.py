@@ -210,3 +210,18 @@ def test_the_events_have_the_rings_of_their_batches():
         assert served.metrics()["streamgraph_rings_total",] == len(sent) > 10
     numbers = "batch", "length", "cycle"
     assert sent == [row | {name: json.loads(row[name]) for name in numbers} for row in rows("rings.csv")]
+
+
+def test_a_users_own_analytic_and_a_watched_column_are_served():
+    write("own.py", "def parity(graph):\n    return {vertex: f'100{graph.degree(vertex) % 2}' for vertex in graph}\n")
+    options = "-update_file=- --analytics own.py:parity,degree --watch parity --watch 'in_weight>=5' --batch-size 1"
+    with serving(options) as served, served.events() as events:
+        served.send("1 2 7.5\n")
+        assert {"analytic": "in_weight", "vertex": 2, "old": None, "new": 7.5} in next(events)["changes"]
+        assert (
+            served.get("/neighborhood", name=1)["vertices"][0].items() >= {"value": "1001", "out_weight": 7.5}.items()
+        )
+        overview = served.get("/overview")
+    assert overview["followed"] == {"parity": "value", "in_weight": "in_weight"}
+    shown = {(row["vertex"], row["new"], row["is_text"]) for row in overview["latest"]["rows"]}
+    assert shown == {("1", "1001", True), ("2", "1000", True), ("2", "7.5", False)}

@@ -81,7 +81,9 @@ export function drawGraph({ core, vertices, edges, directed }, width, onVertex, 
     if (!edge.gone) node.addEventListener("click", () => onEdge(edge));
     lines.push(node);
     if (edge.gone || (edge.weight !== undefined && (edge.picked || edges.length <= ((isFar ? 1 : 2) * MOST_LABELS) / (isNarrow(width) ? 3 : 1)))) {
-      weights.push(shape("text", { x: middle.x, y: middle.y + 4, class: `weight ${kinds}` }, edge.gone ? "gone" : short(edge.weight)));
+      const text = edge.gone ? "gone" : short(edge.weight), room = 6.5 * text.length; // a line behind a point would read as a colon
+      const plate = shape("rect", { x: middle.x - room / 2, y: middle.y - 6, width: room, height: 12 });
+      weights.push(shape("g", { class: `weight ${kinds}` }, plate, shape("text", { x: middle.x, y: middle.y + 4 }, text)));
     }
   }
   const dots = vertices.filter(({ name }) => places.has(name)).map(({ name, colour, value, gone }) => {
