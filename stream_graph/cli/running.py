@@ -38,7 +38,7 @@ def drive(settings: Settings, engine: "SavingEngine | None") -> int:
         from stream_graph.pipeline.loop import Loop
         from stream_graph.report.outputs import Outputs
         from stream_graph.report.summary import Summary
-        from stream_graph.report.terminal import Terminal
+        from stream_graph.report.terminal import ShowingLag, Terminal
 
         import_module("pyarrow.compute")  # or the first batch to need it would count the import as its own time
         piped = any(map(is_standard_output, single_files(settings).values()))
@@ -47,7 +47,7 @@ def drive(settings: Settings, engine: "SavingEngine | None") -> int:
         for note in settings.notes:
             terminal.note(note)
         outputs = Outputs(settings, terminal)
-        observers = [Summary(settings, terminal, outputs), outputs]
+        observers = [Summary(settings, terminal, outputs), ShowingLag(terminal), outputs]
         if settings.serve is not None:
             from stream_graph.serve.server import Server
 
@@ -59,7 +59,7 @@ def drive(settings: Settings, engine: "SavingEngine | None") -> int:
             terminal.showing_progress(),
             announcing_compiles(terminal.note, _head_start(settings)),
         ):
-            outcome = Loop(settings, engine or LocalEngine(settings), observers, stop).run()
+            outcome = Loop(settings, engine or LocalEngine(settings), observers, stop, terminal.tell).run()
         if settings.serve is not None and outcome.ending is Ending.COMPLETE and not outcome.errors:
             terminal.note(f"the input has ended, and {server.url} answers until Ctrl-C")
             stop.wait()

@@ -1,7 +1,7 @@
 """Save a run between two batches, and resume it only with the inputs and options that it had.
 
 The updates are recognised by a running checksum of what was applied, so a file may grow or move and a pipe is checked
-like a file.
+like a file. A broker or a followed path has a bookmark too, and is then not read again from its start.
 """
 
 import contextlib
@@ -12,10 +12,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any, Self
 
-import numpy as np
-
-from ingest.arrow_buffers import string_buffers
-from ingest.batch import Batch, Op
+from ingest.batch import Batch
 from ingest.errors import InputError
 from ingest.parts import part_files
 from ingest.settled import Settled
@@ -24,12 +21,17 @@ from ingest.wording import counted
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.io.saving import MANIFEST, Saved, locked_folder, write_state
 from stream_graph.pipeline.attached_analytics import Choices
-from stream_graph.pipeline.engine import Core, Position, SavingEngine
+from stream_graph.pipeline.engine import NO_TIME, Core, Position, SavingEngine
 from stream_graph.pipeline.options.settings import OPTIONS, Settings, flag_of
+from stream_graph.pipeline.sources.base import Bookmark
+from stream_graph.pipeline.sources.bookmarks import restored_bookmark, stored_bookmark
+from stream_graph.pipeline.sources.digest import Digest
+from stream_graph.pipeline.sources.opening import source_kind
 from stream_graph.pipeline.sources.stream import UpdateStream
 
 EVERY_SECONDS = 60
 _AFRESH = "or remove the folder to start afresh"
+_INPUTS = ("core_graph", "pairs", "sources", "pagerank_sources")
 
 
 class Checkpoints:
@@ -40,7 +42,11 @@ class Checkpoints:
         self._digest = Digest(settings.uses_time, True)
         self._saved_at, self._saved = time.monotonic(), Position(batch=-1)
         self._marks: dict[str, Any] = {}
+        self._saved_facts: dict[str, Any] | None = None  # of the bookmark
+        self._core_facts: dict[str, Any] = {}  # those that a resumed run does not get as they were stored
         self.earlier = Earlier()
+        self.bookmark: Bookmark | None = None  # to start from
+        self.sources: list[Any] | None = None  # those of --sources that the saved results go by
 
     @classmethod
     @contextlib.contextmanager
@@ -56,7 +62,7 @@ class Checkpoints:
         exists = os.path.lexists(os.path.join(folder, MANIFEST))
         if exists and not settings.resume:
             raise InputError("there is a checkpoint here already", folder, remedy=f"pass --resume, {_AFRESH}")
-        self._inputs = {name: _fingerprint(getattr(settings, name)) for name in ("core_graph", "pairs", "sources")}
+        self._inputs = {name: _fingerprint(getattr(settings, name)) for name in _INPUTS}
         if not exists:
             self._check_position(0)
             return None
@@ -65,19 +71,25 @@ class Checkpoints:
             raise InputError("this holds a saved graph, not a run to resume", folder, remedy="choose another folder")
         with saved.expecting_sense():
             run = saved.run
-            self._check_same(run["options"], run["inputs"])
             self._saved = Position(**run["position"])
+            facts, path = run.get("bookmark"), settings.update_file
+            if facts and (path is None or source_kind(path) == facts["kind"]):  # another input is checked by replay
+                self.bookmark = restored_bookmark(facts, saved.files, self._saved.updates)
+                self._saved_facts = stored_bookmark(self.bookmark)[0]
+            self._check_same(run["options"], run["inputs"])
             self._engine.uses_keys = run.get("uses_keys", False)  # a run of release 0.1.0 goes on without them
             self._digest = Digest(settings.uses_time, self._engine.uses_keys, run["updates_crc32"])
             self._check_position(self._saved.updates)
-            sources = saved.table("sources")["vertex"].to_pylist() if "sources" in saved.files else None
-            topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved), sources))
+            self.sources = saved.table("sources")["vertex"].to_pylist() if "sources" in saved.files else None
+            topology = self._engine.restore(saved, Choices(run["source"], self._pairs_of(saved), self.sources))
             core = Core(**run["core"], directed=topology.directed, keyed=saved.is_keyed and self._engine.uses_keys)
             settled = Settled.from_json(run["layout"]) if run.get("layout") else None
             self.earlier = Earlier(settled, "weights" in self._digest.sums)
             self._marks = dict(run["outputs"])
-            if settings.replay_from and topology.num_vertices:  # the stream's first lines are not there to tell
-                core = core._replace(text_names=topology.names.is_text)
+            self._core_facts = {"newest": core.newest}
+            if settings.replay_from or self.bookmark:  # the stream's first lines are not there to tell
+                core = core._replace(newest=None if self._saved.newest == NO_TIME else self._saved.newest)
+                core = core._replace(text_names=topology.names.is_text) if topology.num_vertices else core
             return core, Position(**run["position"]), dict(run["outputs"])
 
     def _pairs_of(self, saved: Saved) -> Batch | None:
@@ -88,12 +100,13 @@ class Checkpoints:
     def check_replay(self, stream: UpdateStream) -> None:
         """Pass over the updates that were applied before the checkpoint, making sure that they are the same."""
         settings, applied = self._settings, self._saved.updates
-        if settings.update_file is None:
+        if settings.update_file is None or self.bookmark is not None:
             return
         digest, count = Digest(settings.uses_time, self._engine.uses_keys), settings.replay_from
         for batch in stream.replay(applied):
             digest.add(batch)
             count += len(batch)
+            stream.forget(count)
         if self.earlier.settled is None and "keys" not in self._digest.sums:
             # Release 0.2.0 passed over text keys, and kept no layout that says so.
             self._digest.sums |= {column: crc32 for column, crc32 in digest.sums.items() if column.startswith("keys")}
@@ -105,44 +118,62 @@ class Checkpoints:
     def follow(self, batch: Batch) -> None:
         self._digest.add(batch)
 
-    def is_due(self, position: Position) -> bool:
+    def is_due(self, position: Position, stream: UpdateStream) -> bool:
         if (every := self._settings.checkpoint_every) is not None:
             return position.batch % every == 0
-        return position != self._saved and time.monotonic() - self._saved_at >= EVERY_SECONDS
+        if time.monotonic() - self._saved_at < EVERY_SECONDS:
+            return False
+        # Messages that give no update move a source on too, and retention must not pass an old position.
+        return position != self._saved or stream.source_position not in (
+            None,
+            (self._saved_facts or {}).get("position"),
+        )
 
-    def save(self, core: Core, position: Position, marks: dict[str, Any], settled: Settled | None) -> None:
-        """Unless nothing has changed: no batch has ended, and no output has been begun."""
-        if position != self._saved or any(mark and mark != self._marks.get(role) for role, mark in marks.items()):
+    def save(self, core: Core, position: Position, marks: dict[str, Any], stream: UpdateStream) -> None:
+        """Unless nothing has changed: no batch has ended, the source has not moved, and no output has been begun."""
+        bookmark, settled = stream.bookmark(position.updates), stream.settled
+        facts, unapplied = (None, {}) if bookmark is None else stored_bookmark(bookmark)
+        has_moved = position != self._saved or facts != self._saved_facts
+        if has_moved or any(mark and mark != self._marks.get(role) for role, mark in marks.items()):
             state = self._engine.state()
             run = {
                 "source": state.source,
                 "position": asdict(position),
                 "updates_crc32": self._digest.sums,
                 "uses_keys": self._engine.uses_keys,
-                "layout": settled.to_json() if settled and position.updates else None,
+                "layout": settled.to_json() if settled and (position.updates or bookmark) else None,
+                "bookmark": facts,
                 "inputs": self._inputs,
-                "core": {"text_names": core.text_names, "weighted": core.weighted},
+                "core": {"text_names": core.text_names, "weighted": core.weighted, "newest": core.newest}
+                | self._core_facts,
                 "options": self._options,
                 "outputs": marks,
             }
-            write_state(self._folder, state.topology, state.tables, run, state.parts)
+            write_state(self._folder, state.topology, state.tables | unapplied, run, state.parts)
             self._saved_at = time.monotonic()
+            self._saved_facts = facts
             self._saved, self._marks = replace(position), marks
 
     def _check_same(self, options: dict[str, Any], inputs: dict[str, Any]) -> None:
+        # What a bookmark has passed is not read again, so from there on bad rows may be dealt with in another way.
+        may_change = ("watch", "on_error") if self.bookmark else ("watch",)
         for name, now in self._options.items():
-            if (then := options.get(name, _stored(name, OPTIONS[name].default))) != now:
+            if (then := options.get(name, _stored(name, OPTIONS[name].default))) != now and name not in may_change:
                 cause = (
                     f"the checkpoint was made with different options: {_spelled(name, then)}, not {_spelled(name, now)}"
                 )
                 raise InputError(cause, self._folder, remedy=f"repeat the options of that run, {_AFRESH}")
         for name, now in self._inputs.items():
-            if inputs.get(name) != now:
+            is_another_list = name == "sources" and not self._settings.mpi and now and inputs.get(name)
+            if inputs.get(name) != now and not is_another_list:
                 cause = f"the checkpoint was made with a different {flag_of(name)}"
                 raise InputError(cause, self._folder, remedy=f"give the inputs of that run, {_AFRESH}")
 
     def _check_position(self, applied: int) -> None:
         settings, so_far = self._settings, f"{counted(applied, 'update')} of the stream"
+        if settings.replay_from and self.bookmark:
+            cause = "this knows where it stands in its input, so --replay-from is of no use"
+            raise InputError(cause, self._folder, remedy="leave that out")
         if settings.replay_from > applied:
             cause = f"this holds only {so_far}, so --replay-from {settings.replay_from} would leave a gap"
             raise InputError(cause, self._folder, remedy=f"replay from {applied} or earlier")
@@ -181,34 +212,3 @@ def _fingerprint(path: str | None) -> Any:
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", part, remedy="check its permissions") from None
     return {"bytes": size, "crc32": crc32}
-
-
-class Digest:
-    """A checksum for each column of a stream, so that it does not matter where the batches were cut.
-
-    Times count only in a run that goes by them. In any other, whether a column is taken for times may differ by
-    release, and by how far the reader has looked ahead.
-    """
-
-    def __init__(self, uses_time: bool, uses_keys: bool, sums: dict[str, int] | None = None) -> None:
-        self._uses_time, self._uses_keys = uses_time, uses_keys
-        self.sums = {column: crc32 for column, crc32 in (sums or {}).items() if uses_time or column != "times"}
-
-    def add(self, batch: Batch) -> None:
-        has_keys = self._uses_keys and batch.keys is not None and batch.keys.null_count < len(batch)
-        keys = [("keys", batch.keys.drop_null())] if has_keys else []
-        for end, names in ("sources", batch.sources), ("targets", batch.targets), *keys:
-            if isinstance(names, np.ndarray):
-                self._add(end, names)
-            else:
-                offsets, characters = string_buffers(names)
-                self._add(end, characters[offsets[0] : offsets[-1]])
-                self._add(f"{end}_lengths", np.diff(offsets))
-        self._add("ops", np.full(len(batch), Op.INSERT, np.uint8) if batch.ops is None else batch.ops)
-        if batch.weights is not None and (given := ~np.isnan(batch.weights)).any():
-            self._add("weights", batch.weights[given])
-        if self._uses_time:
-            self._add("times", batch.times)
-
-    def _add(self, column: str, values: np.ndarray) -> None:
-        self.sums[column] = zlib.crc32(np.ascontiguousarray(values).data, self.sums.get(column, 0))

@@ -10,17 +10,19 @@ from pathlib import Path
 
 from ingest.errors import InputError, StreamGraphError
 from ingest.parts import part_files
-from stream_graph.pipeline.options.settings import Settings, flag_of
+from stream_graph.pipeline.options.settings import OPTIONS, Settings, flag_of
+from stream_graph.pipeline.sources.address import is_address
 from stream_graph.report.atomic import is_stream
 from stream_graph.report.file_kinds import is_unwritten, kind_and_codec
 from stream_graph.report.printing import is_standard_output, writing
 
-_JOURNALS = ("--report", "--changes")  # these grow in place, as plain CSV
+_JOURNALS = ("--report", "--changes", "--cycles", "--rejects")  # these grow in place, as plain CSV
 
 
 def single_files(settings: Settings) -> dict[str, str]:
     """The outputs that are one file each, by option."""
-    paths = {flag_of(name): getattr(settings, name) for name in ("report", "changes", "save_graph", "draw")}
+    names = ("report", "changes", "cycles", "rejects", "save_graph", "draw")
+    paths = {flag_of(name): getattr(settings, name) for name in names if name in OPTIONS}
     return {flag: path for flag, path in paths.items() if path is not None}
 
 
@@ -31,8 +33,8 @@ def result_path(settings: Settings, stem: str) -> str:
 def check_destinations(settings: Settings) -> None:
     """Refuse a missing input, and an output that cannot be written or is in use. This creates nothing."""
     files = list(single_files(settings).items())
-    inputs = settings.inputs.items()
-    taken = {_identity(part): f"the input {flag}" for flag, path in inputs for part in part_files(path)}
+    inputs = [(flag, path) for flag, path in settings.inputs.items() if not is_address(path)]
+    taken = {_identity(part): f"the input {flag}" for flag, path in inputs for part in _parts(settings, flag, path)}
     if len(piped := [flag for flag, path in files if is_standard_output(path)]) > 1:
         raise StreamGraphError(f"{piped[0]} and {piped[1]} cannot both go to standard output: give one a file.")
     if piped and sys.stdout is None:
@@ -64,6 +66,14 @@ def check_destinations(settings: Settings) -> None:
         taken[_identity(path)] = f"the output of {flag}"
         with writing(path):
             _try_file(path, made, in_place=flag in _JOURNALS)
+
+
+def _parts(settings: Settings, flag: str, path: str) -> list[str]:
+    """What is followed may not be there yet, and a resumed run may find its folder emptied."""
+    may_be_missing = flag == flag_of("update_file") and (settings.follow or (settings.resume and os.path.isdir(path)))
+    with contextlib.suppress(*[InputError] * may_be_missing):
+        return part_files(path)
+    return [path]
 
 
 def _is_among(path: str, parts: str) -> bool:

@@ -13,6 +13,7 @@ from typing import Any, TextIO
 from ingest.errors import printable
 from ingest.wording import counted
 from stream_graph.pipeline.engine import Row
+from stream_graph.pipeline.events import Observer, SourceStatus, Start
 from stream_graph.report.history import History
 from stream_graph.report.printing import say
 
@@ -31,6 +32,7 @@ class Terminal:
         self.activity = "loading the core graph"
         self.history: History | None = None
         self.progress: Callable[[], float | None] = lambda: None
+        self.source_status: Callable[[], SourceStatus | None] = lambda: None
         self.compiled: Callable[[], float | None] = lambda: None  # takes the bar over while there is compiling to do
 
     def field(self, label: str, text: str) -> None:
@@ -39,7 +41,11 @@ class Terminal:
     def note(self, text: str) -> None:
         if text not in self._noted:
             self._noted.add(text)
-            self._show(self._wrapped("note: ", text, sys.stderr), sys.stderr)
+            self.tell(text)
+
+    def tell(self, text: str) -> None:
+        """A note on something that has just happened, and may happen again."""
+        self._show(self._wrapped("note: ", text, sys.stderr), sys.stderr)
 
     def timings(self, history: History, resumed: bool) -> None:
         rows = [*([] if resumed else [history.first]), *history.recent]
@@ -70,8 +76,8 @@ class Terminal:
             self.failure = self._show(text, self._stream) or self.failure
 
     def _show(self, text: str, stream: TextIO) -> OSError | None:
-        if self._live is not None and stream is not None and stream.isatty():
-            return self._live.console.out(text, highlight=False)  # above the progress
+        if (live := self._live) is not None and stream is not None and stream.isatty():
+            return live.console.out(text, highlight=False)  # above the progress
         return say(text, stream)
 
     @staticmethod
@@ -99,7 +105,28 @@ class Terminal:
         line = Table.grid(padding=(0, 1))
         bar = ProgressBar(None if share is None else 1.0, share or 0.0, width=16)
         line.add_row(bar, "" if share is None else f"{share:4.0%}", Text(words, no_wrap=True))
-        return Group(*above, line)
+        status = self.source_status()
+        return Group(*above, line, *([] if status is None else [Text(_source_line(status), no_wrap=True)]))
+
+
+class ShowingLag(Observer):
+    """Lets the live progress say how a broker or a followed path stands."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal = terminal
+
+    def started(self, start: Start) -> None:
+        self._terminal.source_status = start.source_status
+
+
+def _source_line(status: SourceStatus) -> str:
+    """
+    >>> _source_line(SourceStatus(1200)), _source_line(SourceStatus(trouble="the folder is gone"))
+    ('lag: 1,200 messages', 'trying again: the folder is gone')
+    """
+    if status.trouble is not None:
+        return f"trying again: {printable(status.trouble)}"
+    return "connecting" if status.lag is None else f"lag: {counted(status.lag, status.unit.removesuffix('s'))}"
 
 
 def _milliseconds(value: float) -> str:

@@ -1,9 +1,9 @@
-"""The update file as a run sees it: cut to -size, in time order if asked, and in batches by count or by time."""
+"""The updates as a run sees them: cut to -size, in time order if asked, and in batches by count or by time."""
 
 import contextlib
 import os
 from collections.abc import Callable, Generator, Iterator
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,24 +14,53 @@ from ingest.parts import part_files
 from ingest.settled import Settled
 from ingest.update_reader import Earlier, UpdateReader
 from stream_graph.pipeline.engine import Core
+from stream_graph.pipeline.events import SourceStatus
 from stream_graph.pipeline.options.settings import Settings
+from stream_graph.pipeline.sources.address import is_address
+from stream_graph.pipeline.sources.base import Bookmark, Request
 from stream_graph.pipeline.sources.cutting import batch_ends
+from stream_graph.pipeline.sources.live import LiveReader
+from stream_graph.pipeline.sources.opening import open_source, source_kind
 from stream_graph.pipeline.sources.read_ahead import Timed, read_ahead, timed
 
-OpenReader = Callable[[ReadOptions], UpdateReader]
+Reader = UpdateReader | LiveReader
+OpenReader = Callable[[ReadOptions], Reader]
 
 _ENDLESS = 1 << 62
 _CHUNK = 1 << 16
 
 
+def open_updates(path: str, options: ReadOptions) -> Reader:
+    """A file or a pipe; or a topic or a stream, up to its present end."""
+    return LiveReader(open_source(Request(path, options))) if is_address(path) else UpdateReader(path, options)
+
+
 def starts_directed(settings: Settings) -> bool:
     """The direction of a run with no core graph: as asked, or as its update file declares. A pipe is not waited for."""
     path = settings.update_file or "-"
-    if settings.directed is None and path != "-" and all(map(os.path.isfile, part_files(path))):
+    if (
+        settings.directed is None
+        and not is_address(path)
+        and path != "-"
+        and _are_files(path, settings.follow or settings.resume)
+    ):
         # The stream will meet any fault again.
         with contextlib.suppress(InputError), UpdateReader(path, settings.update_options()) as reader:
             return reader.directed is not False
     return settings.directed is not False
+
+
+def _are_files(path: str, may_be_missing: bool) -> bool:
+    with contextlib.suppress(*[InputError] * may_be_missing):
+        return all(map(os.path.isfile, part_files(path)))
+    return False
+
+
+def _clock_at_start(core: Core, bookmark: Bookmark | None) -> int | None:
+    """The newest time before the first row that is to be read."""
+    read = [] if bookmark is None else [bookmark.unapplied, *bookmark.held.values()]
+    times = [int(updates.times.max()) for updates in read if updates and updates.times is not None]
+    return max(times + ([] if core.newest is None else [core.newest]), default=None)
 
 
 def refuse_sum_of_ones(settings: Settings, summary: ReadSummary, path: str | None, flag: str) -> None:
@@ -46,11 +75,20 @@ class UpdateStream:
     """Opens its file on first use, so that a fault in the first lines comes up where one in later lines would."""
 
     def __init__(
-        self, settings: Settings, core: Core, open_reader: OpenReader | None = None, earlier: Earlier | None = None
+        self,
+        settings: Settings,
+        core: Core,
+        open_reader: OpenReader | None = None,
+        earlier: Earlier | None = None,
+        bookmark: Bookmark | None = None,
+        tell: Callable[[str], None] = lambda text: None,
     ) -> None:
+        """`tell` shows a note at once, and is called from any thread."""
         self._settings = settings
         self._earlier = earlier or Earlier()
-        self._open_reader = open_reader or partial(UpdateReader, settings.update_file or "", _earlier=self._earlier)
+        self._open_reader = open_reader or self._open
+        self._start = bookmark
+        self._tell = tell
         self._options = settings.update_options(
             text_names=settings.text_names or core.text_names is True,
             integer_names=core.text_names is False,
@@ -58,18 +96,48 @@ class UpdateStream:
             core_weighted=core.weighted,
             core_keyed=core.keyed,
             hold_last_line=settings.checkpoint is not None,
+            _newest=_clock_at_start(core, bookmark),
         )
         self._directed_unasked = core.directed and settings.directed is None
-        self._opened: UpdateReader | None = None
+        self._opened: Reader | None = None
         self._interrupted = False
         self._sorted: Batch | None = None
         self._holding = settings.checkpoint is not None  # a last line that lacks its end
         self._held_at = _ENDLESS  # that line's place in time order
-        self._position = settings.replay_from
+        self._position = settings.replay_from if bookmark is None else bookmark.applied
         self._end = _ENDLESS if settings.size is None else settings.size
 
+    def _open(self, options: ReadOptions) -> Reader:
+        settings, path = self._settings, self._settings.update_file or ""
+        if not (is_address(path) or self._start or (settings.follow and source_kind(path))):
+            return UpdateReader(path, options, _earlier=self._earlier)
+        settled, config = self._earlier.settled, settings.kafka_config
+        request = Request(path, options, settings.follow, settled, self._start, config, self._tell)
+        return LiveReader(open_source(request), keeps_unapplied=settings.checkpoint is not None)
+
     @property
-    def _reader(self) -> UpdateReader:
+    def _live(self) -> LiveReader | None:
+        return self._opened if isinstance(self._opened, LiveReader) else None
+
+    def status(self) -> SourceStatus | None:
+        """For any thread. A file or a pipe that is simply read has none."""
+        return None if self._live is None else self._live.source.status
+
+    @property
+    def source_position(self) -> dict[str, Any] | None:
+        return None if self._live is None else self._live.source_position
+
+    def bookmark(self, applied: int) -> Bookmark | None:
+        """Where to go on after `applied` updates. A file or a pipe has none: it is read again, and checked."""
+        return self._start if self._live is None else self._live.bookmark(applied)
+
+    def forget(self, applied: int) -> None:
+        """No bookmark will be asked for before this many updates."""
+        if self._live is not None:
+            self._live.forget(applied)
+
+    @property
+    def _reader(self) -> Reader:
         if self._opened is None:
             self._opened = self._open_reader(self._options)
             if self._interrupted:
