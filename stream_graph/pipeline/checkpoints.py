@@ -73,7 +73,8 @@ class Checkpoints:
             run = saved.run
             self._saved = Position(**run["position"])
             facts, path = run.get("bookmark"), settings.update_file
-            if facts and (path is None or source_kind(path) == facts["kind"]):  # another input is checked by replay
+            # Another kind of input is checked by replay.
+            if facts and (path is None or source_kind(path, facts["kind"]) == facts["kind"]):
                 self.bookmark = restored_bookmark(facts, saved.files, self._saved.updates)
                 self._saved_facts = stored_bookmark(self.bookmark)[0]
             self._check_same(run["options"], run["inputs"])

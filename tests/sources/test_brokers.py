@@ -57,7 +57,7 @@ def test_a_run_can_stop_after_any_update_even_within_a_message(broker):
 
 def test_a_header_is_kept_until_a_row_has_come(broker):
     run = f"-update_file={broker.address} {COUNTING}"
-    for messages in [], ["target,source"], ["2,1"], ["3,2"]:
+    for messages in [], ["target,source"], ["2,1"], ["3,2", "target,source"]:
         broker.send([None, *messages])
         apply(run)
     assert counts() == once(1, 3)

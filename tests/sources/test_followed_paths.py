@@ -66,6 +66,18 @@ def test_rotation_loses_and_repeats_nothing(rotate, is_running):
     assert not follower.has_said("lost")
 
 
+def test_each_file_is_read_under_its_own_header():
+    write("log", "source,target\nann,bo\n")
+    with (follower := Follower("log")):
+        assert follower.take(1) == ["ann"]
+        move("log.1")
+        write("log", "target,source\nann,cy\n")
+        assert follower.take(1) == ["cy"]
+    append("log", "ann,di\n")
+    with follower:
+        assert follower.take(1) == ["di"]
+
+
 def test_a_truncated_file_is_read_from_its_start_with_a_note():
     write("log", lines(0, 3))
     with Follower("log") as follower:

@@ -60,6 +60,11 @@ class FedReader(UpdateReader):
         self._reading.settled = settled
         self._reading.is_resumed = settled is not None
 
+    @property
+    def settled(self) -> Settled | None:
+        """How the next lines are read: under this text's own header, if it has one."""
+        return Settled.of(self._reading) if self.summary.header_lines else self._settled
+
     def feed(self, lines: list[bytes], is_last: bool = False) -> Fed:
         """The updates of these lines, up to a bad one. Only the first call may raise TooLittle."""
         self._text.data = b"\n".join([*lines, b""])

@@ -67,15 +67,16 @@ class Folder(Source):
         self._settled = request.settled
         self._newest = request.options._newest
         self._seen: dict[str, tuple[list[int], float]] = {}  # each unread file's version, and since when it has had it
-        self._root = re.split(r"[*?[]", request.path)[0]
-        self._root = request.path if os.path.isdir(request.path) else os.path.dirname(self._root) or os.curdir
+        fixed, *patterned = re.split(r"[*?[]", request.path)
+        is_pattern = patterned and not os.path.isdir(request.path)
+        self._root = (os.path.dirname(fixed) or os.curdir) if is_pattern else request.path
 
     def pieces(self) -> Generator[Piece, None, None]:
         while not self.stopped.is_set():
             if os.path.isdir(self._root):
                 yield from self._scan()
             elif self.request.follow:  # what it held is not forgotten: its drive may come back
-                self._show_trouble("the folder is gone")
+                self._show_trouble("there is no such folder")
             else:
                 raise InputError("no such folder", self._root, remedy="check the path")
             if not self.request.follow:

@@ -149,7 +149,7 @@ class GrowingFile(PolledSource):
             sums = {"head": zlib.crc32(head[: start + size]), "tail": zlib.crc32(tail)}
             return {"inode": inode, "offset": start + size, "line": before["line"] + count} | sums
 
-        return Chunk("0", lines, lambda index: (name, before["line"] + index + 1), mark)
+        return Chunk("0", lines, lambda index: (name, before["line"] + index + 1), mark, None, not start)
 
 
 def _end_of_rows(data: bytes) -> int:

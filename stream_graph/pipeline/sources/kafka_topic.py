@@ -55,7 +55,7 @@ class KafkaTopic(PolledSource):
         self._config = KafkaConfig(request.kafka_config)
         self._ends: dict[int, int] = {}  # each partition's end when it was first seen, which ends a run
         self._assigned: set[int] = set()
-        self._unread: set[int] = set()  # the partitions whose end has not been reached
+        self._unread = set(map(int, self._fetched))  # the partitions whose end has not been reached
         self._failures: list[Any] = []
 
     def _behind(self) -> Iterable[str]:

@@ -28,6 +28,7 @@ class Chunk(NamedTuple):
     place: Callable[[int], tuple[str, int]]  # the input and the line that name a message
     mark: Callable[[int], Any]  # the partition's position after so many of the messages
     times: Callable[[], np.ndarray] | None = None  # the broker's, in milliseconds; None for the lines of a file
+    begins_file: bool = False
 
 
 class Parsed(NamedTuple):
@@ -57,6 +58,7 @@ class MessageParser:
         self._reader: FedReader | None = None
         self._waiting: list[_Lines] = []  # while they are too few to settle the columns
         self._lines_fed = 0
+        self._newest = request.options._newest
 
     def sample(self, chunks: list[Chunk]) -> None:
         """Settle the columns by all these chunks, as the first may be too short to tell."""
@@ -69,18 +71,25 @@ class MessageParser:
 
     def parse(self, chunk: Chunk | None) -> Parsed:
         """None stands for the end of the source."""
+        if chunk is not None and chunk.begins_file:
+            self._begin_again()
         if chunk is not None:
             self._waiting.append(self._lines_of(chunk))
         waiting = self._waiting
         own_error = waiting[-1].error if waiting else None
         texts = waiting[0].texts if len(waiting) == 1 else [text for each in waiting for text in each.texts]
         updates, error, rejects = NOTHING, None, []
+        is_spent = False
         if texts:
             reader = self._reader or FedReader(self._request.path, self._options, self.settled)
             try:
                 updates, error = reader.feed(texts, is_last=chunk is None or own_error is not None)
             except TooLittle:
-                return Parsed(NOTHING, {}, [])
+                if self.settled is None or waiting[0].chunk.begins_file:
+                    return Parsed(NOTHING, {}, [])
+                # No header is to be waited for, so these lines are read by themselves.
+                reader, is_spent = FedReader(self._request.path, self._options, self.settled), True
+                updates, error = reader.feed(texts, is_last=True)
             if self._reader is None:
                 reader.summary.notes[:0] = self.summary.notes
             self._reader = reader
@@ -89,7 +98,7 @@ class MessageParser:
             if self.settled is None and not updates and (error or reader._settled is None):  # nothing to resume by
                 named = [self._named(each, 0) for each in rejects]
                 return Parsed(NOTHING, {}, named, self._located(error)[0] if error else own_error)
-            self.settled = reader._settled
+            self.settled = reader.settled or self.settled
         marks = {each.chunk.partition: each.chunk.mark(each.end) for each in waiting}
         if error is not None:
             error, index = self._located(error)
@@ -98,15 +107,27 @@ class MessageParser:
             marks[waiting[-1].chunk.partition] = waiting[-1].chunk.mark(index)
         if updates and self._lacks_times():
             updates = self._with_times(updates, texts, rejects)
+        if updates and updates.times is not None:
+            self._newest = max(int(updates.times.max()), self._newest or int(updates.times[0]))
         before = self._reader.position - len(updates) if self._reader else 0
         rejects = [self._named(each, before) for each in rejects] + [each for part in waiting for each in part.rejects]
         self._waiting = []
         self._lines_fed += len(texts)
+        if is_spent:
+            self._begin_again()
         return Parsed(updates, marks, sorted(rejects, key=lambda each: each.position), error or own_error)
+
+    def _begin_again(self) -> None:
+        """With a new reader, for a file that may have a header of its own. What is waiting holds no row."""
+        self._options = replace(self._options, _newest=self._newest)
+        self._reader = None
+        self._waiting = []
+        self._lines_fed = 0
 
     def _lines_of(self, chunk: Chunk) -> _Lines:
         messages = chunk.messages
-        if chunk.times is None or _are_plain(messages):
+        header = self.settled.layout.header.encode() if self.settled else b""  # a producer may send it again
+        if chunk.times is None or _are_plain(messages, header):
             return _Lines(chunk, messages, range(len(messages)), len(messages), [])
         texts, indexes, rejects = [], [], []
         for index, message in enumerate(messages):
@@ -117,7 +138,7 @@ class MessageParser:
                     remedy = f"send each update as one JSON object or one line of UTF-8; {_SKIP_IT}"
                     return _Lines(chunk, texts, indexes, index, rejects, InputError(fault, name, remedy=remedy))
                 rejects.append(Reject(name, line, fault, message[:1000].decode(errors="backslashreplace"), 0))
-            elif text.strip() not in (b"", b"null"):
+            elif text.strip() not in (b"", b"null", header):
                 texts.append(text)
                 indexes.append(index)
         return _Lines(chunk, texts, indexes, len(messages), rejects)
@@ -183,12 +204,14 @@ class MessageParser:
         return np.repeat(times[starts], counts)
 
 
-def _are_plain(messages: list[Any]) -> bool:
+def _are_plain(messages: list[Any], header: bytes) -> bool:
     """Whether all are lines that the reader can take as they are. This is quick, and may say no where they are."""
     if not all(messages):
         return False
     text = b"\n".join(messages)
     if text.count(b"\n") >= len(messages) or b"\r" in text or b"\0" in text or not _is_utf8(text):
+        return False
+    if header and header in text:
         return False
     return b'"' not in text or text.count(b"\n{") + text.startswith(b"{") == len(messages)
 
