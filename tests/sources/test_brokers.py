@@ -13,7 +13,7 @@ from ingest.options import ReadOptions
 from stream_graph.pipeline.sources import live
 from stream_graph.pipeline.sources.first_rows import first_rows
 from stream_graph.pipeline.sources.stream import open_updates
-from tests.cli.running import apply, line_count, refusal, saved_edges, started, wait_for, write
+from tests.cli.running import apply, line_count, refusal, rows, saved_edges, started, wait_for, write
 from tests.sources.following import COUNTING, Follower, counts, lines, once
 
 
@@ -95,6 +95,18 @@ def test_a_bad_message_is_named_and_can_be_skipped(broker, bad):
     with Follower(broker.address, integer_names=True, on_error="skip") as follower:
         assert follower.take(4) == [0, 1, 2, 3]
         assert [reject.input for reject in follower.reader.summary.rejects] == [place]
+
+
+def test_a_run_that_stopped_at_a_bad_message_lists_each_reject_once(broker):
+    run = f"-update_file={broker.address} {COUNTING} --batch-size 2 --report report.csv"
+    broker.send(["source,target,weight", "0,1,1", "1,2,1", "2,3,1", "8,9,x", "3,4,1", b"\xff", "4,5,1", "8,9,y"])
+    assert "'x'" in refusal(run)
+    for size in 3, 4, 4, 5, 9:
+        apply(f"{run} --on-error skip --rejects rejects.csv -size={size}")
+    broker.send(["5,6,1"])
+    apply(f"{run} --on-error skip --rejects rejects.csv")
+    assert counts() == once(0, 6)
+    assert sorted(row["text"] for row in rows("rejects.csv")) == ["8,9,x", "8,9,y", "\\xff"]
 
 
 def test_each_event_counts_once_through_kills(broker):

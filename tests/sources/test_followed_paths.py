@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.cli.running import apply, line_count, refusal, started, wait_for, write
+from tests.cli.running import apply, column, line_count, refusal, started, wait_for, write
 from tests.sources.following import COUNTING, Follower, counts, lines, once
 
 
@@ -157,6 +157,18 @@ def test_a_file_that_is_moved_in_needs_no_last_line_end():
     os.rename("part", "drop/part")
     with Follower("drop/*") as follower:
         assert follower.take(2) == [1, 2]
+
+
+@pytest.mark.parametrize("path", ["drop/log", "drop"])
+def test_each_bad_line_is_listed_once(path):
+    os.mkdir("drop")
+    run = f"-update_file={path} {COUNTING} --on-error skip --rejects rejects.csv --batch-size 3 --follow"
+    for first in 0, 10, 20:
+        append("drop/log", lines(first, first + 5) + "7\n" + lines(first + 5, first + 10))
+        apply(f"{run} -size={first + 4}")
+        apply(f"{run} -size={first + 10}")
+    assert counts() == once(0, 30)
+    assert column("rejects.csv", "line") == [6, 17, 28]
 
 
 def test_a_file_that_went_before_it_was_read_to_its_end_is_an_error():
