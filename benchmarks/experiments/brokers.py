@@ -20,7 +20,7 @@ from stream_graph import Graph
 from stream_graph.pipeline.sources.stream import open_updates
 
 _PARTITIONS = 4
-_KAFKA_MESSAGES = 1_000_000  # compressed, they just fit in what the test cluster keeps
+_KAFKA_MESSAGES = 600_000  # compressed, they fit in what the test cluster keeps
 _REDIS_ENTRIES = 100_000
 _REPETITIONS = 3
 

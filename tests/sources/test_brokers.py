@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import os
 import random
+import re
 import threading
 from collections import Counter
 from pathlib import Path
@@ -136,6 +138,28 @@ def test_a_source_that_is_faster_waits_and_shows_its_lag(broker, monkeypatch):
         assert 2400 <= follower.status.lag < 6000
         assert follower.take(5999) == list(range(1, 6000))
         wait_for(lambda: follower.status.lag == 0)
+
+
+def test_the_terminal_and_the_server_show_a_broker_that_is_gone(redis):
+    pty, httpx = pytest.importorskip("pty"), pytest.importorskip("httpx")
+    redis.send(["1 2"])
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "200"}
+    shown = b""
+
+    def wait_to_see(words):
+        nonlocal shown
+        while words not in shown:
+            shown += os.read(ours, 4096)
+
+    run = f"-update_file={redis.address} --follow --analytics none --serve 127.0.0.1:0"
+    with started(run, stderr=theirs, env=environment), open(ours, "rb"):
+        os.close(theirs)
+        wait_to_see(b"lag: 0 messages")
+        redis.close()
+        wait_to_see(b"trying again: the server cannot be reached")
+        url = re.search(rb"serving on (http://127.0.0.1:[0-9]+)", shown)[1].decode()
+        assert "cannot be reached" in httpx.get(f"{url}/status", trust_env=False).text
 
 
 def test_the_first_rows_can_be_inspected(broker):

@@ -6,6 +6,7 @@ message where it still exists, which tells a topic that was made anew from the o
 
 import bisect
 import contextlib
+import itertools
 import time
 import zlib
 from collections import defaultdict
@@ -155,15 +156,17 @@ class KafkaTopic(PolledSource):
     def _chunks(self, messages: list[Any]) -> list[Chunk]:
         by_partition: dict[int, list[Any]] = defaultdict(list)
         ends: dict[int, int] = {}
-        for message in messages:
-            if (error := message.error()) is None:
-                by_partition[message.partition()].append(message)
-            elif error.name() == "_PARTITION_EOF":
-                ends[message.partition()] = message.offset()
-            else:  # the next connection finds out whether an offset is out of range
-                raise self._explained([error])
+        for number, run in itertools.groupby(messages, self._kafka.Message.partition):
+            by_partition[number] += run
+        for number, own in by_partition.items():
+            for event in list(filter(self._kafka.Message.error, own)):
+                if event.error().name() != "_PARTITION_EOF":  # the next connection tells if an offset is out of range
+                    raise self._explained([event.error()])
+                ends[number] = event.offset()
+            if number in ends:
+                by_partition[number] = list(itertools.filterfalse(self._kafka.Message.error, own))
         chunks = []
-        for number in sorted((by_partition.keys() | ends.keys()) & self._assigned):
+        for number in sorted(by_partition.keys() & self._assigned):
             mark = self._fetched[str(number)]
             new = self._after_mark(number, mark, by_partition[number])
             # The end may lie beyond the last message, behind the marker of a transaction.

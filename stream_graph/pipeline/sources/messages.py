@@ -209,11 +209,13 @@ def _are_plain(messages: list[Any], header: bytes) -> bool:
     if not all(messages):
         return False
     text = b"\n".join(messages)
-    if text.count(b"\n") >= len(messages) or b"\r" in text or b"\0" in text or not _is_utf8(text):
+    data = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    if len(ends) >= len(messages) or b"\r" in text or b"\0" in text or not _is_utf8(text):
         return False
     if header and header in text:
         return False
-    return b'"' not in text or text.count(b"\n{") + text.startswith(b"{") == len(messages)
+    return b'"' not in text or (text.startswith(b"{") and bool((data[ends + 1] == ord("{")).all()))
 
 
 def _one_line(message: bytes) -> bytes:
