@@ -79,7 +79,8 @@ class Loop:
         for observer in self._observers:
             observer.loaded(self._core, None if resumed is None else replace(self._position))
         saved = self._checkpoints
-        stream = UpdateStream(settings, self._core, None, saved and saved.earlier, saved and saved.bookmark, self._tell)
+        earlier, bookmark = (None, None) if saved is None else (saved.earlier, saved.bookmark)
+        stream = UpdateStream(settings, self._core, None, earlier, bookmark, self._tell)
         self._stream = resources.enter_context(contextlib.closing(stream))
         if self._checkpoints is not None and resumed is not None:
             self._checkpoints.check_replay(stream)
@@ -89,7 +90,7 @@ class Loop:
             text_names = stream.text_names
         text_names = settings.text_names if text_names is None else text_names
         if self._sources_file is not None:
-            self._sources_file.begin(saved and saved.sources, text_names)
+            self._sources_file.begin(None if saved is None else saved.sources, text_names)
         self._row = engine.start(text_names)
         if settings.uses_time:
             self._row["late"] = 0
@@ -162,7 +163,7 @@ class Loop:
 
     def _apply_nothing(self) -> None:
         """A batch without updates, for new sources that no other batch follows."""
-        _, row = self._engine.apply(NOTHING, np.zeros(1, np.int64))
+        _, row = self._engine.apply(replace(NOTHING, times=np.empty(0, np.int64)), np.zeros(1, np.int64))
         self._position.batch += 1
         row["batch"] = self._position.batch
         row["total_ms"] = sum(value for column, value in row.items() if column.endswith("_ms"))

@@ -48,6 +48,17 @@ def test_a_resume_accepts_another_watch_and_keeps_names_that_look_like_comments(
     assert feed(2) == [("d", "2", "0")]
 
 
+@pytest.mark.parametrize("options", ["--window 100 --on-error skip", "--combine sum --watch 'sssp<=2'"])
+def test_other_sources_need_no_further_update(options):
+    write("core", "source,target,weight,time\nann,bo,2,1700000000\n")
+    write("updates", "source,target,weight,time\nbo,cy,1,1700000001\n")
+    for sources in "ann\n", "bo\nnot yet there\n":
+        write("sources", sources)
+        apply(f"{RESUMED} {options} --verify")
+    assert ("cy", "3", "1") in feed(2)
+    assert by_vertex("results/sssp.csv", "distance") == {"ann": float("inf"), "bo": 0, "cy": 1}
+
+
 def test_a_resume_needs_the_same_restart_vertices():
     write("updates", "1 2\n")
     run = "-update_file=updates --analytics pagerank --pagerank-sources seeds --checkpoint state --resume"

@@ -79,7 +79,7 @@ class FedReader(UpdateReader):
             try:
                 parts += filter(None, [self.read(1 << 62, before_error=True)])
             except _AllParsed:
-                parts += filter(None, [self._waiting and self.read(self._waiting)])
+                parts += filter(None, [self.read(self._waiting) if self._waiting else None])
         except InputError as error:
             return Fed(joined(parts), error)
         return Fed(joined(parts), self._error)

@@ -96,8 +96,12 @@ class MessageParser:
             self.summary = reader.summary
             rejects = drained(reader.summary)
             if self.settled is None and not updates and (error or reader._settled is None):  # nothing to resume by
-                named = [self._named(each, 0) for each in rejects]
-                return Parsed(NOTHING, {}, named, self._located(error)[0] if error else own_error)
+                self._reader = None
+                return Parsed(NOTHING, {}, [], self._located(error)[0] if error else own_error)
+            if updates and reader._settled is None:
+                cause = f"a {reader.summary.format} file cannot be read piece by piece"
+                remedy = "write the updates as an edge list, CSV or JSON Lines"
+                return Parsed(NOTHING, {}, [], InputError(cause, self._request.path, remedy=remedy))
             self.settled = reader.settled or self.settled
         marks = {each.chunk.partition: each.chunk.mark(each.end) for each in waiting}
         if error is not None:
@@ -129,7 +133,9 @@ class MessageParser:
         header = self.settled.layout.header.encode() if self.settled else b""  # a producer may send it again
         if chunk.times is None or _are_plain(messages, header):
             return _Lines(chunk, messages, range(len(messages)), len(messages), [])
-        texts, indexes, rejects = [], [], []
+        texts: list[bytes] = []
+        indexes: list[int] = []
+        rejects: list[Reject] = []
         for index, message in enumerate(messages):
             text = _one_line(message or b"")
             if (fault := _fault_of(text)) is not None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
+from ingest.batch import Batch
 from ingest.errors import InputError
 from ingest.limits import SAMPLE_LINES
 from ingest.source import IDLE_SECONDS
@@ -54,7 +55,9 @@ class PolledSource(Source):
             yield from self._parsed([None])
 
     def _parsed(self, chunks: list[Any]) -> Iterator[Piece]:
-        parts, rejects, error = [], [], None
+        parts: list[Batch] = []
+        rejects: list[Any] = []
+        error = None
         for chunk in chunks:
             updates, marks, own_rejects, error = self._parser.parse(chunk)
             self._marks |= marks
