@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import itertools
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -98,7 +99,7 @@ class MessageParser:
             if self.settled is None and not updates and (error or reader._settled is None):  # nothing to resume by
                 self._reader = None
                 return Parsed(NOTHING, {}, [], self._located(error)[0] if error else own_error)
-            if updates and reader._settled is None:
+            if updates and not re.search("edge list|JSON", reader.summary.format):
                 cause = f"a {reader.summary.format} file cannot be read piece by piece"
                 remedy = "write the updates as an edge list, CSV or JSON Lines"
                 return Parsed(NOTHING, {}, [], InputError(cause, self._request.path, remedy=remedy))
