@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ingest.errors import InputError, StreamGraphError
 from ingest.parts import part_files
-from stream_graph.pipeline.options.settings import OPTIONS, Settings, flag_of
+from stream_graph.pipeline.options.settings import Settings, flag_of
 from stream_graph.pipeline.sources.address import is_address
 from stream_graph.report.atomic import is_stream
 from stream_graph.report.file_kinds import is_unwritten, kind_and_codec
@@ -22,7 +22,7 @@ _JOURNALS = ("--report", "--changes", "--cycles", "--rejects")  # these grow in 
 def single_files(settings: Settings) -> dict[str, str]:
     """The outputs that are one file each, by option."""
     names = ("report", "changes", "cycles", "rejects", "save_graph", "draw")
-    paths = {flag_of(name): getattr(settings, name) for name in names if name in OPTIONS}
+    paths = {flag_of(name): getattr(settings, name) for name in names}
     return {flag: path for flag, path in paths.items() if path is not None}
 
 
