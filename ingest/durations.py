@@ -5,6 +5,7 @@ from fractions import Fraction
 
 _MILLISECONDS = {"ms": 1, "": 1000, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000, "w": 604_800_000}
 _LONGEST = (1 << 62) - 1  # so that a time less a length still fits in 64 bits
+ENDLESS = 1 << 60  # milliseconds: a window in which events keep their times, and none expires
 
 
 def milliseconds_in(typed: str) -> int | None:

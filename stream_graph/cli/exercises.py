@@ -105,6 +105,34 @@ def _questions() -> None:
         sg.edge_map(graph, subset, None, lambda source, target, weight: True)
 
 
+def _road_questions() -> None:
+    graph = _grid(50, weighted=True)
+    graph.within(0, 100)
+    graph.distance_matrix([0], [999])
+    with contextlib.suppress(ImportError):
+        index = sg.DistanceIndex(graph)
+        graph.shortest_path(0, 999)
+        graph.distances([0], [999])
+        graph.distance_matrix([0], [999])
+        _churn(graph, index)
+
+
+def _events() -> None:
+    """A graph with a log, of each kind that has code of its own."""
+    combine: Any
+    for combine in None, "sum":
+        graph = Graph(window=1, combine=combine, drop_isolated=True)
+        rings = [sg.Cycles(graph, time_ordered=True)] if combine else []
+        paths = ANALYTICS["widest"].load()(graph, source=0)
+        for start in range(0, 6000, 1000):
+            graph.apply(Batch(np.arange(start, start + 1000), np.ones(1000, int), times=np.full(1000, start // 8)))
+        paths.set_sources([1])
+        paths.path(1)
+        graph.parts(5999, 1)
+        for checked in (graph.copy(), *rings):
+            checked.verify()
+
+
 def _routing_schemes() -> None:
     chain = Graph.from_edges(np.arange(3999), np.arange(1, 4000), directed=False)
     to_few = [(source, 3999 - source % 80) for source in range(1500)]
@@ -145,6 +173,8 @@ EXERCISES: dict[str, Callable[[], None]] = {
     **{name: partial(_small_graph, name) for name in ANALYTICS},
     **{f"{name} on large graphs": partial(_large_graphs, name) for name in ANALYTICS},
     "questions": _questions,
+    "road questions": _road_questions,
+    "events": _events,
     "routing schemes": _routing_schemes,
     "streams": _streams,
     "cluster": _cluster,

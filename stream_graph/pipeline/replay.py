@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.batch import Batch
+from ingest.durations import ENDLESS
 from ingest.options import ReadOptions
 from ingest.table_reader import TableReader
 from ingest.update_reader import UpdateReader
@@ -102,6 +103,8 @@ def replay(
 
 def _rules_for(graph: Graph, given: Rules) -> Rules:
     own = graph._state.topology.rules
+    if own.window == ENDLESS and given.window:
+        own = own._replace(window=0)
     if own.window and given.window and given[:2] != own[:2]:
         raise ArgumentError("the graph has a window of its own, and replay cannot use another; leave window out")
     return (own if own.window else given)._replace(drop_isolated=own.drop_isolated or given.drop_isolated)
@@ -122,10 +125,10 @@ class _Applying:
 
 
 def _batches(graph: Graph, rules: Rules, settings: Settings, stream: UpdateStream) -> Generator[Replayed, None, None]:
-    has_own_window = bool(graph._state.topology.rules.window)
+    has_own_window = graph._state.topology.rules.window == rules.window
     if rules.window and not has_own_window:
         graph._state.forget_times()
-    newest = graph._state.topology.newest if has_own_window else None
+    newest = graph._state.topology.newest if rules.window and has_own_window else None
     position = Position() if newest is None else Position(newest=newest)
     advancer = Advancer(settings, cast(Engine, _Applying(graph, rules)), position)
     said: set[str | None] = {None}

@@ -193,9 +193,8 @@ def test_verify_finds_a_missed_a_long_and_a_false_ring(wrong, time_ordered):
 
 
 def test_what_cannot_be_answered_is_refused():
-    for options in {}, {"window": 5}, {"combine": "sum"}:
-        with pytest.raises(ArgumentError, match="--window 30d --combine sum"):
-            Cycles(Graph(**options), time_ordered=True)
+    with pytest.raises(ArgumentError, match="combine='sum'"):
+        Cycles(Graph.from_edges([1], [2], window=5), time_ordered=True)
     with pytest.raises(ArgumentError, match="directed"):
         Cycles(Graph(directed=False, window=5, combine="sum"), time_ordered=True)
     for length in 2, 65, 3.5:
@@ -218,3 +217,11 @@ def test_the_command_writes_the_rings_that_the_library_finds(time_ordered, tmp_p
         counts = [int(row["cycles_found"]) for row in csv.DictReader(report)]
     assert found == [(batch, ring) for batch, closed in enumerate(expected, 1) for ring in closed]
     assert counts == [0, *map(len, expected)] and len(found) > 100
+
+
+@pytest.mark.parametrize("own", [{}, {"window": 50}])
+def test_any_empty_graph_keeps_its_events_for_rings_in_time_order(own):
+    graph = Graph(**own)
+    cycles = Cycles(graph, time_ordered=True)
+    events = {"source": [1, 2, 1, 3, 3], "target": [2, 3, 2, 1, 1], "time": [1, 2, 3, 4, 60]}
+    assert [cycles.found for _ in replay(graph, events, batch_size=1, window=50)] == [[], [], [], [[3, 1, 2]], []]

@@ -78,6 +78,8 @@ def test_rings_and_watched_columns_in_the_command(size):
     apply(f"{run} --checkpoint state -size=3")
     apply(f"{run} --checkpoint state --resume --verify")
     rings = rows("rings.csv")
+    apply(f"-update_file=events.csv --analytics cycles --cycle-time-ordered --batch-size {size} --cycles bare.csv")
+    assert rows("bare.csv") == rings
     assert [json.loads(ring["cycle"]) for ring in rings] == [["c", "=a", "b"], ["y", "x", "c"]]
     assert list(rings[0].values())[:5] == [str(3 // size), "2023-11-14T22:13:22Z", "c", "'=a", "3"]
     assert sum(column("r.csv", "cycles_found")) == 2

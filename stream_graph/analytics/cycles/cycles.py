@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.arrow_buffers import strings_of
+from ingest.durations import ENDLESS
 from ingest.wording import counted
 from stream_graph.analytics.cycles.rings import WANTS_LOG, Rings, list_rings, new_rings, take_step, with_room
 from stream_graph.analytics.cycles.search import Search, new_side
@@ -15,9 +16,11 @@ from stream_graph.analytics.shared.base import Analytic
 from stream_graph.analytics.shared.moves import places_of
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import flag, whole_number
+from stream_graph.graph.graph import Graph
 from stream_graph.graph.hints import Name
 from stream_graph.graph.names.columns import Column
-from stream_graph.graph.queries import GraphView
+from stream_graph.graph.queries import GraphView, checked_graph
+from stream_graph.graph.state import State
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import Delta
@@ -38,8 +41,9 @@ class Cycles(Analytic):
     Args:
         max_length: The most edges in a ring, up to 64.
         time_ordered: Look at every new event, even on an old edge. Each edge on the way back must have a live event
-            that is later than the one before, and earlier than the new one. The graph must be directed, and have a
-            `window` and `combine` or keys, so that it keeps every event. What was inserted without a time is no event.
+            that is later than the one before, and earlier than the new one. The graph must be directed. It keeps
+            its events' times from now on, and if it has no `combine` it must have no edges yet, and gets "last". What
+            was inserted without a time is no event.
 
     >>> from stream_graph import Graph
     >>> graph = Graph.from_edges(["a", "b"], ["b", "c"])
@@ -62,7 +66,10 @@ class Cycles(Analytic):
         self._sides = new_side(0, 0, True), new_side(0, 0, False)
         self._bound = Kept()
         self._compacted_at = -1  # a version that no batch made
-        super().__init__(graph, recompute)
+        with checked_graph(graph)._state.lock:
+            if self._time_ordered and isinstance(graph, Graph):
+                _keep_events(graph._state)
+            super().__init__(graph, recompute)
 
     @property
     def found(self) -> list[list[Name]]:
@@ -82,8 +89,6 @@ class Cycles(Analytic):
 
     def _compute(self, topology: Topology) -> None:
         """Rings belong to updates, so there are none to begin with."""
-        if self._time_ordered:
-            _require_events(topology)
 
     def _step(self, topology: Topology, rows: int) -> Closure:
         _ = topology.incoming
@@ -170,11 +175,16 @@ class Cycles(Analytic):
                 raise VerificationError(f"cycles: the ring through the edge from {source!r} to {target!r} is wrong")
 
 
-def _require_events(topology: Topology) -> None:
+def _keep_events(state: State) -> None:
+    """Have the graph keep every event with its time, or refuse if it has merged some already."""
+    topology = state.topology
     if not topology.directed:
         raise ArgumentError("rings in time order need a directed graph, as an event leads one way")
-    if not topology.rules.window or topology.combine is None:
-        raise ArgumentError(
-            "rings in time order need the time of every event, which a graph keeps only with a window and combine. "
-            "Pass --window 30d --combine sum, or in Python make a Graph(window='30d', combine='sum')."
-        )
+    if topology.combine is None and topology.num_edges:
+        remedy = "make it with combine, as in Graph.read(path, window='30d', combine='sum')"
+        raise ArgumentError(f"rings in time order need every event, and this graph keeps one for each edge: {remedy}")
+    state.leave_snapshot()
+    topology = state.topology
+    if topology.combine is None:
+        topology.begin_history("last")
+    topology.rules = topology.rules._replace(window=topology.rules.window or ENDLESS)

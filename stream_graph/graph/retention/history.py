@@ -80,7 +80,10 @@ class History:
     def entries_of(self, source: int, target: int) -> Entries:
         self.settle()
         ends = packed(np.array([source]), np.array([target]), self.shape.directed)[0]
-        return self._entries_at(self.log.listed[: list_edge(self.log, self.parts, ends)])
+        # A graph and its snapshot may ask at once, so neither uses the log's own scratch space.
+        log = self.log._replace(listed=np.empty(self.tally.live + 1, np.int32))
+        parts = self.parts and self.parts._replace(path=np.empty(DEEPEST, np.int64))
+        return self._entries_at(log.listed[: list_edge(log, parts, ends)])
 
     def rebuilt(self, coming: int = 0, entries: Entries | None = None, **shape: Any) -> "History":
         """A log of only the live entries, or of others in their place."""

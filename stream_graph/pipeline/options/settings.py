@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from ingest.durations import ENDLESS
 from stream_graph.analytics.registry import ANALYTICS, DEFAULT_ANALYTICS, File, Followed
 from stream_graph.pipeline.options.declaration import Need, Option, Switch, binding, free
 from stream_graph.pipeline.options.values import (
@@ -255,6 +256,9 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
     notes: tuple[str, ...] = ()  # on options that cannot take effect
 
     def __post_init__(self) -> None:
+        if self.cycle_time_ordered and "cycles" in self.analytics:  # they need every event, with its time
+            object.__setattr__(self, "combine", self.combine or "last")
+            object.__setattr__(self, "window", self.window or ENDLESS)
         if self.watch:
             object.__setattr__(self, "watch", settled_watches(self.watch, self.analytics))
 
