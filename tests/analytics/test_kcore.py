@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from stream_graph import CoreNumbers, Graph, VerificationError
+from stream_graph.analytics.shared.plain import plain_arcs
 from tests.effort import sampled
 from tests.model import Model, random_batch
 
@@ -132,3 +133,22 @@ def test_verify_notices_a_wrong_core_number(core):
     cores._values[:3] = core
     with pytest.raises(VerificationError):
         cores.verify()
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_the_kept_counts_are_exact_after_peeling_and_after_repairs(threads):
+    rng = np.random.default_rng(threads)
+    sources, targets = (rng.random((2, 150_000)) ** 2 * 6000).astype(int)  # with loops, and runs both short and long
+    graph = Graph.from_edges(sources[:140_000], targets[:140_000], directed=False, threads=threads)
+    cores, topology = CoreNumbers(graph), graph._state.topology
+    for step in range(8):
+        order, (tails, heads) = cores._solver.order, plain_arcs(topology)
+        supports = (order.core[heads] >= order.core[tails]) & (heads != tails)
+        is_later = supports & ((order.core[heads] > order.core[tails]) | (order.label[heads] > order.label[tails]))
+        assert np.array_equal(order.support, np.bincount(tails[supports], minlength=topology.ids))
+        assert np.array_equal(order.later, np.bincount(tails[is_later], minlength=topology.ids))
+        cores.verify()
+        rows = rng.integers(140_000, 150_000, 300)
+        (graph.remove_edges if step % 3 == 2 else graph.add_edges)(sources[rows], targets[rows])
+        assert cores.changed
+        assert not cores._recomputed

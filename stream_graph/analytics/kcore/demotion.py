@@ -11,14 +11,17 @@ import numpy as np
 from stream_graph.analytics.kcore.order import Order, link_after, precedes, prefetch_record, unlink
 from stream_graph.analytics.shared.moves import MoveLog, log_if_moved
 from stream_graph.runtime.jit import inline
-from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.machine import lowest_bit, non_negative, prefetch, widened
 from stream_graph.runtime.worklist import Worklist, append
-from stream_graph.store.adjacency import Adjacency, out_slots, prefetch_bounds
+from stream_graph.store.adjacency import Adjacency, prefetch_bounds
 from stream_graph.store.arc_changes import INSERTED, REWEIGHTED, ArcChanges
 
 MOVED, WAITING, CANDIDATE = 1, 2, 4
 VERTEX_COST = 32  # moving a vertex costs about as much as scanning this many arcs
 _LOOKAHEAD = 8
+_SHORT_RUN = 8
+_SLOTS_AHEAD = 384
+_SLOTS_IN_LINE = 16  # of the cache
 
 
 class Journal(NamedTuple):
@@ -51,15 +54,33 @@ def sift_neighbours(
 ) -> tuple[int, int]:
     """List the neighbours with a core number from `low` to `high`. Returns how many, and how many lie above.
 
-    It has no branch to mispredict, so the reads of core numbers overlap.
+    A long run is first turned into bits, 64 at a time. That loop neither branches nor writes, so its reads overlap.
     """
     count = above = 0
-    for slot in out_slots(graph, vertex):
-        other = graph.targets[slot]
-        level = order.core[other]
-        journal.sifted[non_negative(count)] = other
-        count += (low <= level) & (level <= high) & (other != vertex)
-        above += level > high
+    first = graph.start[vertex]
+    end = first + graph.degree[vertex]
+    if end - first <= _SHORT_RUN:
+        for other in graph.targets[first:end]:
+            journal.sifted[non_negative(count)] = other
+            count += (low <= order.core[other]) & (order.core[other] <= high) & (other != vertex)
+            above += order.core[other] > high
+        return count, above
+    fetched = first
+    while first < end:
+        while fetched < min(end, first + _SLOTS_AHEAD):
+            prefetch(graph.targets, fetched)
+            fetched += _SLOTS_IN_LINE
+        bits = 0
+        for i in range(min(64, end - first)):
+            level = order.core[graph.targets[non_negative(first + i)]]
+            bits |= widened((low <= level) & (level <= high)) << i
+            above += level > high
+        while bits:
+            other = graph.targets[non_negative(first + lowest_bit(bits))]
+            journal.sifted[non_negative(count)] = other
+            count += other != vertex
+            bits &= bits - 1
+        first += 64
     return count, above
 
 

@@ -1,66 +1,49 @@
 """Core numbers from scratch: peel off all vertices of degree k or less, in rounds, for rising k.
 
 The bucket for each k comes from one pass over the vertices that are left. A vertex is passed over at most its core
-number of times, so that is linear in all (Kabir and Madduri 2017). A peeled vertex's degree is replaced by its place
-in the order, so a single read for each arc also gives the counts that maintenance starts from.
+number of times, so that is linear in all (Kabir and Madduri 2017). The counts that maintenance starts from cost
+nothing more: a vertex's degree is its support when its level begins, and the count of later neighbours at its turn.
+
+Threads share out the ids, not the round. Each takes all the vertices of a round in order, and of each run only the
+stretch that leads to its own ids. So no count needs an atomic, or moves between the caches of two cores.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_graph.analytics.kcore.order import Order, prefetch_record
-from stream_graph.runtime.atomics import atomic_add
+from stream_graph.runtime.arrays import filled
 from stream_graph.runtime.jit import helper, inline, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.thread_pool import in_parallel
-from stream_graph.runtime.worklist import Worklist, append, flush, push
-from stream_graph.store.adjacency import Adjacency, find_slot, out_slots, prefetch_bounds
+from stream_graph.runtime.worklist import Worklist, flush, push
+from stream_graph.store.adjacency import VERTEX, Adjacency, find_slot, lower_bound, prefetch_bounds
 
-_CHUNK = 16
-_LOOKAHEAD = 4
+_LOOKAHEAD = 8  # in vertices
+_TARGETS_AHEAD = 256  # in slots
+_PARALLEL_ARCS = 4096  # in a round
+_ARCS_PER_SHARE = 2  # of each vertex in a round, or to find its stretches would cost more than to share them gains
+_SLOTS_PER_THREAD = 1 << 15
+_MOST_THREADS = 8
 
 
 class Peeling(NamedTuple):
-    state: np.ndarray  # int32: a vertex's remaining degree, or ~place once it is in a round
-    left: np.ndarray  # uint32: the vertices not yet peeled
+    degree: np.ndarray  # int32: in what is left of the graph. It goes on falling once a vertex is peeled.
+    left: np.ndarray  # the vertices that were there when the level began; a thread's start at its first id
+    left_degree: np.ndarray  # beside them: their degrees then
+    first_id: np.ndarray  # by thread, and one more
+    left_end: np.ndarray  # by thread
+    lowest: np.ndarray  # by thread: the lowest degree among its vertices that are left
     peeled: Worklist
-    taken: np.ndarray  # one counter
 
 
-@inline
-def _peel_vertex(
-    graph: Adjacency, order: Order, peeling: Peeling, place: int, level: int, level_start: int, worker: int
-) -> None:
-    """`worker` is -1 where no other is at work, and the counts need no atomics."""
-    state, vertex = peeling.state, non_negative(peeling.peeled.items[place])
-    later: Any = 0
-    support: Any = 0
-    for slot in out_slots(graph, vertex):
-        other = non_negative(graph.targets[slot])
-        seen = state[other]
-        later += np.uint32(~seen) > np.uint32(place)  # a degree turns into a place beyond all
-        support += (np.uint32(~seen) >= np.uint32(level_start)) & (other != vertex)
-        if worker < 0:
-            state[other] = seen - (seen > level)
-            if seen == level + 1:
-                append(peeling.peeled, other)
-        elif seen > level and atomic_add(state, other, -1) == level + 1:
-            push(peeling.peeled, worker, other)
-    order.core[vertex], order.later[vertex], order.support[vertex] = level, later, support
-
-
-@helper
-def _peel_share(
-    worker: int, workers: int, graph: Adjacency, order: Order, peeling: Peeling, end: int, level: int, level_start: int
-) -> None:
-    while True:
-        first = atomic_add(peeling.taken, 0, _CHUNK)
-        if first >= end:
-            break
-        for place in range(first, min(first + _CHUNK, end)):
-            _peel_vertex(graph, order, peeling, non_negative(place), level, level_start, non_negative(worker))
-    flush(peeling.peeled, worker)
+def new_peeling(graph: Adjacency, peeled: Worklist, threads: int) -> Peeling:
+    ids, slots = len(graph.degree), len(graph.targets)
+    threads = max(1, min(threads, _MOST_THREADS, slots // _SLOTS_PER_THREAD))
+    first_id = np.array([0, *np.searchsorted(graph.start[:ids], np.arange(1, threads) * slots // threads), ids])
+    degree, left = filled(ids, graph.degree, np.int32), np.arange(ids, dtype=VERTEX)
+    return Peeling(degree, left, np.empty(ids, np.int32), first_id, first_id[1:].copy(), first_id[1:].copy(), peeled)
 
 
 @kernel
@@ -69,35 +52,89 @@ def discount_loops(graph: Adjacency, degrees: np.ndarray) -> None:
         degrees[vertex] -= find_slot(graph, vertex, vertex) >= 0
 
 
+@helper
+def _begin_level(worker: int, workers: int, order: Order, peeling: Peeling, last_level: int, level: int) -> None:
+    """Drop the vertices that the last level has peeled, and list those of this one's first round."""
+    kept, lowest = peeling.first_id[worker], len(peeling.degree)
+    for i in range(kept, peeling.left_end[worker]):
+        vertex = peeling.left[non_negative(i)]
+        degree = peeling.degree[vertex]
+        if degree <= last_level:
+            order.core[vertex], order.support[vertex] = last_level, peeling.left_degree[non_negative(i)]
+            continue
+        peeling.left[non_negative(kept)], peeling.left_degree[non_negative(kept)] = vertex, degree
+        kept += 1
+        lowest = min(lowest, degree)
+        if degree <= level:
+            push(peeling.peeled, worker, vertex)
+    peeling.left_end[worker], peeling.lowest[worker] = kept, lowest
+    flush(peeling.peeled, worker)
+
+
+@inline
+def _look_ahead(
+    graph: Adjacency, order: Order, peeling: Peeling, vertices: np.ndarray, i: int, low: int, high: int
+) -> None:
+    if i + 2 * _LOOKAHEAD < len(vertices):
+        prefetch_bounds(graph, vertices[i + 2 * _LOOKAHEAD])
+        vertex = vertices[i + _LOOKAHEAD]
+        first, degree = graph.start[vertex], graph.degree[vertex]
+        for step in range(5):
+            prefetch(graph.targets, first + (step * degree >> 2))
+        own = min(max(vertex, low), high - 1)
+        prefetch_record(order, own)
+        prefetch(peeling.degree, own)
+
+
+@helper
+def _peel_round(
+    worker: int, workers: int, graph: Adjacency, order: Order, peeling: Peeling, vertices: np.ndarray, level: int
+) -> None:
+    degree, targets, is_last = peeling.degree, graph.targets, worker == workers - 1
+    low, high = peeling.first_id[worker], len(degree) if is_last else peeling.first_id[worker + 1]
+    for i, vertex in enumerate(vertices):
+        _look_ahead(graph, order, peeling, vertices, i, low, high)
+        if low <= vertex < high:
+            order.later[vertex] = degree[vertex]
+        slot = graph.start[vertex]
+        end = slot + graph.degree[vertex]
+        if worker:
+            slot = lower_bound(targets, slot, end, low)
+        if not is_last:
+            end = lower_bound(targets, slot, end, high)
+        while slot < end:
+            prefetch(targets, slot + _TARGETS_AHEAD)
+            other = targets[non_negative(slot)]
+            degree[other] -= 1
+            if degree[other] == level:
+                push(peeling.peeled, worker, other)
+            slot += 1
+    flush(peeling.peeled, worker)
+
+
+@inline
+def _least(numbers: np.ndarray) -> int:
+    least = numbers[0]
+    for number in numbers:
+        least = min(least, number)
+    return least
+
+
 @kernel
-def peel(graph: Adjacency, order: Order, peeling: Peeling, threads: int, parallel_arcs: int) -> None:
-    """Fill the order's counts, and `peeling.peeled`. Rounds of `parallel_arcs` or more are shared among the threads."""
-    state, left, peeled = peeling.state, peeling.left, peeling.peeled
-    remaining, level, done = len(left), 0, 0
-    while remaining:
-        level_start, kept, lowest = done, 0, len(state)
-        for i in range(remaining):
-            vertex = non_negative(left[i])
-            degree = state[vertex]
-            if degree > level:
-                left[non_negative(kept)], kept, lowest = vertex, kept + 1, min(lowest, degree)
-            elif degree >= 0:
-                append(peeled, vertex)
-        remaining = kept
+def peel(graph: Adjacency, order: Order, peeling: Peeling) -> None:
+    """Fill the order's counts, and `peeling.peeled`."""
+    peeled, threads = peeling.peeled, len(peeling.lowest)
+    last_level, level, done = -1, 0, 0
+    while True:
+        in_parallel(_begin_level, threads, (order, peeling, last_level, level))
+        if done == len(peeling.degree):
+            return
+        is_empty = done == peeled.size[0]
         while done < peeled.size[0]:
-            end, arcs = peeled.size[0], 0
-            for place in range(non_negative(done), end):
-                state[peeled.items[place]] = ~place
-                arcs += graph.degree[peeled.items[place]]
-            if arcs >= parallel_arcs:
-                peeling.taken[0] = done
-                in_parallel(_peel_share, threads, (graph, order, peeling, end, level, level_start))
-            else:
-                for place in range(non_negative(done), end):
-                    if place + 2 * _LOOKAHEAD < end:
-                        prefetch_bounds(graph, peeled.items[place + 2 * _LOOKAHEAD])
-                        prefetch_record(order, peeled.items[place + _LOOKAHEAD])
-                        prefetch(graph.targets, graph.start[peeled.items[place + _LOOKAHEAD]])
-                    _peel_vertex(graph, order, peeling, place, level, level_start, -1)
-            done = end
-        level = level + 1 if done > level_start else lowest
+            vertices, arcs = peeled.items[done : peeled.size[0]], 0
+            for vertex in vertices:
+                arcs += graph.degree[vertex]
+            is_shared = arcs >= max(_PARALLEL_ARCS, _ARCS_PER_SHARE * threads * len(vertices))
+            in_parallel(_peel_round, threads if is_shared else 1, (graph, order, peeling, vertices, level))
+            done += len(vertices)
+        last_level, level = level, _least(peeling.lowest) if is_empty else level + 1

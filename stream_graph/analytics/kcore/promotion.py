@@ -5,7 +5,8 @@ up the levels. Within a level it visits vertices in order. One with too many lat
 candidate, and so becomes later than all the rest. Any other stays, and costs the candidates beside it a neighbour;
 those that fall short go back in after it. The candidates that are left at the end move up a level.
 
-A candidate records its links within the level, so that neither staying nor going back has to scan a run.
+A candidate records its links within its level and to the next, so that neither staying nor moving up has to scan a
+run. Going back does scan it, which in a dense level is faster than to follow the links.
 """
 
 from typing import NamedTuple
@@ -65,29 +66,31 @@ def _remove_first(order: Order, heap: np.ndarray, size: int) -> None:
 
 
 @inline
-def _stay(order: Order, journal: Journal, sweep: Sweep, vertex: int, links: int) -> None:
+def _lose_neighbour(order: Order, journal: Journal, sweep: Sweep, vertex: int, level: int, evicted: int) -> int:
+    """Returns the new count of the candidates that have fallen short. It has no branch to mispredict."""
+    marks = journal.marks[vertex]
+    order.later[vertex] -= marks & (CANDIDATE | WAITING) != 0  # unless it is settled
+    sweep.evicted[non_negative(evicted)] = vertex
+    return evicted + ((marks & CANDIDATE != 0) & (order.later[vertex] == level))
+
+
+@inline
+def _stay(graph: Adjacency, order: Order, journal: Journal, sweep: Sweep, vertex: int) -> None:
     """Settle a vertex in its place, and after it each candidate that thereby falls short."""
-    level, marks = non_negative(order.core[vertex]), journal.marks
-    done = count = 0
-    link_out = links  # the first vertex was no candidate, and has no links out
-    while True:
-        link_in = sweep.first_in[vertex]
-        while link_in != END or (link_out < links and sweep.links[link_out, _FROM] == vertex):
-            if link_in != END:
-                other, link_in = sweep.links[link_in, _FROM], sweep.links[link_in, _NEXT]
-            else:
-                other, link_out = sweep.links[link_out, _TO], link_out + 1
-            if marks[other] & (CANDIDATE | WAITING):  # not yet settled
-                order.later[other] -= 1
-                if marks[other] & CANDIDATE and order.later[other] == level:
-                    sweep.evicted[count], count = other, count + 1
+    level, link = non_negative(order.core[vertex]), sweep.first_in[vertex]
+    done = evicted = 0
+    while link != END:
+        evicted = _lose_neighbour(order, journal, sweep, non_negative(sweep.links[link, _FROM]), level, evicted)
+        link = sweep.links[link, _NEXT]
+    sweep.first_in[vertex] = END
+    while done < evicted:
+        anchor, vertex = vertex, non_negative(sweep.evicted[done])
+        done += 1
+        journal.marks[vertex] &= ~CANDIDATE
         sweep.first_in[vertex] = END
-        if done == count:
-            return
-        anchor, vertex, done = vertex, non_negative(sweep.evicted[done]), done + 1
-        marks[vertex] &= ~CANDIDATE
         link_after(order, level, anchor, vertex)
-        link_out = sweep.first_out[vertex]
+        for other in journal.sifted[: sift_neighbours(graph, order, journal, vertex, level, level)[0]]:
+            evicted = _lose_neighbour(order, journal, sweep, non_negative(other), level, evicted)
 
 
 @inline
@@ -96,30 +99,40 @@ def _link_to_later(
 ) -> tuple[int, int]:
     """A new candidate becomes later than its later neighbours in the level. Returns the links, and the heap's size."""
     level, sifted, kept = order.core[vertex], journal.sifted, 0
-    for other in sifted[: sift_neighbours(graph, order, journal, vertex, level, level)[0]]:
+    for other in sifted[: sift_neighbours(graph, order, journal, vertex, level, level + 1)[0]]:
         sifted[non_negative(kept)] = other
-        kept += (order.label[other] > order.label[vertex]) & (journal.marks[other] & CANDIDATE == 0)
+        is_later = (order.label[other] > order.label[vertex]) & (journal.marks[other] & CANDIDATE == 0)
+        kept += is_later | (order.core[other] > level)
     for other in sifted[:kept]:
-        order.later[other] += 1
         link = non_negative(links)
         sweep.links[link, _FROM], sweep.links[link, _TO] = vertex, other
-        sweep.links[link, _NEXT], sweep.first_in[other] = sweep.first_in[other], link
         links += 1
+        if order.core[other] > level:
+            continue
+        order.later[other] += 1
+        sweep.links[link, _NEXT], sweep.first_in[other] = sweep.first_in[other], link
         if not journal.marks[other] & WAITING:
             size = _schedule(order, journal, size, non_negative(other))
     return links, size
 
 
 @inline
-def _raise(graph: Adjacency, order: Order, journal: Journal, vertex: int) -> None:
-    """Move a candidate to the front of the next level: before those raised already, and after the rest."""
-    level = order.core[vertex] + 1
-    count, above = sift_neighbours(graph, order, journal, vertex, level, level)
-    for other in journal.sifted[:count]:
-        order.support[other] += 1
-    order.later[vertex] = order.support[vertex] = count + above
+def _raise(order: Order, journal: Journal, sweep: Sweep, vertex: int, links: int) -> None:
+    """Move a candidate to the front of the next level: before those raised already, and after the rest.
+
+    So far it has counted as later all its neighbours above its level, and all the candidates among them.
+    """
+    level, link = order.core[vertex] + 1, sweep.first_out[vertex]
+    order.support[vertex] = order.later[vertex]
+    while link < links and sweep.links[link, _FROM] == vertex:
+        other = sweep.links[link, _TO]
+        if journal.marks[other] & CANDIDATE:
+            order.later[other] -= 1
+        elif order.core[other] == level:
+            order.support[other] += 1
+        link += 1
+    sweep.first_in[vertex] = END
     note_move(order, journal, vertex)
-    journal.marks[vertex] &= ~CANDIDATE
     link_after(order, level, END, vertex)
 
 
@@ -141,7 +154,7 @@ def promote(graph: Adjacency, order: Order, journal: Journal, sweep: Sweep, ends
             marks[vertex] &= ~WAITING
             budget -= VERTEX_COST
             if order.later[vertex] <= level:
-                _stay(order, journal, sweep, vertex, links)
+                _stay(graph, order, journal, sweep, vertex)
                 continue
             if budget < 0 or links + order.later[vertex] > len(sweep.links):
                 return -1
@@ -154,9 +167,12 @@ def promote(graph: Adjacency, order: Order, journal: Journal, sweep: Sweep, ends
         for i in range(candidates - 1, -1, -1):
             vertex = non_negative(sweep.candidates[i])
             if marks[vertex] & CANDIDATE:
-                sweep.first_in[vertex] = END
-                _raise(graph, order, journal, vertex)
-                budget -= graph.degree[vertex] + VERTEX_COST
+                _raise(order, journal, sweep, vertex, links)
+                budget -= VERTEX_COST
+        for i in range(candidates):
+            vertex = non_negative(sweep.candidates[i])
+            if marks[vertex] & CANDIDATE:
+                marks[vertex] &= ~CANDIDATE
                 if order.later[vertex] > level + 1:
                     size = _schedule(order, journal, size, vertex)
     return max(budget, 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from stream_graph.analytics.kcore.demotion import Journal, close_batch, demote
 from stream_graph.analytics.kcore.order import END, RECORD, Order, link_all
-from stream_graph.analytics.kcore.peeling import Peeling, discount_loops, peel
+from stream_graph.analytics.kcore.peeling import discount_loops, new_peeling, peel
 from stream_graph.analytics.kcore.promotion import Sweep, promote
 from stream_graph.analytics.shared.backoff import Backoff, allows, record
 from stream_graph.analytics.shared.moves import MoveLog, logged, new_move_log
@@ -21,8 +21,6 @@ _LEAST_BUDGET = 20_000  # in arcs scanned; about the fixed cost of any batch
 _PEELED_VERTEX_COST = 16
 _CHANGE_COST = 6
 _LIKELY_CHANGE_COST = 48  # with the moves that a changed arc leads to
-_PARALLEL_ARCS = 4096  # in a round
-_PARALLEL_THREADS = 4  # fewer do not make up for the atomic counts
 
 
 @counters
@@ -95,12 +93,10 @@ class Solver:
         self._journal.marks.fill(0)
         order.first[:] = order.last[:] = END
         peeled.size[0] = 0
-        peeling = Peeling(
-            filled(ids, graph.degree, np.int32), np.arange(ids, dtype=np.uint32), peeled, np.zeros(1, np.int64)
-        )
+        peeling = new_peeling(graph, peeled, self.threads)
         if has_loops:
-            discount_loops(graph, peeling.state)
-        peel(graph, order, peeling, self.threads, _PARALLEL_ARCS if self.threads >= _PARALLEL_THREADS else 1 << 62)
+            discount_loops(graph, peeling.degree)
+        peel(graph, order, peeling)
         link_all(order, self._sweep.first_in, peeled.items)
         self._top.core, peeled.size[0] = int(order.core[peeled.items[-1]]), 0
 
