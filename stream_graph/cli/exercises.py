@@ -122,7 +122,7 @@ def _events() -> None:
     combine: Any
     for combine in None, "sum":
         graph = Graph(window=1, combine=combine, drop_isolated=True)
-        rings = [sg.Cycles(graph, time_ordered=True)] if combine else []
+        rings: list[Any] = [sg.Cycles(graph, time_ordered=True)] if combine else []
         paths = ANALYTICS["widest"].load()(graph, source=0)
         for start in range(0, 6000, 1000):
             graph.apply(Batch(np.arange(start, start + 1000), np.ones(1000, int), times=np.full(1000, start // 8)))
@@ -147,7 +147,12 @@ def _command(*runs: dict[str, Any]) -> None:
         Path("core.csv").write_text("source,target,weight\n" + "".join(f"{row},{row + 1},1\n" for row in range(50)))
         Path("sources.txt").write_text("0\n7\n")
         Path("updates.csv").write_text("source,target,weight,time\n" + rows)
-        files = {"core_graph": "core.csv", "update_file": "updates.csv", "report": "r.csv", "changes": "c.csv"}
+        files: dict[str, Any] = {
+            "core_graph": "core.csv",
+            "update_file": "updates.csv",
+            "report": "r.csv",
+            "changes": "c.csv",
+        }
         for options in runs:
             if run(Settings(**files | options, out="out", quiet=True)):
                 raise StreamGraphError(f"a run with {options} failed.")

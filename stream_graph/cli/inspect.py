@@ -16,28 +16,38 @@ from ingest.errors import printable
 from ingest.options import ReadOptions
 from ingest.reading import EdgeStream, Reading
 from ingest.source import Source
+from stream_graph.pipeline.sources.address import is_address
 from stream_graph.report.printing import say
 
 _ROWS = 10
 _DIRECTIONS = {True: "directed", False: "undirected", None: "not declared; directed unless --undirected is given"}
 
 
-def show(path: str, options: ReadOptions, as_updates: bool, quiet: bool = False) -> None:
+def show(
+    path: str, options: ReadOptions, as_updates: bool, quiet: bool = False, kafka_config: str | None = None
+) -> None:
     """Print the format, the columns' roles, the notes and the first rows. Raises InputError as a run would."""
-    reading = Reading(Source(path), replace(options, threads=1), "updates" if as_updates else "core")
     console = Console(highlight=False, markup=False, emoji=False, quiet=quiet)
-    try:
-        stream = open_edges(reading)
-        for label, value in _facts(path, reading, stream).items():
-            console.print(Text.assemble((f"{label:<9} ", "bold"), printable(value)), soft_wrap=True)
-        rows = _first_rows(reading, stream)
-    finally:
-        reading.close()
+
+    def show_facts(facts: dict[str, str]) -> None:
+        for label, value in facts.items():
+            console.print(Text.assemble((f"{label:<10}", "bold"), printable(value)), soft_wrap=True)
+
+    if is_address(path):
+        from stream_graph.pipeline.sources.first_rows import first_rows
+
+        facts, rows, summary = first_rows(path, options, _ROWS, kafka_config)
+        show_facts(facts)
+    else:
+        reading = Reading(Source(path), replace(options, threads=1), "updates" if as_updates else "core")
+        try:
+            stream = open_edges(reading)
+            show_facts(_facts(path, reading, stream))
+            rows, summary = _first_rows(reading, stream), reading.summary
+        finally:
+            reading.close()
     console.print(_table(rows, as_updates) if rows else "no rows")
-    reading.screen.publish()
-    for reject in list(reading.summary.rejects)[:_ROWS]:
-        say(printable(f"note: line {reject.line} is set aside: {reject.cause}"), sys.stderr)
-    for note in reading.summary.notes:
+    for note in summary.notes:
         say(f"note: {printable(note)}", sys.stderr)
 
 

@@ -8,15 +8,20 @@ import typer
 
 from stream_graph.cli.declared import typed, with_options
 from stream_graph.pipeline.options.settings import OPTIONS, Reading, Settings
+from stream_graph.pipeline.sources.address import is_address
 from stream_graph.report.printing import say
 
-_OFFERED = [each for each in OPTIONS.values() if each.group == Reading.__name__ or each.name in ("insert", "quiet")]
+_OFFERED = [
+    each
+    for each in OPTIONS.values()
+    if each.group == Reading.__name__ or each.name in ("insert", "quiet", "kafka_config")
+]
 
 
 @with_options(_OFFERED)
 def inspect(
     context: typer.Context,
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A file, a folder or glob of parts, or - for stdin.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A file, a folder, a glob, a topic, a stream, or -.")],
     updates: Annotated[bool, typer.Option("--updates", help="Read it as updates, not as a core graph.")] = False,
     **options: Any,
 ) -> None:
@@ -24,6 +29,7 @@ def inspect(
     from ingest.batch import Op
     from stream_graph.cli.inspect import show
 
+    updates = updates or is_address(file)
     given, notes = typed(context, _OFFERED)
     idle, reason = (("format",), "with") if updates else (("update_columns", "insert", "max_time_jump"), "without")
     notes += [f"{OPTIONS[name].flag} has no effect {reason} --updates" for name in idle if name in given]
@@ -37,4 +43,4 @@ def inspect(
         notes.append(f"{OPTIONS['directed'].spelled(settings.directed)} does not change how the rows are read")
     for note in notes:
         say(f"note: {note}", sys.stderr)
-    show(file, replace(reading, needs_times=None), updates, settings.quiet)
+    show(file, replace(reading, needs_times=None), updates, settings.quiet, settings.kafka_config)

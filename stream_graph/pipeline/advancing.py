@@ -75,7 +75,7 @@ class Advancer:
         return min(self._pace, until_checkpoint, MAX_RUN)
 
     def _take_rejects(self, reading: ReadSummary | None, ends: np.ndarray, row: Row, run: Run | None) -> list[Reject]:
-        """A bad row counts in the batch of the update after it. Those that a resumed run has passed over are dropped."""
+        """A bad row counts in the batch of the update after it. Those before a resume are dropped."""
         first, rejects = self._position.updates - self._settings.replay_from, []
         while reading is not None and reading.rejects and reading.rejects[0].position < first + ends[-1]:
             if (reject := reading.rejects.popleft()).position >= first:
@@ -119,7 +119,7 @@ class Advancer:
         line, ahead = jumps[-1]
         return (
             f"line {line:,} moved the clock on by {timedelta(seconds=min(ahead // 1000, 10**13))}, which emptied the "
-            "window and leaves later updates too old for it; if its time is wrong, pass --max-time-jump T --on-error skip"
+            "window and makes later updates too old; if its time is wrong, pass --max-time-jump T --on-error skip"
         )
 
     def _span_note(self, clock: np.ndarray, starts: np.ndarray) -> str | None:

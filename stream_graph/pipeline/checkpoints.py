@@ -20,8 +20,7 @@ from ingest.update_reader import Earlier
 from ingest.wording import counted
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.io.saving import MANIFEST, Saved, locked_folder, write_state
-from stream_graph.pipeline.attached_analytics import Choices
-from stream_graph.pipeline.engine import NO_TIME, Core, Position, SavingEngine
+from stream_graph.pipeline.engine import NO_TIME, Choices, Core, Position, SavingEngine
 from stream_graph.pipeline.options.settings import OPTIONS, Settings, flag_of
 from stream_graph.pipeline.sources.base import Bookmark
 from stream_graph.pipeline.sources.bookmarks import restored_bookmark, stored_bookmark

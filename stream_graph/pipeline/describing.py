@@ -22,7 +22,8 @@ def core_of(file: LoadedFile, newest: int | None) -> Core:
     if not topology.names.count:
         return Core(summary=file.summary, directed=topology.directed)
     text_names, weighted = topology.names.is_text, topology.weighted and file.gives_weights if file.rows else None
-    return Core(text_names, weighted, newest, file.summary, topology.directed, file.repeats, file.self_loops)
+    counts, roles = (file.repeats, file.self_loops), file.summary._roles
+    return Core(text_names, weighted, newest, file.summary, topology.directed, *counts, roles=roles)
 
 
 def loading_effect(rows: int, edges: int) -> tuple[int, int, int, int]:

@@ -35,6 +35,7 @@ class Core(NamedTuple):
     repeats: int = 0  # edges that were listed again
     self_loops: int = 0
     keyed: bool = False  # whether its edges have keys
+    roles: dict[str, str] | None = None  # of its file's columns, by name
 
 
 @dataclass

@@ -149,7 +149,11 @@ def _core_of(graph: Graph) -> Core:
     with graph._state.lock:
         topology = graph._state.topology
         text_names = topology.names.is_text if topology.has_kind_of_names else None
-        return Core(text_names, graph.weighted if graph.num_edges else None, keyed=topology.keyed)
+        weighted, newest = (
+            graph.weighted if graph.num_edges else None,
+            topology.newest if topology.rules.window else None,
+        )
+        return Core(text_names, weighted, newest, directed=topology.directed, keyed=topology.keyed)
 
 
 def _merged(given: ReadOptions, settled: ReadOptions) -> ReadOptions:
@@ -161,6 +165,8 @@ def _merged(given: ReadOptions, settled: ReadOptions) -> ReadOptions:
         core_weighted=settled.core_weighted if given.core_weighted is None else given.core_weighted,
         core_keyed=given.core_keyed or settled.core_keyed,
         needs_times=settled.needs_times or given.needs_times,
+        _newest=settled._newest,
+        _undirected=settled._undirected,
     )
 
 

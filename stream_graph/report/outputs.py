@@ -112,7 +112,7 @@ class Outputs(Observer):
                     outcome.errors.append(error)
 
     def _append_last_rejects(self, outcome: Outcome) -> None:
-        """Those after the last update are in no batch. They follow the checkpoint, so a resumed run meets them again."""
+        """Those after the last update are in no batch. They follow the checkpoint, so a resume meets them again."""
         journal, updates = self._journals.get("rejects"), outcome.position.updates
         if journal and outcome.reading and outcome.ending is Ending.COMPLETE and updates != self._settings.size:
             last = [each for each in outcome.reading.rejects if each.position >= updates - self._settings.replay_from]

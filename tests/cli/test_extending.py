@@ -22,7 +22,8 @@ def test_the_worked_analytic_runs_from_one_file_and_one_line():
         main()
     """
     files = [f"-core_graph={DATA / 'core.txt'}", f"-update_file={DATA / 'updates.txt'}"]
-    options = "--analytics fan_out --batch-size 100 --verify --out out --save-graph graph.csv --report report.csv --checkpoint state"
+    options = "--analytics fan_out --batch-size 100 --verify --out out --save-graph graph.csv"
+    options += " --report report.csv --checkpoint state"
     subprocess.run([sys.executable, "-c", program, "apply", *files, *options.split()], check=True)
     degrees = {vertex: degree for vertex, degree in by_vertex("out/fan_out.csv", "edges").items() if degree}
     assert degrees == Counter(row["source"] for row in rows("graph.csv"))

@@ -16,6 +16,7 @@ from stream_graph.pipeline.checkpoints import Checkpoints
 from stream_graph.pipeline.engine import NO_TIME, Position
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.pipeline.options.settings import Settings
+from stream_graph.pipeline.sources.stream import UpdateStream
 from tests.cluster.streams import DISTRIBUTED, Stream, applied, joined, naming, renamed, run_case, untimed
 from tests.model import Model, random_batch
 
@@ -62,7 +63,8 @@ def check_stream(engine, settings, rng, header, text):
         if number == 3:
             with Checkpoints.open(settings, engine) as checkpoints:
                 checkpoints.restore()
-                checkpoints.save(core, Position(number, 0, newest), {})
+                stream = UpdateStream(settings, core)
+                checkpoints.save(core, Position(number, 0, newest), {}, stream)
             for resuming in (engine, local := LocalEngine(settings)):
                 with Checkpoints.open(replace(settings, resume=True), resuming) as checkpoints:
                     checkpoints.restore()

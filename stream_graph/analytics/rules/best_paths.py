@@ -26,6 +26,7 @@ from stream_graph.graph.update.steps import Update
 from stream_graph.runtime.closures import Closure
 from stream_graph.runtime.counters import Counters, counters
 from stream_graph.runtime.jit import inline, kernel
+from stream_graph.runtime.machine import widened
 from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, weight_at
 from stream_graph.store.listing import list_arcs
 
@@ -82,7 +83,7 @@ def _repair_values(update: Update, cells: Cells, spread: Spread, budget: int) ->
 def _spread_from(roots: np.ndarray, onward: Adjacency, cells: Cells, spread: Spread) -> None:
     spread.work.budget, spread.work.waiting = 1 << 62, 0
     for root in roots:
-        improve(cells, spread, np.int64(root), spread.rule.first, 0)
+        improve(cells, spread, widened(root), spread.rule.first, 0)
     pass_on((onward, onward), cells, spread)
 
 

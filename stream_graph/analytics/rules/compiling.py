@@ -27,7 +27,7 @@ class Extension(NamedTuple):
 
 @inline
 def extended(address: int, value: float, weight: float) -> float:
-    return np.int64(_call(address, value, weight) ^ _MASK).view(np.float64)  # type: ignore[return-value]
+    return np.int64(_call(address, value, weight) ^ _MASK).view(np.float64)
 
 
 def compiled_extension(function: Any, role: str) -> Extension:

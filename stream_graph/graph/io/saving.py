@@ -38,7 +38,7 @@ FORMAT = 3  # 2 adds the parts of edges, and 3 a graph's own rules; a graph is w
 MANIFEST = "manifest.json"
 LOCK = ".lock"
 _OUR_FILE = re.compile(
-    r"(vertices|edges|parts|window|packages|sources|rules|communities)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json"
+    r"(vertices|edges|parts|window|packages|sources|unapplied|rules|communities)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json"
 )
 
 FolderPath = str | os.PathLike[str]

@@ -97,6 +97,8 @@ class UpdateStream:
             core_keyed=core.keyed,
             hold_last_line=settings.checkpoint is not None,
             _newest=_clock_at_start(core, bookmark),
+            _core_roles=core.roles,
+            _undirected=core.directed is False,
         )
         self._directed_unasked = core.directed and settings.directed is None
         self._opened: Reader | None = None
