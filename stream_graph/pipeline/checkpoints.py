@@ -145,6 +145,7 @@ class Checkpoints:
                 "bookmark": facts,
                 "inputs": self._inputs,
                 "core": {"text_names": core.text_names, "weighted": core.weighted, "newest": core.newest}
+                | {"roles": core.roles}
                 | self._core_facts,
                 "options": self._options,
                 "outputs": marks,

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from stream_graph.runtime.jit import helper, inline
-from stream_graph.runtime.machine import non_negative
+from stream_graph.runtime.machine import non_negative, widened
 
 _DIGITS = 67  # enough for the largest float, and one for the carry
 _FIRST, _END = _DIGITS, _DIGITS + 1  # hold the range of the digits that may not be 0
@@ -36,7 +36,7 @@ def add(total: np.ndarray, term: float) -> None:
     if term == 0:
         return
     bits = np.float64(term).view(np.int64)
-    sign, exponent = -1 if bits < 0 else 1, (bits >> 52) & 0x7FF
+    sign, exponent = -1 if bits < 0 else 1, widened((bits >> 52) & 0x7FF)
     mantissa = (bits & ((1 << 52) - 1)) | (1 << 52 if exponent else 0)
     lowest = max(exponent, 1) - 1
     place, shift = non_negative(lowest >> 5), lowest & 31

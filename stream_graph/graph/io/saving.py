@@ -37,9 +37,8 @@ from stream_graph.store.sorting import ALL_INSERTIONS, Updates
 FORMAT = 3  # 2 adds the parts of edges, and 3 a graph's own rules; a graph is written in the first that can hold it
 MANIFEST = "manifest.json"
 LOCK = ".lock"
-_OUR_FILE = re.compile(
-    r"(vertices|edges|parts|window|packages|sources|unapplied|rules|communities)-[0-9a-f]{12}\.arrow|manifest-[0-9a-f]{12}\.json"
-)
+_ROLES = "vertices|edges|parts|window|packages|sources|unapplied|rules|communities"
+_OUR_FILE = re.compile(rf"({_ROLES})-[0-9a-f]{{12}}\.arrow|manifest-[0-9a-f]{{12}}\.json")
 
 FolderPath = str | os.PathLike[str]
 Tables: TypeAlias = pa.Table | Iterator[pa.Table]  # one table, whole or in at least one block
