@@ -5,6 +5,8 @@ import os
 
 def printable(text: str) -> str:
     """`text` with its control characters spelled out, so that a file cannot send escape codes to a terminal."""
+    if text.isprintable():
+        return text
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 

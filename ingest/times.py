@@ -87,14 +87,19 @@ def milliseconds(
 
 def _parse_like_dates(strings: Any, into: np.ndarray) -> np.ndarray:
     """Parse the cells that are as long as the middle one, if Arrow takes them as they are. Gives the other rows."""
+    import pyarrow as pa
+
     lengths = np.diff(string_buffers(strings)[0])
-    is_alike = lengths == lengths[len(lengths) // 2]
+    is_alike = lengths == lengths[middle := len(lengths) // 2]
+    kinds = (pa.timestamp("ms"), pa.timestamp("ms", "UTC"))
+    kind = next((kind for kind in kinds if parses(strings[middle : middle + 1], None, kind, into[:1].copy())), None)
+    if kind is None:
+        return np.flatnonzero(lengths)
     if is_alike.all():
-        return np.arange(0 if _parse_uniform_dates(strings, None, into) else len(strings))
-    if _parse_uniform_dates(strings.filter(to_arrow(is_alike)), np.flatnonzero(is_alike), into):
-        odd = np.flatnonzero(~is_alike & (lengths > 0))
-        return odd[:0] if _parse_uniform_dates(strings.take(to_arrow(odd)), odd, into) else odd
-    return np.flatnonzero(lengths)
+        return unparsed(strings, None, kind, into, wants_all=True)
+    failed = unparsed(strings.filter(to_arrow(is_alike)), np.flatnonzero(is_alike), kind, into, wants_all=True)
+    odd = np.union1d(failed, np.flatnonzero(~is_alike & (lengths > 0)))
+    return odd[:0] if _parse_uniform_dates(strings.take(to_arrow(odd)), odd, into) else odd
 
 
 def _parse_uniform_dates(strings: Any, rows: np.ndarray | None, into: np.ndarray) -> bool:

@@ -23,6 +23,7 @@ _ALL_DIGITS = "|".join(rf"\.[0-9]{{{power},}}[eE]\+{power:02}" for power in rang
 SCIENTIFIC = rf"-?[0-9]((\.[0-9]{{1,3}})?e\+[0-9][0-9]|{_ALL_DIGITS})"
 EXACT_FLOATS = 2.0**53
 UNCALCULATED = "=UNCALCULATED"  # stands for a formula of a sheet that was saved without its result
+_FEW_CELLS = 128
 _FLOAT = r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf|infinity)"
 # As Python, pandas and PostgreSQL write a length of time. 5:30 is none: it could count hours or minutes.
 SPAN = r"(?:(?P<d>[0-9]{1,9}) days?[,.]? )?(?P<h>[0-9]{1,9}):(?P<m>[0-5][0-9]):(?P<s>[0-5][0-9](?:\.[0-9]+)?)"
@@ -81,6 +82,9 @@ def first_true(mask: np.ndarray) -> int | None:
 
 
 def matches(strings: Any, pattern: str) -> np.ndarray:
+    if len(strings) <= _FEW_CELLS:  # Arrow compiles the pattern anew at each call
+        fits = re.compile(pattern).fullmatch
+        return np.array([fits(cell) is not None for cell in strings.to_pylist()], np.bool_)
     import pyarrow.compute as pc
 
     return to_numpy(pc.match_substring_regex(strings, f"^(?:{pattern})$"), np.bool_)
@@ -89,7 +93,7 @@ def matches(strings: Any, pattern: str) -> np.ndarray:
 def replaced(strings: Any, pattern: str, replacement: str) -> Any:
     import pyarrow.compute as pc
 
-    return pc.replace_substring_regex(strings, pattern, replacement)
+    return pc.replace_substring_regex(strings, pattern, replacement) if len(strings) else strings
 
 
 def parses(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray) -> bool:
@@ -111,13 +115,13 @@ def unparsed(strings: Any, rows: np.ndarray | None, kind: Any, into: np.ndarray,
     spans = [(0, len(strings))]
     while spans and (wants_all or not bad):
         begin, end = spans.pop()
-        middle = (begin + end) // 2
         if end - begin < len(strings) and parses(strings[begin:end], rows[begin:end], kind, into):
             continue
         if end - begin == 1:
             bad.append(rows[begin])
         else:
-            spans += [(middle, end), (begin, middle)]
+            step = -((begin - end) // 16)
+            spans += [(start, min(start + step, end)) for start in reversed(range(begin, end, step))]
     return np.array(bad, np.int64)
 
 

@@ -19,6 +19,7 @@ _RIVALS = 12
 _IDENTIFIER = re.compile(
     r".*(id|key|no|nr|number|account|acct|party|user|customer|person|member|node|vertex|address|wallet|name)[12ab]?"
 )
+_MOMENT = re.compile(r"t.{0,5}|.*(onset|begin|start|since|first|step|tick|round|frame|time).*")
 _PERIOD = re.compile(r"(valid|active|effective)?(start|end|begin|from|to)")
 
 
@@ -53,6 +54,7 @@ def refuse_unlikely_ends(sample: Sample, ends: Ends, is_named: bool) -> None:
     if not rivals or len(sample.rows) < 2:
         return
     pairs = [pair for pair in itertools.combinations(rivals, 2) if not _describes(sample, ends, pair)]
+    pairs = [pair for pair in pairs if _share_of_loops(sample, pair) < 0.8]
     pairs.sort(key=lambda pair: -overlap(sample, *pair))
     found = _as_periods(sample, ends, pairs, is_named) or _as_codes(sample, ends, pairs, is_named)
     if found := found or _with_one_stranger(sample, ends, rivals, is_named):
@@ -86,6 +88,22 @@ def _size(sample: Sample, pair: Ends) -> int:
     return len(sample.distinct(pair[0]) | sample.distinct(pair[1]))
 
 
+def _share_of_loops(sample: Sample, pair: Ends) -> float:
+    return sum(row.cell(pair[0]) == row.cell(pair[1]) for row in sample.rows) / len(sample.rows)
+
+
+def _comes_in_runs(sample: Sample, index: int) -> bool:
+    """Whether a column has few values only because the rows are grouped by it."""
+    return sum(1 for _ in itertools.groupby(sample.cells(index))) <= 2 * len(sample.distinct(index))
+
+
+def _span_alike(sample: Sample, pair: Ends) -> bool:
+    """Whether two columns have about as many values, and if those are numbers, reach about as far."""
+    sizes = [len(sample.distinct(index)) for index in pair]
+    tops = [max((int(cell[:18]) for cell in sample.distinct(index) if cell.isdecimal()), default=0) for index in pair]
+    return max(sizes) <= 2 * min(sizes) and max(tops) <= 1.25 * min(tops)
+
+
 def _describes(sample: Sample, ends: Ends, pair: Ends) -> bool:
     """Whether two columns hold something of each end, such as its label or its zone."""
     facts = {(row.cell(end), row.cell(index)) for row in sample.rows for end, index in zip(ends, pair, strict=True)}
@@ -107,6 +125,7 @@ def _as_periods(sample: Sample, ends: Ends, pairs: list[Ends], is_named: bool) -
     are_years = all(1500 <= start <= 2100 and (end <= 2100 or end == 9999) for start, end in spans)
     are_instants = 2 * sum(start == end for start, end in spans) > len(spans)
     is_vague = not is_named or not all(re.search("from|to|node|vertex|id$", name) for name in names)
+    may_be_times = is_vague and (is_named or len(set(spans)) < len(spans) or any(map(_MOMENT.fullmatch, names)))
     for pair in pairs:
         are_ids = all(_is_identifier(sample, index) for index in pair)
         is_no_measure = all(_is_no_measure(sample, index, ends) for index in pair)
@@ -114,7 +133,8 @@ def _as_periods(sample: Sample, ends: Ends, pairs: list[Ends], is_named: bool) -
         if (are_years or are_instants) and (is_no_measure or shared >= 0.3):
             return f"which hold {'years' if are_years else 'the same number in most rows'}", pair
         is_rich = _size(sample, pair) >= min(0.7 * _size(sample, ends), 10)
-        if (shared >= 0.3 and is_rich and (is_no_measure or is_vague)) or (come_first and are_ids and is_vague):
+        are_ends = is_no_measure or (may_be_times and _share_of_loops(sample, pair) <= 0.02)
+        if (shared >= 0.3 and is_rich and are_ends) or (come_first and are_ids and is_vague):
             return "which look like the start and end of a period", pair
     return None
 
@@ -154,9 +174,12 @@ def _with_one_stranger(sample: Sample, ends: Ends, rivals: list[int], is_named: 
     """One end is a channel or a relation: it has few values, and another column shares more with the other end."""
     shared = overlap(sample, *ends)
     for (stranger, kept), rival in itertools.product((ends, ends[::-1]), rivals):
+        if _share_of_loops(sample, (kept, rival)) >= 0.8:  # a copy of that end, such as its label
+            continue
         few, many, better = len(sample.distinct(stranger)), len(sample.distinct(rival)), overlap(sample, kept, rival)
         is_apart = not shared and few <= many and better >= 0.3 and _is_no_measure(sample, rival, ends)
         is_handful = 4 * few <= min(many, len(sample.distinct(kept))) and better > max(2 * shared, 0.02)
+        is_handful = is_handful and _span_alike(sample, (kept, rival)) and not _comes_in_runs(sample, stranger)
         # A few hubs share names with the other end too, so there it takes more than the header's word.
         if is_apart or (is_handful and (not is_named or (not shared and _is_no_measure(sample, rival, ends)))):
             why = f"as {sample.listed([stranger])} shares {'few names' if shared else 'no name'} with the other end"

@@ -37,6 +37,7 @@ class Cells(NamedTuple):
     comment_lines: np.ndarray = np.empty(0, np.int64)
     unfinished: bytes = b""  # a last row whose quoted field goes on in the next block
     fault: tuple[Any, ...] | None = None  # a `RowError` without its row, if the line after these could not be split
+    ends: np.ndarray | None = None  # of the lines, if they have been found already
 
 
 def among(data: np.ndarray, characters: str) -> np.ndarray:

@@ -26,7 +26,7 @@ from ingest.text.blocks import NOT_UTF8, Filler
 from ingest.text.cells import Cells, Dialect, line_ends
 from ingest.text.head import Head
 from ingest.text.rows import UNCLOSED, read_rows
-from ingest.text.unsplittable import unsplittable, without_lines
+from ingest.text.sifting import odd_lines, only_lines, unsplittable, without_lines
 
 FEW_LINES_BYTES = 1024  # up to here, Python has split a block before Arrow's reader has started
 _THREADED_BYTES = 2 * BLOCK_BYTES
@@ -89,13 +89,13 @@ class LineTable:
 
     def _deliver(self, block: bytes, parsed: Parsed) -> Iterator[Batch | None]:
         reading, (cells, converted, headers) = self._reading, parsed
-        ends = functools.cache(lambda: line_ends(block))
+        ends = functools.cache(lambda: line_ends(block) if cells.ends is None else cells.ends)
 
         def text_of(line: int) -> str:
             text = block[ends()[line - 1] + 1 if line else 0 : ends()[line]]
             return text.removeprefix(NOT_UTF8).decode().rstrip("\r")
 
-        for error in converted.errors if converted.errors and NOT_UTF8 in block else ():
+        for error in converted.errors if converted.errors and b"\0" in block else ():
             if block.startswith(NOT_UTF8, ends()[error.row - 1] + 1 if error.row else 0):
                 error.cause = "the line is not UTF-8, though the file's other characters are"
         yield from reading.screen.passed(converted, self.line, text_of)
@@ -154,6 +154,7 @@ class TextTable(LineTable):
         self._converter = Converter(reading, layout)
         self._header = layout.header.encode()
         self._irregular_blocks = 0
+        self._expects_errors = False
 
     def _parse(self, block: bytes) -> Parsed:
         headers = 0
@@ -163,22 +164,31 @@ class TextTable(LineTable):
         if len(cells.comment_lines) and self._check_comments:
             unsplit += [found for found in self._check_comments(block) if found.row in cells.comment_lines]
             cells = cells._replace(comment_lines=np.setdiff1d(cells.comment_lines, [found.row for found in unsplit]))
-        return Parsed.of(cells, self._converter.convert(cells.columns, cells.widths), unsplit, headers)
+        parsed = Parsed.of(cells, self._converter.convert(cells.columns, cells.widths), unsplit, headers)
+        self._expects_errors = bool(parsed.converted.errors)  # which changes only the speed
+        return parsed._replace(cells=cells._replace(ends=None)) if headers else parsed
 
     def _split_past_faults(self, block: bytes) -> tuple[Cells, list[RowError]]:
-        if b'"' not in block and b"\0" not in block:
-            return self._split(block), []
-        # Where every field is a number, a live stream need not wait for a closing quote.
-        may_span = self._layout.text_names or bool({"skip", "key"} & set(self._layout.roles))
-        ends = line_ends(block)
-        unsplit = unsplittable(block, ends, self._dialect, may_span, self._has_ended)
-        if not unsplit:
-            return self._split(block), []
-        removed = [error.row for error in unsplit]
-        cells, kept = self._split(without_lines(block, ends, removed)), np.delete(np.arange(len(ends) + 1), removed)
-        lines = kept[: cells.line_count] if cells.lines is None else kept[cells.lines]
-        count = int(kept[cells.line_count])
-        return cells._replace(lines=lines, line_count=count, comment_lines=kept[cells.comment_lines]), unsplit
+        """The cells of a block, and the errors of the lines that were taken out of it."""
+        if b'"' in block or b"\0" in block:
+            # Where every field is a number, a live stream need not wait for a closing quote.
+            may_span = self._layout.text_names or bool({"skip", "key"} & set(self._layout.roles))
+            ends = line_ends(block)
+            if errors := unsplittable(block, ends, self._dialect, may_span, self._has_ended):
+                return _put_back(errors, ends, *self._split_past_odd_lines(without_lines(block, ends, _rows(errors))))
+        return self._split_past_odd_lines(block)
+
+    def _split_past_odd_lines(self, block: bytes) -> tuple[Cells, list[RowError]]:
+        layout = self._layout
+        is_numeric = all(role in self._kinds for role in layout.own_roles)
+        if self._expects_errors and (found := odd_lines(block, self._dialect, is_numeric)):
+            ends, lines = found
+            odd = read_rows(only_lines(block, ends, lines), self._dialect, self._wanted, {})
+            converted = self._converter.convert(odd.columns, odd.widths).on_lines(odd.lines)
+            if errors := converted.on_lines(lines).errors:
+                self._irregular_blocks = min(self._irregular_blocks, _IRREGULAR_RUN // 8)
+                return _put_back(errors, ends, self._split(without_lines(block, ends, _rows(errors))), [])
+        return self._split(block), []
 
     def _split(self, block: bytes) -> Cells:
         layout, cells = self._layout, None
@@ -195,6 +205,21 @@ class TextTable(LineTable):
 
                 cells = read_irregular(block, self._dialect, self._wanted)
         return cells or read_rows(block, self._dialect, self._wanted, self._kinds)
+
+
+def _rows(errors: list[RowError]) -> list[int]:
+    return [error.row for error in errors]
+
+
+def _put_back(
+    removed: list[RowError], ends: np.ndarray, cells: Cells, errors: list[RowError]
+) -> tuple[Cells, list[RowError]]:
+    """Number the lines of a block that was split without some as they were. `ends` are the whole block's."""
+    kept = np.delete(np.arange(len(ends) + 1), _rows(removed))
+    lines = kept[: cells.line_count] if cells.lines is None else kept[cells.lines]
+    count, comments = int(kept[cells.line_count]), kept[cells.comment_lines]
+    cells = cells._replace(lines=lines, line_count=count, comment_lines=comments, ends=ends)
+    return cells, removed + [error.at(kept[error.row]) for error in errors]
 
 
 def _ahead(parse: Callable[[bytes], Parsed], blocks: Iterator[bytes], threads: int) -> Iterator[tuple[bytes, Parsed]]:

@@ -24,11 +24,11 @@ BAD = [
 ]
 
 
-def spoiled(seed, size=150):
+def spoiled(seed, size=150, share=0.2):
     """A file, its good rows, and the line, text and position of each bad one."""
     chance, lines, good, bad = random.Random(seed), [b"source,target,weight,time"], [], []
     for row in range(size):
-        if row > 3 and chance.random() < 0.2:
+        if row > 3 and chance.random() < share:
             lines.append(chance.choice(BAD))
             bad.append((len(lines), lines[-1].decode(), len(good)))
         else:
@@ -51,6 +51,13 @@ def test_exactly_the_bad_rows_are_set_aside(write, seed):
     assert skipping(write(text), max_time_jump="1d") == (good, bad)
     assert edges(write(text), on_error="skip", max_time_jump=86_400) == good
     assert_refused(updates, write(text), bad[0][0], "", max_time_jump="1d")
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
+def test_a_few_bad_rows_among_many(write, monkeypatch, line_end):
+    monkeypatch.setattr("ingest.source.BLOCK_BYTES", 20_000)
+    text, good, bad = spoiled(9, 20_000, share=0.01)
+    assert skipping(write(text.replace(b"\n", line_end)), 5000, max_time_jump="1d") == (good, bad)
 
 
 def test_a_pipe_sets_the_same_rows_aside(tmp_path):

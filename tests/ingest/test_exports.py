@@ -1,5 +1,6 @@
 """Tables in the shapes that real exports have: each is read right, or refused with an option that reads it right."""
 
+import random
 import re
 import shlex
 import tomllib
@@ -196,6 +197,39 @@ def test_dates(write, cell, pattern, expected):
 def test_a_bad_time_stops_only_a_read_that_needs_times(write, text, line):
     assert_refused(edges, write(text), line, "--time-format", needs_times=True)
     assert set(edges(write(text))) == set(updates(write(text), needs_times=False)[-1:]) == {(1, 2)}
+
+
+def _table(header, row_of):
+    chance = random.Random(4)
+    return header + "\n" + "".join(",".join(map(str, row_of(chance.randrange, row))) + "\n" for row in range(1200))
+
+
+@pytest.mark.parametrize(
+    ("header", "row_of", "option"),
+    [
+        ("e,k,f", lambda any_, _: (any_(900), any_(9), any_(900)), "source=e,target=f"),
+        ("p,q,start,end", lambda any_, n: (any_(300), any_(300), n // 9, n // 9 + any_(4)), "source=p,target=q"),
+        ("since,until,p,q", lambda any_, n: (n // 9, n // 9 + any_(40), any_(300), any_(300)), "source=p,target=q"),
+        (
+            "from_bank,acct,to_bank,acct.1",
+            lambda any_, _: (any_(20), f"K{any_(10**6)}", any_(20), f"K{any_(10**6)}"),
+            "source=acct,target=acct.1",
+        ),
+        ("i,j,calls", lambda any_, n: (n // 200, any_(900), any_(900)), None),
+        ("user,track,plays", lambda any_, _: (any_(900), any_(9), any_(90)), None),
+        ("i,j,sent,got", lambda any_, n: (n // 9, n // 9 + n % 9 + 1, any_(200), any_(200)), None),
+        ("origin,dest,late_out,late_in", lambda any_, _: (any_(3), 5 + any_(9), any_(99), any_(99)), None),
+        ("source,target,tag", lambda any_, n: (f"u{n % 90}", f"g{any_(5)}", f"u{n % 90}"), None),
+        ("from_stop,to_stop,ons,offs", lambda any_, _: (any_(9), any_(9), any_(99), any_(99)), None),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_ends_are_doubted_only_beside_likelier_ones(write, header, row_of, option):
+    text = _table(header, row_of)
+    if option:
+        assert_refused(edges, write(text), 1, f"pass --columns {option} or")
+    else:
+        assert ",".join(map(str, edges(write(text))[0][:2])) == ",".join(text.split()[1].split(",")[:2])
 
 
 def test_columns_by_name(write):
