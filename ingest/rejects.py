@@ -32,8 +32,8 @@ def as_csv(rejects: Iterable[Reject]) -> str:
     for path, line, cause, row, _ in rejects:
         cells = [_inert(path), line, _inert(cause), _inert(row)]
         # A spreadsheet that splits at semicolons or tabs would otherwise start a cell inside the text.
-        quoting = csv.QUOTE_NONNUMERIC if re.search("[;\t]", path + cause + row) else csv.QUOTE_MINIMAL
-        csv.writer(text, lineterminator="\n", quoting=quoting).writerow(cells)
+        is_split = re.search("[;\t]", path + cause + row)
+        csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL if is_split else csv.QUOTE_MINIMAL).writerow(cells)
     return text.getvalue()
 
 

@@ -115,8 +115,8 @@ def _describes(sample: Sample, ends: Ends, pair: Ends) -> bool:
 
 def _as_periods(sample: Sample, ends: Ends, pairs: list[Ends], is_named: bool) -> tuple[str, Ends] | None:
     """Years or steps, of which the second is never before the first. A sorted edge list is like that too."""
-    spans = [(row.cell(ends[0]), row.cell(ends[1])) for row in sample.rows]
-    spans = [(int(start), int(end)) for start, end in spans if re.fullmatch(r"\d{1,18},\d{1,18}", f"{start},{end}")]
+    cells = [(row.cell(ends[0]), row.cell(ends[1])) for row in sample.rows]
+    spans = [(int(start), int(end)) for start, end in cells if re.fullmatch(r"\d{1,18},\d{1,18}", f"{start},{end}")]
     if 2 * len(spans) <= len(sample.rows) or 20 * sum(start > end for start, end in spans) > len(spans):
         return None
     names = {plain(sample.names[end]) for end in ends}
