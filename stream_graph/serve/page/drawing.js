@@ -3,7 +3,7 @@
 import { element, isName, quantity, shape, short, valueText } from "./common.js";
 import { labelsOf, layOut } from "./layout.js";
 
-const RADIUS = 9, CORE_RADIUS = 13, SHADES = 5, HUES = 11, MOST_LABELS = 30;
+const RADIUS = 9, CORE_RADIUS = 13, SHADES = 5, HUES = 11, MOST_LABELS = 30, CROWDED = 14;
 export const isNarrow = (width) => width < 480;
 
 // A class for each value, and the legend's items.
@@ -34,6 +34,12 @@ function towards(from, to, distance) {
 const radiusOf = (place) => (place.hops ? RADIUS : CORE_RADIUS);
 const point = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
 
+// Whether a straight edge would seem to end at a third vertex.
+function liesBetween(from, to, place) {
+  const apart = (one, other) => Math.hypot(one.x - other.x, one.y - other.y), reach = apart(from, place);
+  return place !== from && place !== to && reach < apart(from, to) && apart(towards(from, to, reach), place) < radiusOf(place) + 3;
+}
+
 // The line, the arrow's head, and where the weight goes. A bend keeps opposite edges, and those across the middle, apart.
 function curve(from, to, bend) {
   if (from === to) {
@@ -55,8 +61,9 @@ function labelPlace(place, neighbours, room) {
     ...(room.right ? [{ angle: 0, x: radius + 5, y: 4, "text-anchor": "start" }] : []),
     ...(room.left ? [{ angle: Math.PI, x: -radius - 5, y: 4, "text-anchor": "end" }] : []),
   ];
+  // Beside its vertex, a label is in the way of fewer directions than above or below it.
   const crowding = ({ angle, x }) =>
-    Math.max(0, ...neighbours.map((other) => Math.cos(angle - Math.atan2(other.y - place.y, other.x - place.x)))) - (x ? 0.25 : 0);
+    Math.max(0, ...neighbours.map((other) => Math.cos(angle - Math.atan2(other.y - place.y, other.x - place.x)))) ** (x ? 4 : 1);
   const isFree = (side) => crowding(side) < 0.2, choices = sides.slice(0, 2).some(isFree) ? sides.slice(0, 2) : sides;
   const { angle, ...best } = choices.reduce((one, other) => (crowding(other) < crowding(one) ? other : one));
   return best;
@@ -68,11 +75,12 @@ export const edgeText = ({ source, target, weight }, directed) =>
 // An edge may be `picked` or `gone`, and a vertex `gone`. A vertex has a `colour`, and a `value` as text.
 export function drawGraph({ core, vertices, edges, directed }, width, onVertex, onEdge) {
   const height = isNarrow(width) ? 400 : 470, places = layOut(core, edges, width, height, isNarrow(width) ? 38 : 60);
-  const labels = labelsOf([...places.keys()], isNarrow(width) ? 10 : 15), lines = [], weights = [];
+  const labels = labelsOf([...places.keys()], isNarrow(width) || places.size > CROWDED ? 10 : 15), lines = [], weights = [];
   for (const edge of edges.toSorted((one, other) => Boolean(one.picked) - Boolean(other.picked))) {
     const [from, to] = [edge.source, edge.target].map((name) => places.get(name)), isFar = from.hops > 0 && to.hops > 0;
     const hasTwin = edges.some((other) => other.source === edge.target && other.target === edge.source);
-    const { line, shaft = line, head, middle } = curve(from, to, hasTwin || (isFar && from.hops === to.hops) ? 0.13 : 0);
+    const isBent = hasTwin || (isFar && from.hops === to.hops) || [...places.values()].some((place) => liesBetween(from, to, place));
+    const { line, shaft = line, head, middle } = curve(from, to, isBent ? 0.16 : 0);
     const kinds = `${edge.picked ? "picked" : isFar ? "far" : ""} ${edge.gone ? "gone" : ""}`;
     const node = shape(
       "g", { class: `edge ${kinds}` }, shape("title", {}, edgeText(edge, directed)), shape("path", { d: line, class: "target" }),
@@ -80,7 +88,7 @@ export function drawGraph({ core, vertices, edges, directed }, width, onVertex, 
     );
     if (!edge.gone) node.addEventListener("click", () => onEdge(edge));
     lines.push(node);
-    if (edge.gone || (edge.weight !== undefined && (edge.picked || edges.length <= ((isFar ? 1 : 2) * MOST_LABELS) / (isNarrow(width) ? 3 : 1)))) {
+    if (edge.gone || (edge.weight !== undefined && (edge.picked || edges.length <= (isFar ? CROWDED : 2 * MOST_LABELS) / (isNarrow(width) ? 3 : 1)))) {
       const text = edge.gone ? "gone" : short(edge.weight), room = 6.5 * text.length; // a line behind a point would read as a colon
       const plate = shape("rect", { x: middle.x - room / 2, y: middle.y - 6, width: room, height: 12 });
       weights.push(shape("g", { class: `weight ${kinds}` }, plate, shape("text", { x: middle.x, y: middle.y + 4 }, text)));

@@ -37,7 +37,7 @@ export function layOut(core, edges, width, height, margin) {
   const circles = circlesOf(core, edges), places = new Map(), outer = circles.length - 1;
   const innermost = core.length === 1 ? 0 : outer ? 0.56 : 0.92;
   circles.forEach((circle, hops) => circle.forEach(({ name, angle }, at) => {
-    const inset = hops && circle.length > CROWDED && at % 2 ? (0.24 * (1 - innermost)) / outer : 0;
+    const inset = hops && circle.length >= CROWDED && at % 2 ? (0.24 * (1 - innermost)) / outer : 0;
     const radius = innermost + (hops && ((1 - innermost) * hops) / outer) - inset;
     const x = width / 2 + radius * (width / 2 - margin) * Math.cos(angle), y = height / 2 + radius * (height / 2 - 34) * Math.sin(angle);
     places.set(name, { x, y, hops });
