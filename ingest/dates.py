@@ -5,6 +5,7 @@ A stream has few distinct days and few distinct times of day, so each half of a 
 
 import functools
 import re
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -80,14 +81,14 @@ def format_of(cells: list[str], given: str | None, name: str = "", window: int |
     if given is not None and (not is_standard or not cells or _parsed(cells[0], given) != UNREADABLE):
         has_clock = re.search("%[HIcX]", given)
         return DateFormat(given, is_day=not has_clock)
-    if pattern := compact_format(cells):
+    pattern, count = Counter(compact_format([cell]) for cell in cells).most_common(1)[0] if cells else (None, 0)
+    if pattern and 4 * count >= 3 * len(cells):  # the others are bad rows
         return DateFormat(pattern)
     _refuse_other_counts(cells, name, window)
-    days = sorted(
-        {re.sub(_CLOCK_PART, "", cell) for cell in cells if not re.match(r"\d{4}-\d\d-\d\d|[-+]?\d*[.,]?\d*$", cell)}
-    )
-    if not days:
+    others = [cell for cell in cells if not re.match(r"\d{4}-\d\d-\d\d|[-+]?\d*[.,]?\d*$", cell)]
+    if not others or 2 * len(others) < len(cells):
         return None
+    days = sorted({re.sub(_CLOCK_PART, "", cell) for cell in others})
     likely = [
         form for form in _DAY_FORMATS if any(_parsed(day, form) != UNREADABLE for day in days[:: len(days) // 5 + 1])
     ]
@@ -102,7 +103,7 @@ def format_of(cells: list[str], given: str | None, name: str = "", window: int |
 def _refuse_other_counts(cells: list[str], name: str, window: int | None) -> None:
     """Small numbers are seconds, unless all fit another reading that the column's name or the window favours."""
     plain = [cell for cell in cells if re.fullmatch(r"[0-9]{4,10}(\.[0-9]+)?", cell)]
-    if 10 * len(plain) <= 9 * len(cells):
+    if 2 * len(plain) <= len(cells) or any(re.fullmatch("[0-9]{1,3}", cell) for cell in cells):
         return
     numbers = list(map(float, plain))
     is_named = re.search("(?i)date(?!.?time)|day|year|month", name) and max(numbers) < 10**7

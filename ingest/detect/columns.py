@@ -95,7 +95,8 @@ def _by_header(sample: Sample, fixed: Mapping[str, int]) -> Layout:
     watched = refuse_unused_operations(sample)
     _refuse_duration_as_time(sample)
     version = _find_version(sample)
-    if (unused := [i for i in sample.free() if sample.names[i] and i != version]) and reading.purpose != "pairs":
+    used = {version, *wanted_values(reading.options.where, sample.names)}
+    if (unused := [i for i in sample.free() if sample.names[i] and i not in used]) and reading.purpose != "pairs":
         advice = f"{reading.columns_flag} can give them a role"
         if (likely := likely_weight(sample)) is not None:
             advice = f"to weigh the edges by {sample.listed([likely])}, pass {sample.option(weight=likely)}"
@@ -136,7 +137,7 @@ def _take_core_roles(sample: Sample) -> None:
 
 def _find_version(sample: Sample) -> int | None:
     found = (index for index in sample.free() if plain(sample.names[index]) == "commitversion")
-    return next((i for i in found if "op" in sample.roles and all(map(str.isdigit, sample.cells(i)))), None)
+    return next((i for i in found if "op" in sample.roles and mostly(sample.cells(i) or ["0"], str.isdigit)), None)
 
 
 def _has_two_sides(sample: Sample) -> bool:
@@ -204,7 +205,7 @@ def _find_time(sample: Sample) -> None:
     if "time" in sample.roles and sample.rows:
         time = sample.roles.index("time")
         days = [index for index in sample.free() if plain(sample.names[index]) in ("date", "day")]
-        if days and all(shapes.is_clock(row.cell(time)) for row in sample.rows):
+        if days and mostly([row.cell(time) for row in sample.rows], shapes.is_clock):
             sample.roles[days[0]], sample.roles[time] = "time", "clock"
 
 
@@ -277,6 +278,8 @@ def _by_shape_alone(sample: Sample) -> Layout | None:
         return None
     if layout.roles[0] == "source":
         source, target = default_ends(sample, kept[: max(widths)])
+        if wanted_values(reading.options.where, names).keys() & set(kept[2:]):
+            return None  # a column that chooses the rows is no weight
         if reading.purpose != "pairs":
             refuse_unlikely_ends(sample, (source, target), is_named=False)
     if len(kept) < len(names):
@@ -330,6 +333,8 @@ def _refuse_duration_as_time(sample: Sample) -> None:
 def _settle_spellings(reading: Reading, layout: Layout, names: Sequence[str], rows: list[Row]) -> None:
     """Work out from the first rows how operations and times are written."""
 
+    options = reading.options
+
     def column(role: str) -> tuple[str, list[str]]:
         index = layout.roles.index(role)
         return "".join(names[index : index + 1]), [row.cell(index) for row in rows if row.cell(index)]
@@ -355,7 +360,9 @@ def _settle_spellings(reading: Reading, layout: Layout, names: Sequence[str], ro
             layout.date_format = reading.settled.layout.date_format
             return
         try:
-            layout.date_format = dates.format_of(cells, reading.options.time_format, name, reading.options._window)
+            layout.date_format = dates.format_of(
+                cells, options.time_format, name, options._window or options._jump_milliseconds
+            )
         except dates.UnclearDatesError as error:
             if reading.options.needs_times:
                 raise reading.error(error.args[0], first or None, error.args[1]) from None

@@ -9,6 +9,7 @@ from ingest.detect.words import NO_VERTEX, ROW_ID, Pair, counting_stem, is_row_i
 from ingest.errors import quoted
 from ingest.layout import ENDS
 from ingest.times import is_date, is_time
+from ingest.where import wanted_values
 
 _TRIPLES = (["h", "r", "t"], ["s", "p", "o"], ["s", "r", "o"])
 _STEMS = (
@@ -116,6 +117,8 @@ def _doubt(sample: Sample, index: int, taken: list[int], rivals: list[int], has_
     partner = next(i for i in ends if i != index)
     if not has_others:
         return ""
+    if rivals and index in wanted_values(sample.reading.options.where, sample.names):
+        return "chooses the rows"
     if rivals and NO_VERTEX.fullmatch(name):
         return "is no name for a vertex"
     shared = overlap(sample, index, partner)

@@ -69,12 +69,11 @@ _SHAPES = {
 
 
 def with_clock(roles: tuple[str, ...], rows: list[Row]) -> tuple[str, ...]:
-    """`roles`, with one more if a blank parts every date from its time of day."""
+    """`roles`, with one more if a blank parts each date from its time of day."""
     if "time" in roles and "clock" not in roles and rows:
         after = roles.index("time") + 1
-        if all(len(row.fields) > after and is_clock(row.fields[after]) for row in rows):
-            spills = all(len(row.fields) > len(roles) for row in rows)
-            return (*roles[:after], "clock", *roles[after:]) if spills else roles
+        if 2 * sum(len(row.fields) > len(roles) and bool(is_clock(row.cell(after))) for row in rows) > len(rows):
+            return (*roles[:after], "clock", *roles[after:])
     return roles
 
 

@@ -96,6 +96,25 @@ def test_tables(tmp_path):
         assert (rows(reader.read(9)), reader.summary.rejected) == ([(1, 2), (1, 2)], 2)
 
 
+@pytest.mark.parametrize(
+    ("header", "good", "bad"),
+    [
+        ("from,to,date", "1,2,19700102", "1,2,19701332"),
+        ("from,to,date", "1,2,1970-01-02", "1,2,13/01/1970"),
+        ("from,to,date,time", "1,2,1970-01-02,00:00", "1,2,1970-01-02,noon"),
+        ("from to time", "1 2 1970-01-02 00:00", "1 2"),
+    ],
+)
+def test_one_bad_time_among_the_first_rows_does_not_decide_their_format(write, header, good, bad):
+    path = write("\n".join([header, good, good, bad, good, good]))
+    assert skipping(path, needs_times=True) == ([(1, 2, 86_400_000)] * 4, [(4, bad, 2)])
+
+
+def test_a_column_that_chooses_rows_is_neither_weight_nor_end(write):
+    assert edges(write("p,q,layer\n1,2,5\n2,3,6\n"), where="layer=5") == [(1, 2)]
+    assert_refused(edges, write("layer,p,q\n5,1,2\n6,2,3\n"), 1, "source=p,target=q", where="layer=5")
+
+
 def test_a_header_counts_the_bad_rows_too(write):
     assert edges(write("p sp 3 3\na 1 2 5\na 2 9 1\na 2 3 4\n"), on_error="skip") == [(1, 2, 5.0), (2, 3, 4.0)]
 
