@@ -111,6 +111,8 @@ class ReadOptions:
             raise InputError("there are rejects only if bad rows are skipped", remedy="pass on_error='skip' too")
         if self._jump_milliseconds is not None:
             object.__setattr__(self, "needs_times", True)
+        if self._core_roles:  # a checkpoint gives them back as lists
+            object.__setattr__(self, "_core_roles", tuple(map(tuple, self._core_roles)))
         if self.where is not None:
             from ingest.where import checked_conditions
 
