@@ -63,11 +63,8 @@ class SharedEngine(LocalEngine):
         return super().changes(followed) if self._followed else []
 
     def set_sources(self, names: list[Any]) -> Changes:
-        self.turns.take()
-        try:
-            return super().set_sources(names)
-        finally:
-            self.turns.give()
+        self.turns.take()  # until the end of the batch that follows, to which the new sources belong
+        return super().set_sources(names)
 
     def reached(self, batch: int) -> None:
         self._batch = batch

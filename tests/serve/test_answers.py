@@ -225,3 +225,16 @@ def test_a_users_own_analytic_and_a_watched_column_are_served():
     assert overview["followed"] == {"parity": "value", "in_weight": "in_weight"}
     shown = {(row["vertex"], row["new"], row["is_text"]) for row in overview["latest"]["rows"]}
     assert shown == {("1", "1001", True), ("2", "1000", True), ("2", "7.5", False)}
+
+
+def test_a_followed_file_tells_its_lag_and_its_rejected_rows_and_answers_from_new_sources():
+    write("core.txt", "1 2 1\n2 3 1\n")
+    write("updates.txt", "3 4 1\n4 5 heavy\n4 5 2\n5 6 1\n")
+    options = "-core_graph=core.txt -update_file=updates.txt --analytics sssp --sources sources.txt --batch-size 1"
+    write("sources.txt", "1\n")
+    with serving(f"{options} --follow --on-error skip") as served:
+        served.wait_until(updates=3, rejected=1, source={"lag": 0, "unit": "bytes", "trouble": None})
+        assert served.get("/vertex", name=6)["distance"] == 6
+        write("sources.txt", "4\n5\n")
+        served.wait_until(batch=4)
+        assert served.get("/vertex", name=6) == {"batch": 4, "vertex": 6, "distance": 1, "parent": 5, "nearest": 5}
