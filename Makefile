@@ -12,8 +12,9 @@ OPEN_MPI := .venv/openmpi
 endif
 PYTEST := $(if $(OPEN_MPI),STREAMGRAPH_TEST_OPENMPI=$(OPEN_MPI)) $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 PIP := $(BIN)/pip install --quiet --no-compile
-# The tests that drive kernels hardest run with every array access checked.
-CHECKED := tests/cluster tests/pipeline tests/analytics tests/store/test_store.py tests/frontier/test_streams.py
+# These run with every array access checked. That is a second build, so `make test` spends it on the core alone.
+CHECKED := tests/store/test_store.py tests/graph/test_retention.py tests/analytics/test_kcore.py
+ALL_CHECKED := tests/cluster tests/pipeline tests/analytics tests/store tests/graph/test_retention.py tests/frontier/test_streams.py
 
 .PHONY: demo test test-all soak lint bench install-check clean
 
@@ -27,7 +28,7 @@ test: .venv/.dev $(OPEN_MPI)
 
 test-all: .venv/.dev $(OPEN_MPI)
 	STREAMGRAPH_TEST_ALL=1 $(PYTEST)
-	STREAMGRAPH_TEST_ALL=1 NUMBA_BOUNDSCHECK=1 $(PYTEST) $(CHECKED)
+	STREAMGRAPH_TEST_ALL=1 NUMBA_BOUNDSCHECK=1 $(PYTEST) $(ALL_CHECKED)
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.soak $(ARGS)

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from stream_graph.graph.update.delta import Changes
     from stream_graph.pipeline.replay import replay
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ArgumentError",

@@ -16,6 +16,7 @@ from tests.cluster.launching import launch, needs_mpi
 
 LINES = (Path(__file__).parent / "released.txt").read_text().splitlines()
 EVERY_ANALYTIC = "sssp,kcore,route,bfs,pagerank,radii,decompose,components"
+NEWER_ANALYTICS = "degree,scc,triangles,communities,cycles,hops,widest"
 INPUTS = "-core_graph=core.csv -update_file=updates.csv"
 OUTPUTS = "--out . --report report.csv --changes changes.csv --save-graph graph.csv"
 
@@ -118,6 +119,7 @@ def assert_headers(run):
         ("default", ""),
         ("everything", f"--analytics {EVERY_ANALYTIC} --kcore-k 1 --window 1h"),
         ("alerts", "--analytics sssp --sources sources.txt --watch sssp --window 1h --combine sum --drop-isolated"),
+        ("rings", f"--analytics {NEWER_ANALYTICS} --cycles rings.csv --on-error skip --rejects rejects.csv"),
     ],
 )
 def test_files_have_their_columns(small_stream, run, options):
