@@ -221,9 +221,7 @@ def _check_not_null(column: Column, end: str, faults: Faults) -> None:
     offsets, characters = string_buffers(column.values)
     if (characters[offsets[0] : offsets[-1]] == ord(_NULL[0])).any():
         cause = f"the {end} is {_NULL}, a database's mark for no value"
-        faults.add(
-            values.matches(column.values, r"\\N"), cause, "remove the line, or pass --raw-names if that is a name"
-        )
+        faults.add(values.matches(column.values, r"\\N"), cause, "correct or remove the line")
 
 
 def _vertex_in_both(sources: Any, targets: Any, on_vertex: np.ndarray, given: Column, faults: Faults) -> Any:

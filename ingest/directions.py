@@ -23,7 +23,7 @@ _WORDS = {
     **dict.fromkeys("backward reverse tf <-".split(), BACKWARD),
 }
 _ONE_WAY = re.compile(r"(is)?(directed|oneway|unidirectional)(flag|yn|edge|link|street)?")
-_TWO_WAY = re.compile(r"(is)?(undirected|twoway|bothways|bothdirections|bidirectional|bidirected|bidir)(flag|yn)?")
+_TWO_WAY = re.compile(r"(is)?(undirected|twoway|bothways|bothdirections|bidirectional|bidir|symmetric)(flag|yn)?")
 
 
 def is_flag(plain_name: str) -> bool:

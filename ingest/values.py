@@ -237,10 +237,10 @@ def grouped(marks: str) -> str:
 
 
 def without_thousands(column: Column, marks: str) -> Column:
-    import pyarrow.compute as pc
-
     if not marks or not column.is_text:
         return column
+    import pyarrow.compute as pc
+
     is_grouped = to_arrow(matches(column.values, grouped(marks)))
     return column._replace(values=pc.if_else(is_grouped, replaced(column.values, f"[{marks}]", ""), column.values))
 

@@ -97,7 +97,7 @@ def _by_header(sample: Sample, fixed: Mapping[str, int]) -> Layout:
     version = _find_version(sample)
     used = {version, *wanted_values(reading.options.where, sample.names)}
     if (unused := [i for i in sample.free() if sample.names[i] and i not in used]) and reading.purpose != "pairs":
-        advice = f"{reading.columns_flag} can give them a role"
+        advice = f"give them a role with {reading.columns_flag}"
         if (likely := likely_weight(sample)) is not None:
             advice = f"to weigh the edges by {sample.listed([likely])}, pass {sample.option(weight=likely)}"
         reading.summary.note(f"columns not used: {sample.listed(unused)}; {advice}")

@@ -21,6 +21,9 @@ def note_doubts(reading: Reading, skipped: list[Row], header: Row | None, rows: 
     if not skipped and len(rows) > 1 and not layout.text_names and _looks_like_counts(rows):
         remedy = "if it is not one, pass --header"
         note(f"line {rows[0].line}, {quoted(rows[0].text)}, looks like counts but is read as an edge; {remedy}")
+    if len(rows) > 2 and layout.roles[0] == "skip" and rows[0].fields[0].isdigit():
+        if rows[-1].fields[0].lower().rstrip(":") in ("total", "totals", "sum", "grand total"):
+            raise reading.error(f"{quoted(rows[-1].text)} looks like a row of totals", rows[-1].line, "remove it")
     if layout.text_names and reading.options.header is None and not skipped and len(rows) > 1:
         _refuse_header_or_edge(reading, rows)
 

@@ -20,6 +20,7 @@ _IDENTIFIER = re.compile(
     r".*(id|key|no|nr|number|account|acct|party|user|customer|person|member|node|vertex|address|wallet|name)[12ab]?"
 )
 _MOMENT = re.compile(r"t.{0,5}|.*(onset|begin|start|since|first|step|tick|round|frame|time).*")
+_STILL_OPEN = re.compile(r"(?i)^(present|now|current|ongoing|today|null|na|-|)$")
 _PERIOD = re.compile(r"(valid|active|effective)?(start|end|begin|from|to)")
 
 
@@ -51,7 +52,7 @@ def refuse_unlikely_ends(sample: Sample, ends: Ends, is_named: bool) -> None:
     """`is_named` says that the header's words proposed the ends, and not just their place."""
     others = (index for index in sample.free()[: 8 * _RIVALS] if index not in ends)
     rivals = list(itertools.islice((index for index in others if _may_be_vertices(sample, index)), _RIVALS))
-    if not rivals or len(sample.rows) < 2:
+    if not rivals:
         return
     pairs = [pair for pair in itertools.combinations(rivals, 2) if not _describes(sample, ends, pair)]
     pairs = [pair for pair in pairs if _share_of_loops(sample, pair) < 0.8]
@@ -69,7 +70,9 @@ def _may_be_vertices(sample: Sample, index: int) -> bool:
     name, cells, distinct = sample.names[index], sample.cells(index), sample.distinct(index)
     if is_row_index(name) or NO_VERTEX.fullmatch(plain(name)) or rank("weight", name) is not None:
         return False
-    if len(distinct) < 2 or 10 * len(cells) < 9 * len(sample.rows) or distinct <= {"0", "1", "true", "false", "?"}:
+    if 10 * len(cells) < 9 * len(sample.rows) or distinct <= {"0", "1", "true", "false", "?"}:
+        return False
+    if len(distinct) < 2 and len(cells) > 3:
         return False
     numbers_rows = len(distinct) == len(cells) and (ROW_ID.fullmatch(plain(name)) or counts_up(cells))
     return not (numbers_rows and (len(cells) > 8 or ROW_ID.fullmatch(plain(name)))) and not unfitness(sample, index)
@@ -115,7 +118,7 @@ def _describes(sample: Sample, ends: Ends, pair: Ends) -> bool:
 
 def _as_periods(sample: Sample, ends: Ends, pairs: list[Ends], is_named: bool) -> tuple[str, Ends] | None:
     """Years or steps, of which the second is never before the first. A sorted edge list is like that too."""
-    cells = [(row.cell(ends[0]), row.cell(ends[1])) for row in sample.rows]
+    cells = [(row.cell(ends[0]), _STILL_OPEN.sub("9999", row.cell(ends[1]))) for row in sample.rows]
     spans = [(int(start), int(end)) for start, end in cells if re.fullmatch(r"\d{1,18},\d{1,18}", f"{start},{end}")]
     if 2 * len(spans) <= len(sample.rows) or 20 * sum(start > end for start, end in spans) > len(spans):
         return None
@@ -123,7 +126,7 @@ def _as_periods(sample: Sample, ends: Ends, pairs: list[Ends], is_named: bool) -
     if is_named and not all(map(_PERIOD.search, names)):
         return None
     are_years = all(1500 <= start <= 2100 and (end <= 2100 or end == 9999) for start, end in spans)
-    are_instants = 2 * sum(start == end for start, end in spans) > len(spans)
+    are_instants = 2 * sum(start == end for start, end in spans) > len(spans) > 1
     is_vague = not is_named or not all(re.search("from|to|node|vertex|id$", name) for name in names)
     may_be_times = is_vague and (is_named or len(set(spans)) < len(spans) or any(map(_MOMENT.fullmatch, names)))
     for pair in pairs:
@@ -134,7 +137,7 @@ def _as_periods(sample: Sample, ends: Ends, pairs: list[Ends], is_named: bool) -
             return f"which hold {'years' if are_years else 'the same number in most rows'}", pair
         is_rich = _size(sample, pair) >= min(0.7 * _size(sample, ends), 10)
         are_ends = is_no_measure or (may_be_times and _share_of_loops(sample, pair) <= 0.02)
-        if (shared >= 0.3 and is_rich and are_ends) or (come_first and are_ids and is_vague):
+        if (shared >= 0.3 and is_rich and are_ends) or (come_first and are_ids and is_vague and len(spans) > 1):
             return "which look like the start and end of a period", pair
     return None
 
@@ -151,7 +154,8 @@ def _as_codes(sample: Sample, ends: Ends, pairs: list[Ends], is_named: bool) -> 
             continue
         are_alike = _are_named_alike(sample, pair) or _are_written_alike(sample, pair)
         has_far_more = are_alike and min(len(sample.distinct(index)) for index in pair) >= 4 * size
-        if has_far_more or (overlap(sample, *pair) >= 0.3 and _size(sample, pair) >= 1.25 * size):
+        come_first = max(pair) < min(ends) and not any(_is_identifier(sample, end) for end in ends)
+        if has_far_more or (overlap(sample, *pair) >= 0.3 and (come_first or _size(sample, pair) >= 1.25 * size)):
             return f"which hold only {size:,} different values", pair
     return None
 

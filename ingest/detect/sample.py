@@ -9,18 +9,9 @@ from ingest.reading import Reading
 from ingest.text.rows import Row
 
 _CONTAINERS = (
-    "properties",
-    "props",
-    "attributes",
-    "attrs",
-    "attr",
-    "data",
-    "edge",
-    "link",
-    "payload",
-    "value",
-    "event",
-)
+    "properties props attributes attrs attr data edge link payload value event metrics stats meta metadata details "
+    "fields body record row"
+).split()
 
 
 def mostly(cells: Sequence[str], test: Callable[..., object]) -> bool:

@@ -124,7 +124,7 @@ def _find_reverse_weight(sample: Sample, free: list[int]) -> None:
     if "weight" in sample.roles:
         name = sample.called(sample.roles.index("weight"))
         back = backs.get(plain(name), backs.get(_stem(_FORTH, name) or ""))
-        if back is not None and all(map(_is_measure, sample.cells(back)[:1])):
+        if back is not None and any(map(_is_measure, sample.cells(back) or ["0"])):
             sample.roles[back] = "reverse_weight"
             return
     for index in backs.values():

@@ -76,6 +76,8 @@ def read_json_lines(reading: Reading, head: Head) -> EdgeStream:
     if not records:
         reading.has_rows = False
         return EdgeStream(iter(()), text_names=reading.options.text_names)
+    if changes and changes.feed.old_rows and all(len(row.keys() - changes.outer) < 2 for _, row in records):
+        raise reading.error("the changes do not give the edges' ends", records[0][0], changes.feed.old_rows)
     if feed is not None:
         times = [name for name in feed.times if records[0][1].get(name) not in (None, "0")]
         fixed = {"op": "op" if feed.old_rows else feed.op} | ({"time": times[0]} if times else {})

@@ -150,6 +150,7 @@ def test_a_refusal_gives_the_option_to_paste(write, read, text, expected):
         ("a,b,1\n" * 1100 + "%c,d,2\n", 1101, "--comment ''"),
         ("#N/A,2\n1,2\n", 1, "#N/A"),
         ("1,2\n#DIV/0!,2\n", 2, "#DIV/0!"),
+        ("id,from,to\n1,1,2\n2,2,3\nTotal,3,5\n", 4, "totals"),
         ("u,v\na,b\n", 1, "--header or --no-header"),
         ("1 2 1082040961 1082040962\n", 1, "weights or times"),
         ("0 1 2\n1 2\n2 3 4 5\n3\n", 1, "adjacency list"),
