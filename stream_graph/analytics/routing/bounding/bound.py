@@ -18,6 +18,7 @@ from stream_graph.analytics.routing.moves import NO_LIMIT, has_arcs, pack_all, u
 from stream_graph.analytics.routing.paths.bidirectional import write_potentials
 from stream_graph.analytics.routing.paths.pathfinder import Pathfinder
 from stream_graph.analytics.routing.plan import Plan
+from stream_graph.analytics.routing.sparse_arrays import with_zeros
 from stream_graph.graph.topology import Topology
 from stream_graph.runtime.arrays import grown
 from stream_graph.store.adjacency import VERTEX, Adjacency
@@ -112,7 +113,7 @@ class LowerBound:
             allowed = self._allowed_excess()
             given_up = allowed if self._excess else 0
             self.spare_excess = given_up - self._excess if allowed >= 0 else -1
-            self.potentials = grown(self.potentials, topology.ids)
+            self.potentials = with_zeros(self.potentials, topology.ids)
             rises = self.potentials[ends[1]].astype(np.int64) - self.potentials[ends[0]]
             np.maximum(rises - given_up, 1, out=self.least_distances)
         return searching
@@ -132,5 +133,5 @@ class LowerBound:
         self._surveyed, self._surveyed_distance, self._excess = package if distance > 0 else -1, distance, 0
         if distance > 0:
             self.searched_distances[package] = distance
-            self.potentials = grown(self.potentials, topology.ids)
+            self.potentials = with_zeros(self.potentials, topology.ids)
             self._with_potential = write_potentials(pathfinder.balls(topology), self.potentials)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_graph.analytics.routing.moves import NO_LIMIT, pack
+from stream_graph.analytics.routing.sparse_arrays import with_zeros
 from stream_graph.analytics.shared.search import search
 from stream_graph.graph.topology import Topology
-from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.jit import inline, kernel
 from stream_graph.store.adjacency import VERTEX, Adjacency, lower_bound
 from stream_graph.store.arc_changes import INSERTED, ArcChanges
@@ -85,7 +85,7 @@ class ClosedSets:
         """By pair, the bits of the large sets which prove that it has no path."""
         if not self._large:
             return np.zeros(len(sources), np.int64)
-        self.marks = grown(self.marks, topology.ids)
+        self.marks = with_zeros(self.marks, topology.ids)
         return np.asarray(crossed_sets(self.marks[sources], self.marks[targets]))
 
     def add_large(self, topology: Topology, seed: int, *, backward: bool) -> None:
@@ -114,6 +114,6 @@ class ClosedSets:
             self._take_in(topology, (tails if bit & _LARGE_BACKWARD else heads)[(crossed & bit) != 0], bit)
 
     def _take_in(self, topology: Topology, seeds: np.ndarray, bit: int) -> np.ndarray:
-        self.marks = grown(self.marks, topology.ids)
+        self.marks = with_zeros(self.marks, topology.ids)
         backward = bit & (_LARGE_BACKWARD | SMALL_BACKWARD)
         return flood(topology.incoming if backward else topology.outgoing, self.marks, seeds, bit)

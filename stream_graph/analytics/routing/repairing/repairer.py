@@ -10,12 +10,14 @@ from stream_graph.analytics.routing.bounding.bound import SLACK
 from stream_graph.analytics.routing.moves import NO_LIMIT, arc_count, travelling
 from stream_graph.analytics.routing.paths.bidirectional import SOURCE_SHUT_IN, TARGET_SHUT_OFF
 from stream_graph.analytics.routing.paths.pathfinder import Paths
+from stream_graph.analytics.routing.plan import MovesByArc
 from stream_graph.analytics.routing.planner import MOVE_WORK, Planner
 from stream_graph.analytics.routing.repairing.patching import patched_paths
-from stream_graph.analytics.routing.repairing.untouched import TALLY, Watch, crowds_at
+from stream_graph.analytics.routing.repairing.untouched import LIMITS, TALLY, Watch, crowds_at
 from stream_graph.analytics.routing.scheduling.simulation import simulate
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import Delta
+from stream_graph.runtime.closures import Kept
 
 _HOPS_PER_PATCH = 16  # a route with more gaps than one in so many hops is searched for again
 _FIXED_WORK = 100_000  # what the Python around a fresh plan costs, in arcs scanned
@@ -45,6 +47,7 @@ class Repairer:
         self._spare_repairs = _UNPROVED_REPAIRS - 1
         self._spare_changes = 0 if planner.work < _CHEAP_WORK else arc_count(topology) // _UNPROVED_SHARE
         self._watch: Watch | None = None
+        self._last_watch, self._tally, self._limits = Kept(), np.zeros(1, TALLY), np.zeros(1, LIMITS)
         self._crowds: list[np.ndarray] = []
 
     @property
@@ -59,32 +62,34 @@ class Repairer:
         return self._bound.is_close(makespan) and makespan <= self._last_step
 
     def watch(self, topology: Topology) -> Watch:
+        """The same as before a repair if its arrays are: binding a new one costs about as much as the repair."""
         if self._watch is None:
             self._crowds = self._crowds or [crowds_at(side) for side in self.ends[:, travelling(self.ends)]]
-            moves, bound = self._plan.by_arc(), self._bound
-            self._watch = Watch(
-                moves=moves,
-                potentials=bound.potentials,
-                closed_sets=self._pathfinder.closed_sets.marks,
-                cut=bound.cut.inside if bound.cut else _NO_CUT,
-                leaving=self._crowds[0],
-                arriving=self._crowds[1],
-                tally=np.zeros(1, TALLY),
-                broken=np.empty(len(moves.rows), np.int32),
-                most_changes=self._budget // _CHANGE_WORK,
-                spare_changes=NO_LIMIT if self._is_proved else self._spare_changes,
-                spare_excess=bound.spare_excess if self._enclosed else -1,
-                awaits_vertices=bool(self.ends.min(initial=0) < 0 or not topology.num_vertices),
+            bound = self._bound
+            self._tally.fill(0)
+            self._limits[0] = (
+                self._budget // _CHANGE_WORK,
+                NO_LIMIT if self._is_proved else self._spare_changes,
+                bound.spare_excess if self._enclosed else -1,
+                self.ends.min(initial=0) < 0 or not topology.num_vertices,
             )
+            by_id = bound.potentials, self._pathfinder.closed_sets.marks, bound.cut.inside if bound.cut else _NO_CUT
+            self._watch = self._last_watch.of(self._new_watch, self._plan.by_arc(), *by_id, *self._crowds)
         return self._watch
+
+    def _new_watch(self, moves: MovesByArc, *by_id: np.ndarray) -> Watch:
+        potentials, closed_sets, cut, leaving, arriving = by_id
+        broken = np.empty(len(moves.rows), np.int32)
+        return Watch(moves, potentials, closed_sets, cut, leaving, arriving, self._tally, broken, self._limits)
 
     def repair(self, topology: Topology, delta: Delta, ends: np.ndarray) -> bool:
         """Repair after a batch that `is_untouched` has looked at, and that left the packages these ends."""
         watch, self._watch = self.watch(topology), None
         tally = dict(zip(TALLY.names or (), watch.tally.item(), strict=True))
-        if watch.spare_changes != NO_LIMIT:
+        most_changes, spare_changes, *_ = watch.limits.item()
+        if spare_changes != NO_LIMIT:
             self._spare_changes -= tally["absorbed_changes"]
-        if tally["changes"] > min(watch.most_changes, watch.spare_changes - tally["absorbed_changes"]):
+        if tally["changes"] > min(most_changes, spare_changes - tally["absorbed_changes"]):
             return False
         self._spent, steps_before = _FIXED_WORK // 2 + _CHANGE_WORK * tally["changes"], self._bound.steps
         self._bound.follow(topology, tally["absorbed_excess"] + tally["excess"], tally["cut_arcs"])

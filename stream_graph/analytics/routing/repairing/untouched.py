@@ -14,6 +14,7 @@ from stream_graph.analytics.routing.paths.reach import SMALL_BACKWARD, SMALL_FOR
 from stream_graph.analytics.routing.plan import MovesByArc, bucket_of
 from stream_graph.graph.update.steps import DECLINED, STEP, Progress, Update, followed
 from stream_graph.runtime.jit import inline
+from stream_graph.runtime.machine import prefetch
 from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, ArcChanges
 
@@ -29,6 +30,13 @@ TALLY = record_of(
     "absorbed_changes",
     "absorbed_excess",
 )
+LIMITS = record_of(
+    "most_changes",  # in one batch; more get a fresh plan
+    "spare_changes",  # in all, before a plan that its bound does not vouch for is made afresh
+    "spare_excess",  # in all; negative if no insertion can be absorbed
+    "awaits_vertices",  # whether a new vertex could be a package's end
+)
+_LOOKAHEAD = 16
 _crossed_sets = inline(crossed_sets)
 
 
@@ -43,10 +51,7 @@ class Watch(NamedTuple):
     arriving: np.ndarray  # likewise, how many end there
     tally: np.ndarray  # one record
     broken: np.ndarray  # scratch, as long as the plan's rows: the package of each broken move
-    most_changes: int  # in one batch; more get a fresh plan
-    spare_changes: int  # in all, before a plan that its bound does not vouch for is made afresh
-    spare_excess: int  # in all; negative if no insertion can be absorbed
-    awaits_vertices: bool  # whether a new vertex could be a package's end
+    limits: np.ndarray  # one record
 
 
 @inline
@@ -83,11 +88,15 @@ def is_untouched(
 
     The graph is the one after the batch, which added and removed so many vertices.
     """
-    tally = watch.tally[0]
+    tally, limits = watch.tally[0], watch.limits[0]
     changes = insertions = broken = excess = opened = cut_arcs = queues = 0
     for i in range(len(arcs.kinds)):
         changes += arcs.kinds[i] != REWEIGHTED
-    for i in range(len(arcs.kinds) if changes <= watch.most_changes else 0):
+    for i in range(len(arcs.kinds) if changes <= limits.most_changes else 0):
+        if i + _LOOKAHEAD < len(arcs.kinds):
+            for vertex in arcs.sources[i + _LOOKAHEAD], arcs.targets[i + _LOOKAHEAD]:
+                prefetch(watch.potentials, vertex)
+                prefetch(watch.closed_sets, vertex)
         tail, head, kind = arcs.sources[i], arcs.targets[i], arcs.kinds[i]
         if kind == DELETED:
             broken = _list_broken(watch.moves, tail, head, watch.broken, broken)
@@ -104,11 +113,11 @@ def is_untouched(
         queues += _may_queue(watch.arriving, incoming.degree, head, changes)
     tally.changes, tally.broken, tally.excess, tally.opened, tally.cut_arcs = changes, broken, excess, opened, cut_arcs
 
-    if broken | opened | cut_arcs | queues | removed or (added > 0 and watch.awaits_vertices):
+    if broken | opened | cut_arcs | queues | removed or (added > 0 and limits.awaits_vertices > 0):
         return False
-    if changes > min(watch.most_changes, watch.spare_changes - tally.absorbed_changes):
+    if changes > min(limits.most_changes, limits.spare_changes - tally.absorbed_changes):
         return False
-    if insertions and tally.absorbed_excess + excess > watch.spare_excess:
+    if insertions and tally.absorbed_excess + excess > limits.spare_excess:
         return False
     tally.absorbed_batches += 1
     tally.absorbed_changes += changes
