@@ -5,7 +5,7 @@ from benchmarks.contests import DISTANCES, through_the_library
 
 
 def _speed_up(size: int) -> float | None:
-    return 1.5 if size >= 1000 else 1 if size >= 100 else None
+    return 1.5 if size >= 100 else None
 
 
 def against_risgraph(bench: Bench) -> None:

@@ -6,7 +6,7 @@ has another way in, as short and from a nearer vertex, takes that and keeps its 
 
 import numpy as np
 
-from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree, improves
+from stream_graph.analytics.sssp.tree import CUT, NO_PARENT, TOUCHED, UNREACHED, Tree, improves, prefetch_run
 from stream_graph.runtime.jit import helper, kernel
 from stream_graph.runtime.machine import non_negative, prefetch
 from stream_graph.runtime.thread_pool import in_parallel, share_of
@@ -17,6 +17,7 @@ from stream_graph.store.arc_shares import ArcShares, deal_arcs, next_slots
 
 VERTEX_COST = 8  # reaching a vertex's run costs about as much as scanning this many arcs
 _LOOKAHEAD = 8
+_CHANGES_AHEAD = 32  # most take a few nanoseconds
 _VERTICES_PER_WORKER = 64
 
 
@@ -46,7 +47,7 @@ def _cut_children(
 ) -> None:
     vertex, first, end, held = next_slots(outgoing, frontier, shares, (0, 0, 0))
     while vertex >= 0:
-        for slot in range(first, end):
+        for slot in range(non_negative(first), end):
             child = non_negative(outgoing.targets[slot])
             if tree.parent[child] != vertex:
                 continue
@@ -63,8 +64,8 @@ def _cut_children(
 def cut_roots(incoming: Adjacency, tree: Tree, changes: ArcChanges, touched: Worklist) -> None:
     """Mark and list the vertices whose parent edge went or got heavier. Any other deletion costs O(1)."""
     for i in range(len(changes.kinds)):
-        if i + _LOOKAHEAD < len(changes.kinds):
-            prefetch(tree.parent, changes.targets[i + _LOOKAHEAD])
+        if i + _CHANGES_AHEAD < len(changes.kinds):
+            prefetch(tree.parent, changes.targets[i + _CHANGES_AHEAD])
         vertex = non_negative(changes.targets[i])
         broken = tree.parent[vertex] == changes.sources[i] and new_weight(changes, i) > old_weight(changes, i)
         if broken and not _finds_other_parent(incoming, tree, vertex):
@@ -100,12 +101,12 @@ def _seed_share(worker: int, workers: int, incoming: Adjacency, tree: Tree, cut:
     first, end = share_of(len(cut), worker, workers)
     for i in range(non_negative(first), end):
         if i + _LOOKAHEAD < end:
-            prefetch(incoming.weights, incoming.start[cut[i + _LOOKAHEAD]] if len(incoming.weights) else 0)
+            prefetch_run(incoming, cut[i + _LOOKAHEAD])
         vertex = non_negative(cut[i])
         best, parent = UNREACHED, NO_PARENT
         for slot in out_slots(incoming, vertex):
             other = non_negative(incoming.targets[slot])
-            if not tree.marks[other] & CUT and tree.distance[other] + weight_at(incoming, slot) < best:
+            if tree.distance[other] + weight_at(incoming, slot) < best and not tree.marks[other] & CUT:
                 best, parent = tree.distance[other] + weight_at(incoming, slot), other
         tree.old_distance[vertex] = tree.distance[vertex]
         tree.distance[vertex], tree.parent[vertex] = (best, parent) if best <= tree.cutoff else (UNREACHED, NO_PARENT)
@@ -118,8 +119,9 @@ def seed(incoming: Adjacency, tree: Tree, changes: ArcChanges, touched: Worklist
     if len(cut):
         in_parallel(_seed_share, threads if len(cut) >= _VERTICES_PER_WORKER * threads else 1, (incoming, tree, cut))
     for i in range(len(changes.kinds)):
-        if i + _LOOKAHEAD < len(changes.kinds):
-            prefetch(tree.distance, changes.targets[i + _LOOKAHEAD])
+        if i + _CHANGES_AHEAD < len(changes.kinds):
+            prefetch(tree.distance, changes.sources[i + _CHANGES_AHEAD])
+            prefetch(tree.distance, changes.targets[i + _CHANGES_AHEAD])
         vertex, through = changes.targets[i], tree.distance[changes.sources[i]] + new_weight(changes, i)
         if improves(tree, vertex, through):
             if not tree.marks[vertex] & TOUCHED:
