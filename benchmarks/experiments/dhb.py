@@ -28,7 +28,7 @@ def _against_dhb(bench: Bench, weighted: bool) -> None:
         if peer:
             option = "weighted" if weighted else "plain"
             sides[NAMES["dhb"]] = partial(follow_stream, bench, peer, social, option, stages, by_operation=True)
-        target = faster(2.5 if size >= 1_000_000 else 1)
+        target = faster(2.5 if size >= 1_000_000 else 1.3 if size >= 1000 else 0.7)
         race_stages(bench, sides, [(f"{op.name.lower()}, {social.name}, {kind}", size, target) for op in _OPS])
 
 

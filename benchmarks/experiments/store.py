@@ -1,12 +1,19 @@
-"""The store against two packed arrays in C++: updates, memory, and the whole command on text files."""
+"""The store against two packed arrays in C++: updates, memory, and the whole command on text files.
 
+Also what making room costs: insertions against reweightings, which move nothing.
+"""
+
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from benchmarks.bench import OURS, Bench, store_megabytes, time_updates
+import numpy as np
+
+from benchmarks.bench import MIXED_BATCH, OURS, Bench, store_megabytes, time_updates, timed
 from benchmarks.peers.stores import StoreRun, ppcsr_options, ppcsr_update_time, run_pcsr, run_ppcsr
 from benchmarks.processes import Finished
 from benchmarks.results import NOT_APPLICABLE, UNREPORTED, agreement, faster, within
+from benchmarks.workloads import batches_of
 from ingest import Op
 from stream_graph.pipeline.options.settings import MODE_FLAGS
 
@@ -78,4 +85,25 @@ def _record_commands(bench: Bench, runs: dict[str, list[Finished]]) -> None:
     results.ratio(peaks[OURS].work, peaks[OURS].mean, "the limit", _MOST_MEGABYTES, "MB", within(1), NOT_APPLICABLE)
 
 
-STEPS = [against_pcsr, against_ppcsr]
+def insertions_against_reweightings(bench: Bench) -> None:
+    results, count = bench.results, bench.config.batches
+    for workload in bench.workloads(["road/NY.gr.xz", "social"]):
+        graph, core = workload.weighted_graph(threads=bench.threads), workload.core
+        present = core.take(np.random.default_rng(0).permutation(len(core))[: MIXED_BATCH * count])
+        updates = {
+            "insertions": workload.stream.take(workload.stream.ops == Op.INSERT),
+            "reweightings": replace(present, weights=present.weights + 1),
+        }
+        times: dict[str, list[float]] = {side: [] for side in updates}
+        all_changed = True
+        for batches in zip(*(batches_of(rows, MIXED_BATCH, count) for rows in updates.values()), strict=False):
+            for side, batch in zip(updates, batches, strict=True):
+                taken, changes = timed(graph.apply, batch)
+                times[side].append(taken)
+                all_changed &= len(batch) == (changes.inserted if side == "insertions" else changes.reweighted)
+        work = f"{MIXED_BATCH:,} insertions, {workload.name}"
+        inserting, reweighting = (results.record(work, side, times[side]) for side in updates)
+        results.compare(inserting, reweighting, within(1.5), agreement(all_changed))
+
+
+STEPS = [against_pcsr, against_ppcsr, insertions_against_reweightings]

@@ -39,6 +39,7 @@ class Tally(Counters):
 
     arcs: int
     may_be_negative: int  # whether it was ever given a negative weight
+    highest_target: int  # roughly, to guess an arc's place by; there are spare ids beyond it
     inserted: int  # this and the next two count edges: an undirected one once
     deleted: int
     reweighted: int
@@ -64,12 +65,13 @@ def first_changes(changes: ArcChanges, count: int) -> ArcChanges:
 @inline
 def gather_changes(arcs: Arcs, outcome: Outcome, mirrored: bool, changes: ArcChanges, tally: Tally) -> None:
     """List and count a merged batch's changes."""
-    count = growth = inserted = deleted = reweighted = 0
+    count = growth = inserted = deleted = reweighted = highest = 0
     for i, key in enumerate(arcs.keys):
         kind = outcome.kinds[i]
         if kind == UNCHANGED:
             continue
         source, target = source_of(key), target_of(key)
+        highest = max(highest, target)
         growth += (kind == INSERTED) - (kind == DELETED)
         counted = (not mirrored) | (source <= target)
         inserted += counted & (kind == INSERTED)
@@ -83,4 +85,5 @@ def gather_changes(arcs: Arcs, outcome: Outcome, mirrored: bool, changes: ArcCha
                 tally.may_be_negative = 1
         count += 1
     tally.arcs += growth
+    tally.highest_target = max(tally.highest_target, highest)
     tally.changes, tally.inserted, tally.deleted, tally.reweighted = count, inserted, deleted, reweighted

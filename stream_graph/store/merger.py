@@ -105,7 +105,7 @@ def _merge(
         scratch.sorted[0] = call_sort(scratch.sort, updates, len(runs.degree), False)
     arcs = part_of(scratch.arcs, 0, scratch.sorted[0])
     workers = threads if len(arcs.keys) >= _ARCS_PER_WORKER * threads else 1
-    merge_arcs(runs, regions, arcs, scratch.outcome, mode, workers)
+    merge_arcs(runs, regions, arcs, scratch.outcome, mode, tally.highest_target + 1, workers)
     if mode != RESOLVE:
         gather_changes(arcs, scratch.outcome, mirrored, scratch.changes, tally)
     return regions.overflowed[0]

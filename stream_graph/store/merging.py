@@ -11,12 +11,14 @@ import numpy as np
 
 from stream_graph.runtime.atomics import atomic_load, atomic_store
 from stream_graph.runtime.jit import helper, inline, kernel
-from stream_graph.runtime.machine import non_negative, prefetch
+from stream_graph.runtime.machine import non_negative
 from stream_graph.runtime.thread_pool import in_parallel, share_of
-from stream_graph.store.adjacency import Adjacency, lower_bound, prefetch_bounds
+from stream_graph.store.adjacency import Adjacency
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, UNCHANGED, Outcome
 from stream_graph.store.locks import SEGMENT_BITS, free_version, lock_if_unchanged, unlock
-from stream_graph.store.rebalancing import LONG_RUN, make_room, move_slots
+from stream_graph.store.rebalancing import LONG_RUN, make_room, move_slots, take_from_next_gap
+from stream_graph.store.seeking import prefetch_ahead, prefetch_first, seek
+from stream_graph.store.seeking import prefetch_place as prefetch_place
 from stream_graph.store.sorting import (
     DELETE,
     SET,
@@ -33,9 +35,6 @@ from stream_graph.store.sorting import (
 # groups that are sure of their room. BORROW is SPREAD for the pending groups alone.
 SPREAD, RESOLVE, FINISH, BORROW = range(4)
 PENDING = 0x80  # set in the kind of a group's first arc
-_LOOKAHEAD = 4
-_SLOTS_PER_LINE = 16
-_PREFETCHED_SLOTS = 192
 _SEGMENT_MASK = (1 << SEGMENT_BITS) - 1
 
 
@@ -47,36 +46,19 @@ class Regions(NamedTuple):
 
 
 @inline
-def _seek(targets: np.ndarray, low: int, high: int, guess: int, target: int) -> int:
-    """`lower_bound`, galloping outward from a guess."""
-    stride = 4
-    if guess < high and targets[guess] < target:
-        low = guess + 1
-        while low + stride < high and targets[low + stride] < target:
-            low, stride = low + stride + 1, stride * 4
-        high = min(high, low + stride)
-    else:
-        high = min(high, guess)
-        while high - stride > low and targets[high - stride] >= target:
-            high, stride = high - stride, stride * 4
-        low = max(low, high - stride)
-    return lower_bound(targets, low, high, target)
-
-
-@inline
-def _resolve(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int) -> int:
+def _resolve(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int, ids: int) -> int:
     """Find what each arc of a group changes, and where. Returns by how much the run grows."""
     source = source_of(arcs.keys[first])
     base = non_negative(runs.start[source])
     run_end = base + runs.degree[source]
-    slots_per_id = runs.degree[source] / len(runs.degree)
+    slots_per_id = runs.degree[source] / ids
     slot, previous, growth = base, 0, 0
     for i in range(non_negative(first), end):
         operation, target = operation_of(arcs.keys[i]), target_of(arcs.keys[i])
         kind = UNCHANGED
         if operation != SUPERSEDED:
             guess = non_negative(slot + int((target - previous) * slots_per_id))
-            slot, previous = non_negative(_seek(runs.targets, slot, run_end, guess, target)), target
+            slot, previous = non_negative(seek(runs.targets, base, run_end, slot, guess, target)), target
             outcome.places[i] = slot - base
             if slot < run_end and runs.targets[slot] == target:
                 if len(runs.weights):
@@ -155,39 +137,16 @@ def _merge(runs: Adjacency, arcs: Arcs, outcome: Outcome, first: int, end: int, 
 
 
 @inline
-def prefetch_place(runs: Adjacency, source: int, target: int) -> None:
-    """Start to load the slots around where an arc is likely to be, and the first of those that would move for it."""
-    base, degree = runs.start[source], runs.degree[source]
-    place = int(target * (degree / len(runs.degree)))
-    if degree >= LONG_RUN and 2 * place < degree:
-        first, end = max(0, place - _PREFETCHED_SLOTS), place + _SLOTS_PER_LINE
-    else:
-        first, end = max(0, place - _SLOTS_PER_LINE), min(degree, place + _PREFETCHED_SLOTS)
-    for slot in range(base + first, base + end + _SLOTS_PER_LINE, _SLOTS_PER_LINE):
-        prefetch(runs.targets, slot)
-        if len(runs.weights):
-            prefetch(runs.weights, slot)
-            prefetch(runs.weights, slot + _SLOTS_PER_LINE // 2)
-
-
-@inline
-def _prefetch_ahead(runs: Adjacency, keys: np.ndarray, i: int) -> None:
-    if i + 2 * _LOOKAHEAD < len(keys):
-        prefetch_bounds(runs, source_of(keys[i + 2 * _LOOKAHEAD]))
-        key = keys[i + _LOOKAHEAD]
-        if source_of(key) != source_of(keys[i + _LOOKAHEAD - 1]):
-            prefetch_place(runs, source_of(key), target_of(key))
-
-
-@inline
-def _lock_and_resolve(runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, first: int, end: int) -> int:
+def _lock_and_resolve(
+    runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, first: int, end: int, ids: int
+) -> int:
     """`_resolve`, ending with the group's segment held. With `lock_free` the search comes first, and is validated."""
     versions, segment = regions.versions, source_of(arcs.keys[first]) >> SEGMENT_BITS
     while True:
         version = free_version(versions, segment) if len(versions) else 0
         if len(versions) and not regions.lock_free and not lock_if_unchanged(versions, segment, version):
             continue
-        growth = _resolve(runs, arcs, outcome, first, end)
+        growth = _resolve(runs, arcs, outcome, first, end, ids)
         if not (len(versions) and regions.lock_free) or lock_if_unchanged(versions, segment, version):
             return growth
 
@@ -201,26 +160,31 @@ def _merge_range(
     span: tuple[int, int],
     window: tuple[int, int],
     mode: int,
+    ids: int,
 ) -> None:
     """Merge the arcs in `span`, moving no run but those of the vertices in `window`."""
     keys, end = arcs.keys, non_negative(span[0])
+    prefetch_first(runs, keys[span[0] : span[1]], ids)
     while end < span[1]:
         first, source = end, source_of(keys[end])
         while end < span[1] and source_of(keys[end]) == source:
-            _prefetch_ahead(runs, keys, end)
+            prefetch_ahead(runs, keys, end, ids)
             end += 1
         if mode == BORROW and outcome.kinds[first] < PENDING:
             continue
         held, fits, offset = (source >> SEGMENT_BITS, (source >> SEGMENT_BITS) + 1), True, 0
         if mode != FINISH:
-            growth = _lock_and_resolve(runs, regions, arcs, outcome, first, end)
+            growth = _lock_and_resolve(runs, regions, arcs, outcome, first, end, ids)
             # The gap before a run belongs to the vertex before it, which must be this worker's to touch.
             owns_gap = source > window[0] and (source & _SEGMENT_MASK or not len(regions.versions))
             if mode != RESOLVE and owns_gap and runs.degree[source] >= LONG_RUN:
                 offset = _best_offset(runs, source, outcome, first, end)
             fits = offset + runs.degree[source] + growth <= runs.start[source + 1] - runs.start[source]
             if not fits and mode != RESOLVE and not atomic_load(regions.overflowed, 0):
-                fits, held = make_room(runs, regions.versions, window, source, growth)
+                reach = min(window[1], held[1] << SEGMENT_BITS) if len(regions.versions) else window[1]
+                fits = take_from_next_gap(runs, source, growth, reach)
+                if not fits:
+                    fits, held = make_room(runs, regions.versions, window, source, growth)
         if not fits:
             outcome.kinds[first] |= PENDING
             if not atomic_load(regions.overflowed, 0):
@@ -233,7 +197,7 @@ def _merge_range(
 
 @helper
 def _merge_share(
-    worker: int, workers: int, runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int
+    worker: int, workers: int, runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int, ids: int
 ) -> None:
     partitions = len(regions.bounds) - 1
     own, own_end = share_of(partitions, worker, workers)
@@ -250,20 +214,25 @@ def _merge_share(
         locks = regions.versions[: len(regions.versions) if sharers > 1 and mode == SPREAD else 0]
         guarded = Regions(regions.bounds, locks, regions.overflowed, regions.lock_free)
         window = (regions.bounds[partition], regions.bounds[partition + 1])
-        _merge_range(runs, guarded, arcs, outcome, (first, end), window, mode)
+        _merge_range(runs, guarded, arcs, outcome, (first, end), window, mode, ids)
 
 
 @inline
-def merge_arcs(runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int, workers: int) -> None:
-    """Fill in `outcome`, and merge unless the mode is RESOLVE. To SPREAD, the array must stay within ROOT_DENSITY."""
+def merge_arcs(
+    runs: Adjacency, regions: Regions, arcs: Arcs, outcome: Outcome, mode: int, ids: int, workers: int
+) -> None:
+    """Fill in `outcome`, and merge unless the mode is RESOLVE. To SPREAD, the array must stay within ROOT_DENSITY.
+
+    `ids` is roughly how many are in use. Only the speed depends on it.
+    """
     regions.overflowed[0] = 0
     if workers > 1:
-        in_parallel(_merge_share, workers, (runs, regions, arcs, outcome, mode))
+        in_parallel(_merge_share, workers, (runs, regions, arcs, outcome, mode, ids))
         if mode != SPREAD or not regions.overflowed[0]:
             return
         regions.overflowed[0], mode = 0, BORROW
     unguarded = Regions(regions.bounds, regions.versions[:0], regions.overflowed, regions.lock_free)
-    _merge_range(runs, unguarded, arcs, outcome, (0, len(arcs.keys)), (0, len(runs.degree)), mode)
+    _merge_range(runs, unguarded, arcs, outcome, (0, len(arcs.keys)), (0, len(runs.degree)), mode, ids)
 
 
 @kernel

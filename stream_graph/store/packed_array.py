@@ -28,7 +28,7 @@ _KEPT_DENSITY = 0.87  # a rebuild up to this density keeps the array's size
 _HIGHEST_DENSITY = 0.9  # below that of the whole array as a window, so that spreading always finds room
 _LOWEST_DENSITY = 0.3
 _SPARE_SLOTS = 240  # so that a tiny graph does not resize at every batch
-_IDS_PER_GAP = 2  # at most, in a new array: with few arcs among many ids, the nearest gap would be far away
+_SAMPLED_TARGETS = 4096
 _REBUILD_SHARE = 8  # insertions of more than an eighth of the arcs and of the ids rebuild, and spread no window
 
 
@@ -181,6 +181,8 @@ class PackedArray:
     def _sorted(self, edges: Updates, mirror: bool) -> Arcs:
         self.layout.start_threads()
         self.tally.may_be_negative |= bool(len(edges.weights) and np.fmin.reduce(edges.weights) < 0)
+        sample = edges.targets[:: len(edges.targets) // _SAMPLED_TARGETS + 1]
+        self.tally.highest_target = max(self.tally.highest_target, int(sample[sample < self.ids].max(initial=0)))
         return sort_arcs(edges, self.ids, self.layout.threads, weighted=self.weighted, mirror=mirror, lightest=True)
 
     def _workers_for(self, arcs: int) -> int:
@@ -189,7 +191,7 @@ class PackedArray:
     def _rebuild(self, room: np.ndarray) -> None:
         """Move to a new array, evenly spread and partitioned, in which vertex v has at least `room[v]` slots."""
         needed = int(room.sum(dtype=np.int64))
-        least = needed + len(room) // _IDS_PER_GAP
+        least = needed + len(room)  # a gap for each id, or among short runs the nearest would be far away
         slots = max(least, int(needed / FRESH_DENSITY)) + _SPARE_SLOTS
         if max(least, needed / _KEPT_DENSITY) + _SPARE_SLOTS <= len(self.runs.targets) <= slots:
             slots = len(self.runs.targets)
@@ -212,7 +214,7 @@ class PackedArray:
 
     def _adopt(self, runs: Adjacency, regions: Regions) -> None:
         views = Adjacency._make(array.data for array in runs)  # memoryviews index faster than numpy does
-        slots, unused = len(runs.targets), 2 * _SPARE_SLOTS + len(runs.degree) // _IDS_PER_GAP
+        slots, unused = len(runs.targets), 2 * _SPARE_SLOTS + len(runs.degree)
         limits = Limits(int(_LOWEST_DENSITY * (slots - unused)), int(_HIGHEST_DENSITY * slots))
         self.runs, self.regions, self._views, self._limits, self._merger = runs, regions, views, limits, None
 

@@ -16,6 +16,7 @@ from stream_graph.store.locks import SEGMENT_BITS, widen
 ROOT_DENSITY = 0.92
 _GAP_CLAIM = 2  # a vertex claims gap as if it had this many more edges, so that small ones get some
 _FIRST_HEIGHT = 2
+_MOST_PUSHED_RUNS, _MOST_PUSHED_SLOTS = 16, 128
 LONG_RUN = 32  # from this degree on, half of a vertex's gap lies before its run, which can then grow at either end
 
 
@@ -55,6 +56,23 @@ def _spread(runs: Adjacency, first: int, end: int, edges: int, grower: int, grow
             move_slots(runs, new, runs, old, degree)
             runs.start[vertex] = new
         before += degree if ascending else 0
+
+
+@inline
+def take_from_next_gap(runs: Adjacency, vertex: int, growth: int, end: int) -> bool:
+    """Give `vertex` room for `growth` more edges by pushing the next few runs along, if one before `end` has it."""
+    start = runs.start[vertex + 1]
+    lacking = runs.start[vertex] + runs.degree[vertex] + growth - start
+    for giver in range(vertex + 1, min(end, vertex + _MOST_PUSHED_RUNS)):
+        run_end = runs.start[giver] + runs.degree[giver]
+        if run_end - start > _MOST_PUSHED_SLOTS:
+            break
+        if run_end + lacking <= runs.start[giver + 1]:
+            move_slots(runs, start + lacking, runs, start, run_end - start)
+            for pushed in range(vertex + 1, giver + 1):
+                runs.start[pushed] += lacking
+            return True
+    return False
 
 
 @helper

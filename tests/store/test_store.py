@@ -114,11 +114,40 @@ def test_delete_everything_then_refill(layout):
         graph.remove_edges(sources[part], targets[part])
         graph.verify()
     assert graph.num_edges == 0
-    assert len(graph._state.topology.outgoing.targets) < full / 100
+    assert len(graph._state.topology.outgoing.targets) < full / 50  # a gap for each id stays
     for part in np.array_split(np.arange(40_000), 30):
         graph.add_edges(sources[part], targets[part])
     graph.verify()
     assert list(graph.edges()) == edges
+
+
+@pytest.mark.parametrize("degree", [1, 31, 384, 385, 3000])
+@pytest.mark.parametrize("power", [0.2, 1, 5])
+def test_places_are_found_however_the_targets_are_spread(degree, power):
+    rng, ids = np.random.default_rng(degree), np.arange(8000)
+    odds = (ids + 1.0) ** power
+    present = set(rng.choice(ids, degree, replace=False, p=odds / odds.sum()).tolist())
+    graph = Graph.from_edges([4000] * degree, list(present), vertices=ids)
+    for size in 1, 1, 3, 40:
+        targets = [min(present, default=0), max(present, default=0), 0, 7999, *rng.integers(8000, size=size).tolist()]
+        for part in np.array_split(np.unique(targets), 4 if size == 1 else 1):
+            graph.apply(Batch(np.full(len(part), 4000), part, ~np.isin(part, list(present))))
+            present ^= set(part.tolist())
+            assert graph.neighbors(4000) == sorted(present)
+
+
+@every_layout
+def test_short_runs_take_room_from_their_neighbours(layout):
+    rng, ids = np.random.default_rng(6), np.arange(4000)
+    graph = Graph.from_edges(ids, ids[::-1].copy(), ids + 0.5, **layout)
+    weights = {(source, 3999 - source): source + 0.5 for source in range(4000)}
+    for _ in range(6):
+        sources, targets = rng.integers(4000, size=(2, 800))
+        sources[:400] = rng.integers(1900, 2100, size=400)  # where the workers' shares meet
+        graph.add_edges(sources, targets, targets + 0.25)
+        weights |= {edge: edge[1] + 0.25 for edge in zip(sources.tolist(), targets.tolist(), strict=True)}
+        graph.verify()
+    assert list(graph.edges(weights=True)) == [(*edge, weight) for edge, weight in sorted(weights.items())]
 
 
 def test_insert_and_delete_of_one_edge_in_one_batch():
