@@ -18,7 +18,6 @@ from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, UNCHAN
 from stream_graph.store.locks import SEGMENT_BITS, free_version, lock_if_unchanged, unlock
 from stream_graph.store.rebalancing import LONG_RUN, make_room, move_slots, take_from_next_gap
 from stream_graph.store.seeking import prefetch_ahead, prefetch_first, seek
-from stream_graph.store.seeking import prefetch_place as prefetch_place
 from stream_graph.store.sorting import (
     DELETE,
     SET,

@@ -70,10 +70,10 @@ def _prefetch_slots(column: np.ndarray, first: int, last: int, step: int) -> Non
 
 
 @inline
-def prefetch_place(runs: Adjacency, source: int, target: int, ids: int = 0) -> None:
+def prefetch_place(runs: Adjacency, source: int, target: int, ids: int) -> None:
     """Start to load the slots that the search for an arc will read, and the first of those that would move for it."""
     base, degree = runs.start[source], runs.degree[source]
-    place = min(degree, int(target * (degree / (ids or len(runs.degree)))))
+    place = min(degree, int(target * (degree / ids)))
     error = 1 << (bit_length(degree) >> 1)  # about the square root, as among random targets
     if degree < LONG_RUN:
         first, last = 0, degree

@@ -6,7 +6,7 @@ Events mostly come in time order, and a sweep along the log expires those; the l
 Where edges have no parts, `parts` is None, and numba leaves the code for them out.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -245,7 +245,7 @@ def delete(log: Log, parts: Parts | None, ends: int, key: int) -> None:
 
 
 @inline
-def weight_of(log: Log, parts: Parts, ends: int) -> tuple[bool, float]:
+def weight_of(log: Any, parts: Parts, ends: int) -> tuple[bool, float]:
     """Whether an edge has parts, and what they come to."""
     root = root_of(log, ends)
     return root != NONE, total_of(parts, root)[0]

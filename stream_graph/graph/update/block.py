@@ -36,7 +36,8 @@ class Block(NamedTuple):
 
 
 # Arrow's buffers cannot be written, and a kernel has one signature.
-EXAMPLE = Block(*[read_only(field) if np.ndim(field) else field for field in Block(_NO_INTEGERS, _NO_INTEGERS)])
+_EMPTY = Block(_NO_INTEGERS, _NO_INTEGERS)
+EXAMPLE = Block._make(read_only(field) if isinstance(field, np.ndarray) else field for field in _EMPTY)
 
 
 def block_of(batch: Batch, rules: Rules = NO_RULES, ends: np.ndarray = _NO_INTEGERS) -> Block:

@@ -23,7 +23,8 @@ from stream_graph.runtime.machine import array_of, frozen, nanoseconds, non_nega
 from stream_graph.store.adjacency import prefetch_bounds
 from stream_graph.store.arc_changes import first_changes
 from stream_graph.store.merger import Target, call_merge, takes_as_it_is
-from stream_graph.store.merging import SPREAD, prefetch_place
+from stream_graph.store.merging import SPREAD
+from stream_graph.store.seeking import prefetch_place
 from stream_graph.store.sorting import Updates, rows_of
 
 START, GO_ON = -2, -1  # in place of the modes of merging that Python has prepared a batch for
@@ -99,8 +100,8 @@ def _look_ahead(stages: Stages, first: int, count: int, known: int) -> None:
         prefetch_bounds(incoming, ids.targets[row + _LOOKAHEAD])
         source, target = ids.sources[row], ids.targets[row]
         if max(source, target) < len(outgoing.degree):
-            prefetch_place(outgoing, source, target)
-            prefetch_place(incoming, target, source)
+            prefetch_place(outgoing, source, target, stages.forward.tally.highest_target + 1)
+            prefetch_place(incoming, target, source, stages.backward.tally.highest_target + 1)
 
 
 @inline
