@@ -15,7 +15,6 @@ from ingest.batch import Batch
 from ingest.durations import ENDLESS
 from ingest.options import ReadOptions
 from ingest.table_reader import TableReader
-from ingest.update_reader import UpdateReader
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import whole_number
 from stream_graph.graph.events import checked_events
@@ -27,7 +26,7 @@ from stream_graph.graph.update.delta import Changes
 from stream_graph.pipeline.advancing import Advancer
 from stream_graph.pipeline.engine import Core, Engine, Position, Row
 from stream_graph.pipeline.options.settings import Settings
-from stream_graph.pipeline.sources.stream import UpdateStream
+from stream_graph.pipeline.sources.stream import Reader, UpdateStream, open_updates
 
 _1970 = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -91,10 +90,10 @@ def replay(
     )
     tables = _tables(updates) if settings.update_file is None else None
 
-    def open_reader(settled: ReadOptions) -> UpdateReader:
+    def open_reader(settled: ReadOptions) -> Reader:
         merged = _merged(options or ReadOptions(), settled)
         if tables is None:
-            return UpdateReader(settings.update_file or "", merged)
+            return open_updates(settings.update_file or "", merged)
         # The stream joins the tables of one span itself, so that it need not wait for more than ends the span.
         return TableReader(tables, merged, joins_tables=batch_size is not None and not settings.spans)
 

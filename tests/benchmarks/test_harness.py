@@ -17,7 +17,7 @@ from benchmarks.experiments import cluster, endless, hub, live  # noqa: E402
 from benchmarks.results import DIFFERENT, SAME, Ratio, faster, within  # noqa: E402
 from tests.benchmarks.running import TINY, notes, rows, run, stand_in  # noqa: E402
 
-COMMANDS = "store", "startup", "growth", "cluster", "live", "endless"
+COMMANDS = "store", "startup", "growth", "cluster", "live", "endless", "payments"
 STREAMS = "distances", "cores", "command", "dhb", "latency"
 IN_PROCESS = [name for name in harness.EXPERIMENTS if name not in COMMANDS + STREAMS]
 
@@ -26,7 +26,7 @@ def test_experiments_run_and_their_sides_agree(no_plots):
     status, folder = run("--only", ",".join(IN_PROCESS))
     ratios, said = rows(folder, "ratios"), notes(folder)
     assert status == 0, said
-    assert {row["experiment"] for row in ratios} == set(IN_PROCESS)
+    assert {row["experiment"] for row in ratios} == set(IN_PROCESS) - {"communities"}  # which needs its real graph
     assert {row["answers"] for row in ratios} <= {SAME, "peer is wrong", ""}
     assert "skipped the comparison with gap" in said and "skipped road/NY.gr.xz" in said
     assert "radii, social: every batch was met from scratch" in said

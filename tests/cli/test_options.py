@@ -125,7 +125,7 @@ def test_an_input_is_never_overwritten():
     [
         ("--partitioner hash", "--partitioner has no effect without --mpi"),
         ("--exchange sync", "--exchange has no effect without --mpi"),
-        ("--source 1", "--source has no effect without sssp or bfs"),
+        ("--source 1", "--source has no effect without sssp, bfs, hops or widest"),
         ("--packages 256", "--packages has no effect without route"),
         ("--out-format parquet", "--out-format has no effect without --out"),
         ("-delete", "-insert or -delete has no effect"),

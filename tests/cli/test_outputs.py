@@ -25,6 +25,12 @@ HEADERS = {
     "radii": "vertex,radius",
     "decompose": "vertex,center",
     "components": "vertex,component",
+    "degree": "vertex,in_degree,out_degree,in_weight,out_weight",
+    "scc": "vertex,component",
+    "triangles": "vertex,triangles,clustering",
+    "communities": "vertex,community",
+    "hops": "vertex,value",
+    "widest": "vertex,value",
 }
 
 

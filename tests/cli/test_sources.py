@@ -26,7 +26,8 @@ def test_the_three_options_combine_and_survive_a_resume():
     assert [row["vertex"] for row in rows("out/bfs.csv") if row["level"] == "0"] == ["far"]
     assert "--cutoff" in refusal(run.replace("--cutoff 6", "--cutoff 7"))
     write("depots.txt", "mill\n")
-    assert "a different --sources" in refusal(run)
+    apply(run)
+    assert results()["mill"] == (0, "", "mill")
 
 
 def test_sources_may_arrive_with_the_updates():

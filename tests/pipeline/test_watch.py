@@ -80,12 +80,12 @@ def test_a_watch_that_cannot_be_is_refused(options, words):
     assert words in refusal(f"{SAMPLE} --changes changes.csv {options}")
 
 
-def test_a_resumed_run_must_watch_the_same():
+def test_a_resumed_run_may_watch_other_things():
     run = f"{SAMPLE} --analytics sssp,kcore --batch-size 100 --changes changes.csv --checkpoint state --resume"
     apply(f"{run} --watch kcore>=5 --watch sssp -size=200")
-    assert "--watch kcore>=5,sssp, not no --watch" in refusal(run)
-    assert "not --watch kcore>=6" in refusal(f"{run} --watch kcore>=6")
-    apply(f"{run} --watch sssp --watch kcore>=5.0")
+    assert "move this one away" in refusal(run)  # the feed would lose its column of times
+    apply(f"{run} --watch sssp")
+    assert {row["analytic"] for row in rows("changes.csv") if int(row["batch"]) > 2} == {"sssp"}
     assert rows("changes.csv")[-1]["batch"] == "10"
 
 
