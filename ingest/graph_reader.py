@@ -12,6 +12,7 @@ from ingest.gather import Gatherer
 from ingest.limits import check_claim
 from ingest.options import ReadOptions, ReadSummary
 from ingest.reading import Purpose, Reading, WideIntegerError, writable
+from ingest.screen import screen_of
 from ingest.source import Source
 
 _DEFAULTS = ReadOptions()
@@ -45,7 +46,7 @@ class GraphReader:
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) -> None:
         self._reading = Reading(Source(path), options, self._purpose)
         try:
-            self._screen = self._reading.screen
+            self._screen = screen_of(self._reading)
             self._stream = open_edges(self._reading)
         except BaseException:
             self._reading.close()

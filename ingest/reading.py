@@ -1,10 +1,9 @@
 """What every format's reader is given, and what it gives back."""
 
-import functools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,9 +11,6 @@ from ingest.batch import Batch
 from ingest.errors import InputError
 from ingest.options import ReadOptions, ReadSummary
 from ingest.source import Chunks, Source
-
-if TYPE_CHECKING:
-    from ingest.screen import Screen
 
 Purpose = Literal["core", "updates", "pairs"]
 
@@ -55,12 +51,7 @@ class Reading:
     had_weights: bool = False  # all that an earlier run tells, if it kept no layout
     has_lost_times: bool = False
     is_resumed: bool = False  # an earlier run has read rows of this stream
-
-    @functools.cached_property
-    def screen(self) -> "Screen":
-        from ingest.screen import Screen
-
-        return Screen(self)
+    screen: Any = None  # made by `screen_of`
 
     @property
     def skips(self) -> bool:

@@ -6,18 +6,15 @@ Every decision here depends only on the rows so far, and never on where a block 
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ingest import rejects
 from ingest.batch import Batch
 from ingest.errors import InputError
-from ingest.reading import WIDE_INTEGER, RowError, WideIntegerError
+from ingest.reading import WIDE_INTEGER, Reading, RowError, WideIntegerError
 from ingest.rejects import Reject
-
-if TYPE_CHECKING:
-    from ingest.reading import Reading
 
 _PATIENCE = 1000  # bad rows before a stream is given up, if they are nearly all that it had
 _NEARLY_ALL = 0.9
@@ -51,7 +48,7 @@ class Converted(NamedTuple):
 class Screen:
     """`rows_seen` counts the rows of the input so far, whatever became of them."""
 
-    def __init__(self, reading: "Reading") -> None:
+    def __init__(self, reading: Reading) -> None:
         self._reading, self._summary, options = reading, reading.summary, reading.options
         self._skips, self._file = options.on_error == "skip", options.rejects
         self._limit, self._newest = options._jump_milliseconds, options._newest
@@ -205,6 +202,12 @@ class Screen:
         except OSError as error:
             cause = f"the rejects cannot be written: {error.strerror}"
             raise InputError(cause, self._file, remedy="check the path and its permissions") from None
+
+
+def screen_of(reading: Reading) -> Screen:
+    if reading.screen is None:
+        reading.screen = Screen(reading)
+    return reading.screen
 
 
 def _is_same(one: str | os.PathLike[str], other: str) -> bool:

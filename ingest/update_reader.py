@@ -19,6 +19,7 @@ from ingest.detect.formats import open_edges
 from ingest.errors import InputError
 from ingest.options import ReadOptions
 from ingest.reading import EdgeStream, Reading, writable
+from ingest.screen import screen_of
 from ingest.settled import Settled
 from ingest.source import Interrupted, Source
 
@@ -64,7 +65,7 @@ class UpdateReader:
         self._source = source
         self._reading = Reading(self._source, options, "updates")
         try:
-            self._screen = self._reading.screen
+            self._screen = screen_of(self._reading)
         except InputError:
             source.close()
             raise

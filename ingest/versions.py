@@ -8,11 +8,12 @@ import numpy as np
 from ingest.batch import OP_DELETE, Batch
 from ingest.errors import InputError
 from ingest.reading import Reading
+from ingest.screen import screen_of
 
 
 def in_version_order(reading: Reading, blocks: Iterator[Batch | None]) -> Iterator[Batch | None]:
     """A file is read whole and sorted. The changes of one version happen at once, so its deletions come first."""
-    versions, last_line, held = reading.screen.versions, reading.last_line, list[Batch]()
+    versions, last_line, held = screen_of(reading).versions, reading.last_line, list[Batch]()
     if reading.source.is_pipe:
         yield from _checked(reading, blocks)
         return
@@ -50,7 +51,7 @@ def _checked(reading: Reading, blocks: Iterator[Batch | None]) -> Iterator[Batch
     latest = np.iinfo(np.int64).min
     for block in blocks:
         if block:
-            versions = np.concatenate([[latest], reading.screen.versions.pop()])
+            versions = np.concatenate([[latest], screen_of(reading).versions.pop()])
             if len(falls := np.flatnonzero(versions[1:] < versions[:-1])):
                 yield block[: falls[0]]
                 cause = f"version {versions[falls[0] + 1]} comes after version {versions[falls[0]]}"

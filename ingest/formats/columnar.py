@@ -20,6 +20,7 @@ from ingest.errors import InputError, quoted
 from ingest.layout import ENDS, Layout
 from ingest.limits import BLOCK_BYTES, SAMPLE_LINES
 from ingest.reading import WIDE_INTEGER, EdgeStream, Reading
+from ingest.screen import screen_of
 from ingest.source import Chunks
 from ingest.text.rows import Row
 from ingest.values import Column, is_integer_name, replaced
@@ -244,7 +245,7 @@ def record_blocks(reading: Reading, layout: Layout, records: Iterator[Any]) -> I
                 rows = record.slice(begin, _ROWS)
                 converted = converter.convert(_columns(reading, layout, rows))
                 label = functools.partial(_label, done + 1)
-                yield from reading.screen.passed(converted, done + 1, functools.partial(_row_text, rows), label)
+                yield from screen_of(reading).passed(converted, done + 1, functools.partial(_row_text, rows), label)
                 done += rows.num_rows
 
 

@@ -18,6 +18,7 @@ from ingest.layout import ENDS, Layout
 from ingest.limits import check_claim
 from ingest.operations import SIGNED_OPS
 from ingest.reading import EdgeStream, Reading
+from ingest.screen import screen_of
 from ingest.text.cells import BLANKS, Dialect
 from ingest.text.head import Head
 from ingest.text.rows import Row
@@ -204,7 +205,7 @@ def _stream(
 
 def _counted(reading: Reading, blocks: Iterator[Batch | None], line: int, declared: int) -> Iterator[Batch | None]:
     yield from blocks
-    found = reading.screen.rows_seen
+    found = screen_of(reading).rows_seen
     cause = f"the header declares {declared:,} edges, but the file has {found:,}"
     if found > declared and reading.summary.format == "KONECT":  # some of its files count distinct edges
         reading.summary.note(cause)

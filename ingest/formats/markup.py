@@ -24,6 +24,7 @@ from ingest.formats.records import Record, cell_of, layout_of
 from ingest.limits import MAX_DOCUMENT_BYTES, MAX_NESTING, SAMPLE_LINES, check_claim
 from ingest.reading import EdgeStream, Reading
 from ingest.resources import memory_bytes
+from ingest.screen import screen_of
 from ingest.source import Chunks
 from ingest.text.blocks import line_blocks
 from ingest.text.rows import column_of
@@ -179,7 +180,7 @@ def document_stream(reading: Reading, document: Document) -> EdgeStream:
         return ",".join(cell_of(records[row].get(name)) for name in reading.names)
 
     converted = Converter(reading, layout).convert(columns)
-    blocks: list[Batch | None] = list(reading.screen.passed(converted, 1, text_of, label))
+    blocks: list[Batch | None] = list(screen_of(reading).passed(converted, 1, text_of, label))
     listed = list(names.values())
     stream = layout.stream(reading, iter(blocks))
     stream.vertices = lambda: strings_of(listed) if text_names else np.array(list(map(int, listed)), np.int64)

@@ -21,7 +21,7 @@ from ingest.layout import Layout
 from ingest.limits import BLOCK_BYTES, MAX_QUOTED_BYTES
 from ingest.reading import Reading, RowError
 from ingest.resources import usable_cores
-from ingest.screen import Converted
+from ingest.screen import Converted, screen_of
 from ingest.text.blocks import NOT_UTF8, Filler
 from ingest.text.cells import Cells, Dialect, line_ends
 from ingest.text.head import Head
@@ -98,7 +98,7 @@ class LineTable:
         for error in converted.errors if converted.errors and b"\0" in block else ():
             if block.startswith(NOT_UTF8, ends()[error.row - 1] + 1 if error.row else 0):
                 error.cause = "the line is not UTF-8, though the file's other characters are"
-        yield from reading.screen.passed(converted, self.line, text_of)
+        yield from screen_of(reading).passed(converted, self.line, text_of)
         if converted.batch is None and reading.source.is_pipe:
             yield None
         reading.summary.comment_lines += len(cells.comment_lines)

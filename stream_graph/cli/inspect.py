@@ -15,6 +15,7 @@ from ingest.detect.formats import open_edges
 from ingest.errors import printable
 from ingest.options import ReadOptions
 from ingest.reading import EdgeStream, Reading
+from ingest.screen import screen_of
 from ingest.source import Source
 from stream_graph.pipeline.sources.address import is_address
 from stream_graph.report.printing import say
@@ -31,7 +32,7 @@ def show(
 
     def show_facts(facts: dict[str, str]) -> None:
         for label, value in facts.items():
-            console.print(Text.assemble((f"{label:<10}", "bold"), printable(value)), soft_wrap=True)
+            console.print(Text.assemble((f"{label:<9} ", "bold"), printable(value)), soft_wrap=True)
 
     if is_address(path):
         from stream_graph.pipeline.sources.first_rows import first_rows
@@ -44,9 +45,12 @@ def show(
             stream = open_edges(reading)
             show_facts(_facts(path, reading, stream))
             rows, summary = _first_rows(reading, stream), reading.summary
+            screen_of(reading).publish()
         finally:
             reading.close()
     console.print(_table(rows, as_updates) if rows else "no rows")
+    for reject in list(summary.rejects)[:_ROWS]:
+        say(printable(f"note: line {reject.line} is set aside: {reject.cause}"), sys.stderr)
     for note in summary.notes:
         say(f"note: {printable(note)}", sys.stderr)
 

@@ -119,6 +119,16 @@ def test_a_header_counts_the_bad_rows_too(write):
     assert edges(write("p sp 3 3\na 1 2 5\na 2 9 1\na 2 3 4\n"), on_error="skip") == [(1, 2, 5.0), (2, 3, 4.0)]
 
 
+def test_inspect_shows_what_is_set_aside(write, capsys):
+    from stream_graph.cli.main import run
+
+    path = write("from,to,cost,reverse_cost\n1,2,3,4\n2,,3,4\n")
+    assert run(["inspect", str(path), "--updates", "--on-error", "skip"]) == 0
+    shown = capsys.readouterr()
+    assert "reverse_weight reverse_cost" in shown.out
+    assert "line 3 is set aside: the target is missing" in shown.err
+
+
 def test_the_default_stops_and_names_the_option(write):
     assert_refused(edges, write("1 2\n2 3\nx\n"), 3, "--on-error skip")
 
