@@ -236,5 +236,7 @@ def test_a_followed_file_tells_its_lag_and_its_rejected_rows_and_answers_from_ne
         served.wait_until(updates=3, rejected=1, source={"lag": 0, "unit": "bytes", "trouble": None})
         assert served.get("/vertex", name=6)["distance"] == 6
         write("sources.txt", "4\n5\n")
+        with open("updates.txt", "a") as updates:
+            updates.write("6 7 1\n")
         served.wait_until(batch=4)
         assert served.get("/vertex", name=6) == {"batch": 4, "vertex": 6, "distance": 1, "parent": 5, "nearest": 5}
