@@ -35,7 +35,7 @@ class Core(NamedTuple):
     repeats: int = 0  # edges that were listed again
     self_loops: int = 0
     keyed: bool = False  # whether its edges have keys
-    roles: dict[str, str] | None = None  # of its file's columns, by name
+    roles: tuple[tuple[str, str], ...] | None = None  # each column of its file, with its role
 
 
 @dataclass

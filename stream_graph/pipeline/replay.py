@@ -166,6 +166,7 @@ def _merged(given: ReadOptions, settled: ReadOptions) -> ReadOptions:
         needs_times=settled.needs_times or given.needs_times,
         _newest=settled._newest,
         _undirected=settled._undirected,
+        _window=settled._window,
     )
 
 

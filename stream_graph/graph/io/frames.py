@@ -42,6 +42,8 @@ def updates_in(frame: Any, topology: Topology) -> Batch:
         core_weighted=topology.weighted if topology.num_edges else None,
         core_keyed=topology.keyed,
         needs_times=True if topology.rules.window else None,
+        _window=topology.rules.window or None,
+        _undirected=not topology.directed,
     )
     with TableReader([table], options, joins_tables=True) as reader:
         batch = _all_rows(reader, len(table))

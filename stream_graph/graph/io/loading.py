@@ -40,6 +40,7 @@ def load_file(
 ) -> LoadedFile:
     """`directed` of None takes the direction that the file declares, and is otherwise True."""
     began = work_clock()
+    options = replace(options, _window=options._window or rules.window or None, _undirected=directed is False)
     file = read_graph(
         path, replace(options, needs_times=bool(rules.window)) if options.needs_times is None else options
     )

@@ -310,6 +310,7 @@ class Settings(Input, Store, Reading, Analytics, Streams, Clusters, Output):
         refused = any(getattr(self, each) if isinstance(each, str) else each for each in refusals)
         can_be_outweighed = self.combine in ("max", "sum", "count")  # then only the edge's own weight is refused
         common["refuse_negative"] = refused and not self.unweighted and not can_be_outweighed
+        common |= {"_window": self.window or self.batch_span, "_undirected": self.directed is False}
         return ReadOptions(**common | particular)
 
     def core_options(self) -> "ReadOptions":
