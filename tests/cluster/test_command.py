@@ -147,6 +147,7 @@ def test_keys_in_the_core_graph(tmp_path):
         "--checkpoint=state",
         "--resume",
     ]
+    run.append("--columns=key=key")
     assert launch(2, *run, "-size=0", cwd=tmp_path).returncode == 0
     assert launch(3, *run, cwd=tmp_path).returncode == 0
     assert Graph.load(tmp_path / "state").parts(1, 2).to_pylist() == [{"key": "a", "weight": 5, "time": None}]
