@@ -1,4 +1,4 @@
-"""The two operators, for compiled code. Every traversal in the project and every user's runs through them.
+"""The two operators, for compiled code. Users' traversals and several analytics run through them.
 
 `edge_map` pushes along the edges of a small frontier. Once those are a twentieth of the graph, it has each wanted
 vertex pull from its in-neighbours instead, which writes to no other thread's vertices and can stop at the first hit.

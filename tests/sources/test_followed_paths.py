@@ -87,7 +87,7 @@ def test_a_truncated_file_is_read_from_its_start_with_a_note():
         assert follower.has_said("was truncated or replaced after line 3")
 
 
-@pytest.mark.parametrize("content", [b"p sp 2 1\na 1 2 5\n", gzip.compress(b"1 2\n")])
+@pytest.mark.parametrize("content", [b"p sp 2 1\na 1 2 5\n", gzip.compress(b"1 2\n", mtime=0)])
 def test_a_file_that_cannot_be_entered_in_the_middle_is_not_followed(content):
     append("log", content)
     with Follower("log") as follower, pytest.raises(ValueError, match=r"piece by piece|plain UTF-8"):
