@@ -28,7 +28,7 @@ def test_a_bad_last_line_fails_only_when_it_is_asked_for(write, text):
             reader.last_line()
 
 
-@pytest.mark.parametrize("content", [b"1 2\n3 4\n", b"1 2\n3 4\n# end", gzip.compress(b"1 2\n3 4")])
+@pytest.mark.parametrize("content", [b"1 2\n3 4\n", b"1 2\n3 4\n# end", gzip.compress(b"1 2\n3 4", mtime=0)])
 def test_nothing_is_held_where_the_end_is_certain(write, content):
     with UpdateReader(write(content), HOLD) as reader:
         assert (len(reader.read(5)), reader.last_line(), reader.summary.notes) == (2, None, [])
