@@ -51,7 +51,7 @@ def drive(settings: Settings, engine: "SavingEngine | None") -> int:
         if settings.serve is not None:
             from stream_graph.serve.server import Server
 
-            server = serving.enter_context(Server(settings, listener, access))
+            server = serving.enter_context(Server(settings, listener, access, terminal.note))
             engine, observers = server.engine, [server, *observers]
             terminal.note(f"serving on {server.url}")
         with (
