@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import stream_graph
 from ingest.batch import Batch
 from ingest.errors import StreamGraphError
 from stream_graph.analytics.registry import Followed
@@ -105,7 +104,9 @@ def _rehearse(with_index: bool) -> None:
     graph.shortest_path(0, 2)
     graph.within(0, 1.0)
     if with_index:
-        index = stream_graph.DistanceIndex(graph)
+        from stream_graph.analytics.index.distance_index import DistanceIndex
+
+        index = DistanceIndex(graph)
         graph.shortest_path(0, 2)
         graph.distance_matrix([0, 1], [1, 2])
         index.detach()
