@@ -49,7 +49,7 @@ def _steps(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 @functools.lru_cache(1024)
-def _global_names(code: CodeType) -> tuple[str, ...]:
+def global_names(code: CodeType) -> tuple[str, ...]:
     return tuple(sorted({step.argval for step in _steps(code) if step.opname == "LOAD_GLOBAL"}))
 
 
@@ -61,7 +61,7 @@ def recipe_of(function: Any, role: str, callers: tuple[Any, ...] = ()) -> Recipe
         raise FunctionError(f"{role} cannot be compiled: {function.__name__} calls itself; write it as a loop")
 
     def capture(name: str, value: Any) -> Any:
-        if isinstance(value, FunctionType) and not _known_to_numba(value):
+        if isinstance(value, FunctionType) and not known_to_numba(value):
             return recipe_of(value, role, (*callers, function))
         try:
             hash(value)
@@ -78,7 +78,7 @@ def recipe_of(function: Any, role: str, callers: tuple[Any, ...] = ()) -> Recipe
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
     except ValueError:
         raise FunctionError(f"{role} uses a variable of the enclosing function that has no value yet") from None
-    outer = [name for name in _global_names(code) if name in function.__globals__]
+    outer = [name for name in global_names(code) if name in function.__globals__]
     return Recipe(
         code,
         tuple(map(capture, code.co_varnames[code.co_argcount - len(defaults) :], defaults)),
@@ -87,14 +87,23 @@ def recipe_of(function: Any, role: str, callers: tuple[Any, ...] = ()) -> Recipe
     )
 
 
-def _known_to_numba(function: FunctionType) -> bool:
+def known_to_numba(function: FunctionType) -> bool:
     return (function.__module__ or "").partition(".")[0] in ("numpy", "numba", "random", "stream_graph")
 
 
 @functools.lru_cache(1024)
 def compiled(recipe: Recipe, check_bounds: bool) -> Any:
+    return _compiled(recipe, check_bounds, compiled)
+
+
+def compiled_afresh(recipe: Recipe, check_bounds: bool) -> Any:
+    """With its helpers, so that all read what modules hold now, which is no part of a recipe."""
+    return _compiled(recipe, check_bounds, compiled_afresh)
+
+
+def _compiled(recipe: Recipe, check_bounds: bool, compile_helper: Any) -> Any:
     def value_of(captured: Any) -> Any:
-        return compiled(captured, check_bounds) if isinstance(captured, Recipe) else captured.value
+        return compile_helper(captured, check_bounds) if isinstance(captured, Recipe) else captured.value
 
     if check_bounds and any(step.argval == "flat" and step.opname == "LOAD_ATTR" for step in _steps(recipe.code)):
         raise FunctionError(f"{recipe.code.co_name} uses .flat, whose bounds numba cannot check; use .ravel()")

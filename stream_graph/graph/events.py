@@ -17,6 +17,7 @@ from stream_graph.graph.tables import with_nulls
 
 Key = int | str
 _FARTHEST = 1 << 62  # milliseconds from 1970
+_FEW = 32  # for so many values, Python finds the extremes sooner than numpy does
 
 
 def checked_events(batch: Batch, rules: Rules) -> Batch:
@@ -46,9 +47,14 @@ def with_times(batch: Batch, times: Any) -> Batch:
         raise ArgumentError(f"there are {len(batch)} sources but {column.size} times")
     if len(column) and column.dtype.kind not in "iu":
         raise ArgumentError(f"times must be whole milliseconds since 1970, or datetime64, not {column.dtype}")
-    if len(column) and not -_FARTHEST < int(column.min()) <= int(column.max()) < _FARTHEST:
+    if not are_in_range(column):
         raise ArgumentError("times holds one that is missing, or too far from 1970")
     return replace(batch, times=np.require(column, np.int64, ["C", "A"]))
+
+
+def are_in_range(times: np.ndarray) -> bool:
+    extremes = times.tolist() if len(times) <= _FEW else [int(times.min()), int(times.max())]
+    return not extremes or (min(extremes) > -_FARTHEST and max(extremes) < _FARTHEST)
 
 
 def with_keys(batch: Batch, keys: Any) -> Batch:

@@ -14,7 +14,7 @@ from stream_graph.errors import ArgumentError
 from stream_graph.graph import interop
 from stream_graph.graph.building import empty_topology, expire, fill
 from stream_graph.graph.columns import checked_batch, finite_number, flag, name_column, one_of, whole_number
-from stream_graph.graph.events import Key, checked_events, with_keys, with_times
+from stream_graph.graph.events import Key, are_in_range, checked_events, with_keys, with_times
 from stream_graph.graph.hints import Edges, Frame, Name, Names, Weights
 from stream_graph.graph.io import frames
 from stream_graph.graph.io.edge_rows import edge_columns
@@ -290,7 +290,8 @@ class Graph(_Copyable):
         if block is not None and batch.keys is None:
             if times is None or not rules.window:
                 return state.apply(block)
-            if plain_block(batch.sources, times, None, None, True, rules) is not None:  # so they are int64 as well
+            is_plain = plain_block(batch.sources, times, None, None, True, rules) is not None  # so int64 as well
+            if is_plain and are_in_range(times):
                 return state.apply(block._replace(times=times))
         return state.apply_batch(checked_events(batch, rules))
 

@@ -112,7 +112,7 @@ class State:
         return is_same and bool(topology.counts.bound)
 
     def _commit(self, block: Block, keys: Any, analytics: list[Follower], on_following: OnFollowing | None) -> None:
-        """A batch that is refused or cut short gives the graph neither keys nor weights."""
+        """A batch that is refused or cut short gives the graph neither keys nor weights, nor its kind of names."""
         need = None
         if not self._is_bound(analytics, block.is_text):
             self._get_ready(block, analytics)
@@ -121,7 +121,7 @@ class State:
             if need == needs.NOTHING:
                 return
         topology = self.topology
-        before = topology.counts.version, topology.weighted, topology.keyed, topology.history
+        before = topology.counts.version, topology.weighted, topology.keyed, topology.history, topology.names.count
         try:
             if keys is not None:
                 block = block._replace(keys=topology.number_keys(keys))

@@ -280,8 +280,10 @@ class Topology:
             self.history = history
         return history.key_ids(keys)
 
-    def take_back(self, weighted: bool, keyed: bool, history: "History | None") -> None:
+    def take_back(self, weighted: bool, keyed: bool, history: "History | None", names: int) -> None:
         """Be as before a batch that was not applied, given how that was."""
+        if self.names.count and not names:
+            self.names = type(self.names)()
         if self.weighted and not weighted:
             self.store, self.reverse = self.store.without_weights(), self.reverse and self.reverse.without_weights()
         if self.keyed and not keyed:

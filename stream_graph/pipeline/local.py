@@ -96,6 +96,9 @@ class LocalEngine:
 
     def apply(self, block: Batch, ends: np.ndarray) -> tuple[Run | None, Row]:
         state = self._graph._state
+        has_keys = self.uses_keys and block.keys is not None and block.keys.null_count < len(block)
+        if has_keys and not self._topology.keyed:
+            block, ends = block[: ends[0]], ends[:1]  # only a batch that has a key may be refused for it
         running = BlockRun(state, self._analytics, self._followed, RUN_SECONDS)
         try:
             with state.lock:

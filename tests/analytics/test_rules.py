@@ -3,8 +3,10 @@
 import math
 import subprocess
 import sys
+import types
 
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 
@@ -165,3 +167,34 @@ def test_an_exception_ends_the_run_as_a_bad_line_does():
 def test_what_cannot_be_loaded(analytic, words):
     write("core.csv", "1,2\n")
     assert words in refusal(f"-core_graph=core.csv --analytics {analytic}")
+
+
+def cost_by(extend):
+    rule = PathRule(start=0, unreached=math.inf, extend=extend)
+    return BestPaths(Graph.from_edges([0], [1], [10.0]), rule, 0).value(1)
+
+
+def test_a_rule_is_compiled_again_when_a_helper_that_numba_wraps_changes():
+    def rule_with(fee):
+        return lambda value, weight: value + fee(weight)
+
+    assert cost_by(rule_with(numba.njit(lambda weight: weight + 1))) == 11
+    assert cost_by(rule_with(numba.njit(lambda weight: weight + 2))) == 12
+
+
+def test_a_number_of_a_module_counts_in_a_helper_and_in_an_inner_function():
+    scope = {"tariff": types.ModuleType("tariff")}
+    exec("def fee(weight): return weight + tariff.FEE", scope)
+    rules = ["lambda v, w: v + fee(w)", "lambda v, w: v + (lambda x: x + tariff.FEE)(w)"]
+    for fee in 1.0, 5.0:
+        scope["tariff"].FEE = fee
+        assert [cost_by(eval(rule, scope)) for rule in rules] == [10 + fee] * 2
+
+
+def test_a_rule_that_has_failed_can_be_detached():
+    graph = Graph.from_edges([0], [1], [1.0])
+    paths = BestPaths(graph, PathRule(start=0, unreached=math.inf, extend=lambda value, weight: value + weight), 0)
+    with pytest.raises(FunctionError):
+        graph.add_edge(1, 2, -1)
+    paths.detach()
+    assert graph.add_edge(2, 3)

@@ -183,3 +183,31 @@ def test_the_default_source_is_the_first_vertex_in_batches_of_any_size(kind, siz
 def test_refusals(call, message):
     with pytest.raises(ArgumentError, match=message):
         call()
+
+
+@pytest.mark.parametrize("count", [1, 100])
+@pytest.mark.parametrize("time", [-(1 << 63), (1 << 63) - 2])
+def test_times_out_of_range_are_refused_in_plain_arrays_too(count, time):
+    graph = Graph.from_edges([1], [2], times=[5], window=10)
+    with pytest.raises(ArgumentError, match="too far from 1970"):
+        graph.apply(Batch(np.full(count, 3), np.full(count, 4), times=np.full(count, time)))
+    assert graph.vertices() == [1, 2] and graph.has_edge(1, 2)
+
+
+@pytest.mark.parametrize(("refused", "taken"), [("ab", (1, 2)), ((1, 2), "ab"), ("ab", "cd"), ((1, 2), (3, 4))])
+def test_a_refused_first_batch_does_not_settle_the_kind_of_names(refused, taken):
+    graph = Graph(combine="sum")
+    paths = ShortestPaths(graph)
+    with pytest.raises(ArgumentError):
+        graph.add_edge(*refused, -1)
+    graph.add_edge(*taken, 2)
+    assert paths.to_dict() == {taken[0]: 0, taken[1]: 2}
+
+
+def test_a_refused_batch_of_many_new_names_leaves_changed_as_it_was():
+    graph = Graph.from_edges([0, 1], [1, 2], [1.0, 1.0], combine="sum")
+    searches = ShortestPaths(graph, 0), BreadthFirstSearch(graph, 0)
+    graph.remove_edge(1, 2)
+    with pytest.raises(ArgumentError):
+        graph.add_edges(range(5000), range(1, 5001), [-9.0] * 5000)
+    assert [search.changed for search in searches] == [[2], [2]]

@@ -170,3 +170,10 @@ def test_lines_on_a_pipe_are_answered_without_waiting_for_more():
             answered = [int(process.stdout.readline().split(b",")[0]) for _ in range(burst)]
             assert answered == list(range(done + 1, done + burst + 1))
             done += burst
+
+
+def test_a_key_that_is_refused_leaves_the_batches_before_it_applied(in_runs):
+    write("core.txt", "1 2\n")
+    write("events.csv", "source,target,key\n" + "".join(f"{v},{v + 1},{'k' * (v == 25)}\n" for v in range(30)))
+    said = apply(f"{RUN} --update-columns key=key --batch-size 1 --analytics kcore", 2)
+    assert "Batches 1-25 were applied" in said.err

@@ -3,15 +3,24 @@
 import dis
 import hashlib
 import numbers
+from enum import Enum, EnumMeta
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import types
 
-from stream_graph.frontier.user_code import FunctionError, Recipe, check_compiles, compiled, recipe_of
+from stream_graph.frontier.user_code import (
+    FunctionError,
+    check_compiles,
+    compiled_afresh,
+    global_names,
+    known_to_numba,
+    recipe_of,
+)
 from stream_graph.runtime.closures import Closure, Convention
 from stream_graph.runtime.jit import inline
+from stream_graph.runtime.user_functions import uncompiled
 
 _EXTEND = Convention(0.0, 0.0)
 _call = _EXTEND.call
@@ -32,9 +41,9 @@ def extended(address: int, value: float, weight: float) -> float:
 
 def compiled_extension(function: Any, role: str) -> Extension:
     recipe = recipe_of(function, role)
-    digest = hashlib.sha256(repr(_spelled(recipe, role)).encode()).hexdigest()[:24]
+    digest = hashlib.sha256(repr(_spelled_function(uncompiled(function), ())).encode()).hexdigest()[:24]
     if digest not in _closures:
-        extend = compiled.__wrapped__(recipe, False)  # afresh, as a module's numbers are no part of a recipe
+        extend = compiled_afresh(recipe, False)
 
         def extension(value: float, weight: float, unused: int) -> Any:
             return np.float64(extend(value, weight)).view(np.int64) ^ _MASK
@@ -47,24 +56,37 @@ def compiled_extension(function: Any, role: str) -> Extension:
     return Extension(_closures[digest], digest)
 
 
-def _spelled(captured: Any, role: str, attributes: tuple[str, ...] = ()) -> Any:
-    """A recipe without names of files, lines and addresses, and with what it reads from modules."""
-    if isinstance(captured, Recipe):
-        parts = (*captured.defaults, *captured.cells, *(value for _, value in captured.outer))
-        return _steps(captured.code), [_spelled(part, role, captured.code.co_names) for part in parts]
-    value = captured.value
+def _spelled_function(function: Any, around: tuple[Any, ...]) -> Any:
+    """Its code and all that it reads, without names of files, lines and addresses."""
+    code, scope = function.__code__, function.__globals__
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    parts = [*(function.__defaults__ or ()), *cells, *(scope[name] for name in global_names(code) if name in scope)]
+    return _steps(code), [_spelled(part, _names_in(code), (*around, function)) for part in parts]
+
+
+def _spelled(value: Any, attributes: list[str], around: tuple[Any, ...]) -> Any:
+    """`around` are the functions and modules that have led to it."""
+    if not isinstance(value, FunctionType | ModuleType):
+        value = getattr(value, "__wrapped__", value)  # by numba
+    if any(value is each for each in around):
+        return value.__name__
+    if isinstance(value, FunctionType) and not known_to_numba(value):
+        return _spelled_function(value, around)
     if isinstance(value, ModuleType):
-        return value.__name__, [_attribute(vars(value).get(name), role) for name in attributes]
-    return getattr(value, "__qualname__", None) or repr(value)
-
-
-def _attribute(value: Any, role: str) -> Any:
-    value = getattr(value, "py_func", value)
-    if isinstance(value, FunctionType):
-        return _steps(value.__code__)
+        parts = [vars(value).get(name) for name in attributes]
+        return value.__name__, [_spelled(part, attributes, (*around, value)) for part in parts]
+    if isinstance(value, tuple | EnumMeta):
+        return getattr(value, "_fields", None), [_spelled(part, attributes, around) for part in value]
     if isinstance(value, np.ndarray):
-        return value.tobytes()
-    return repr(value) if isinstance(value, numbers.Number | tuple) else None
+        return str(value.dtype), value.shape, value.tobytes()
+    if isinstance(value, numbers.Number | np.generic | str | bytes | Enum):
+        return repr(value)
+    return getattr(value, "__name__", type(value).__name__)
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = [name for each in code.co_consts if isinstance(each, CodeType) for name in _names_in(each)]
+    return [*code.co_names, *inner]
 
 
 def _steps(code: CodeType) -> list[Any]:

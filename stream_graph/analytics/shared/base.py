@@ -55,7 +55,7 @@ class Analytic:
 
     def detach(self) -> None:
         """Stop following the graph. The results stay as they are, on a snapshot of it."""
-        with self._current():
+        with self._current(may_have_failed=True):
             graph: Any = self._graph
             if self._can_change:
                 graph._state.detach(self)
@@ -129,14 +129,15 @@ class Analytic:
     # What the graph and the subclasses call.
 
     @contextlib.contextmanager
-    def _current(self) -> Iterator[Topology]:
+    def _current(self, may_have_failed: bool = False) -> Iterator[Topology]:
         """Hold the lock, with the result up to date. Every query runs inside this."""
         while True:
             graph = self._graph
             with graph._state.lock:
                 if graph is self._graph:  # else another thread has just detached it
                     self._catch_up()
-                    self._raise_failure()
+                    if not may_have_failed:
+                        self._raise_failure()
                     yield graph._state.topology
                     return
 

@@ -14,6 +14,7 @@ from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import NO_VERTICES
 from stream_graph.runtime.arrays import grown
+from stream_graph.runtime.closures import Closure
 
 
 class VertexAnalytic(Analytic):
@@ -111,6 +112,22 @@ class VertexAnalytic(Analytic):
         values = np.full((topology.ids, self._width), self._blank, self._values.dtype)
         values[new_ids[living]] = self._values.reshape(-1, self._width)[living]
         return {"_values": values.ravel()}
+
+    def _bound_step(self, rows: int) -> Closure | None:
+        progress = self._progress
+        if progress.batch >= 0 and progress.ids != self._graph._state.topology.ids:  # the log is about to be replaced
+            self._moved = self._moved
+            progress.batch = -1
+        return super()._bound_step(rows)
+
+    def _catch_up(self) -> None:
+        """If the ids have only grown, for a batch that was then refused, the last update is still the same."""
+        if self._stale:
+            is_same = self._progress.version == self._graph._state.topology.counts.version
+            moved = self._moved if is_same else None
+            super()._catch_up()
+            if moved is not None:
+                self._moved = moved
 
     def _start_over(self, topology: Topology) -> None:
         count = topology.ids * self._width
