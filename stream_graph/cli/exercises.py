@@ -22,7 +22,7 @@ from stream_graph.cli.exits import run_process
 from stream_graph.cli.running import run
 from stream_graph.graph.counts import Counts, vertices_for
 from stream_graph.graph.graph import Graph
-from stream_graph.graph.names.integers import IntegerNames
+from stream_graph.graph.names.integers import IntegerNames, NameTally
 from stream_graph.graph.update.committer import Committer, block_kernel
 from stream_graph.graph.update.steps import NO_GRAPH
 from stream_graph.pipeline.options.settings import Settings
@@ -45,7 +45,7 @@ def _commit_loop() -> None:
     regions, space = Regions(no_numbers, no_numbers, no_numbers, False), Workspace(1, 1, weighted=True, mirrored=False)
     merger, numberer = Merger(NO_GRAPH, regions, Tally(), Limits(0, 0), space), IntegerNames().numberer(1)
     vertices = vertices_for(0, np.empty(0, np.bool_))
-    Committer().new_loop(vertices, Counts(), numberer, NO_UPDATES, None, None, merger, merger)
+    Committer().new_loop(vertices, Counts(), numberer, NameTally(), NO_UPDATES, None, None, merger, merger)
     block_kernel()
 
 

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from stream_graph import Op
+from stream_graph.graph.update import compacting
 from stream_graph.pipeline import advancing, local
 from stream_graph.pipeline.local import LocalEngine
 from stream_graph.report.journal import RowFormat
 from stream_graph.report.outputs import Outputs
 from tests.cli.running import apply, column, rows, started, write
-from tests.pipeline.naive import random_events, write_events
+from tests.pipeline.naive import drifting_events, random_events, write_events
 
 RUN = "-core_graph=core.txt -update_file=events.csv --packages 4"
 NAMES = {"small": int, "sparse": lambda v: (v * 7919 % 1009 - 500) << 40, "text": "={}".format}
@@ -177,3 +178,9 @@ def test_a_key_that_is_refused_leaves_the_batches_before_it_applied(in_runs):
     write("events.csv", "source,target,key\n" + "".join(f"{v},{v + 1},{'k' * (v == 25)}\n" for v in range(30)))
     said = apply(f"{RUN} --update-columns key=key --batch-size 1 --analytics kcore", 2)
     assert "Batches 1-25 were applied" in said.err
+
+
+def test_a_graph_is_compacted_at_the_same_batch(compare, monkeypatch):
+    monkeypatch.setattr(compacting, "LEAST_DEAD", 8)
+    write_events("events.csv", drifting_events(np.random.default_rng(0), 900))
+    compare("-update_file=events.csv --batch-size 1 --window 30 --drop-isolated --analytics sssp,kcore")

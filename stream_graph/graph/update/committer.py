@@ -13,9 +13,9 @@ from ingest.batch import OP_ADD_VERTEX, OP_INSERT, Batch
 from stream_graph.errors import ArgumentError, RefusedWeightError
 from stream_graph.graph.columns import checked_batch
 from stream_graph.graph.counts import Counts, Vertices
-from stream_graph.graph.names.integers import UNKNOWN
+from stream_graph.graph.names.integers import UNKNOWN, NameTally
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.update import needs
+from stream_graph.graph.update import compacting, needs
 from stream_graph.graph.update.block import EXAMPLE, Block, first_batch, rows_in
 from stream_graph.graph.update.delta import Changes, Delta
 from stream_graph.graph.update.followers import Follower
@@ -86,7 +86,7 @@ class Committer:
         if self.step_ns.shape[1] != len(steps):
             self.step_ns = np.empty((MAX_RUN, len(steps)), np.int64)
         numberer = self._numberer.of(lambda *_: names.numberer(topology.threads), names.column)
-        stages = numberer, self._ids, self._drafting(topology), history, mergers[0], mergers[-1]
+        stages = numberer, names.tally, self._ids, self._drafting(topology), history, mergers[0], mergers[-1]
         self.address = self._loop.of(self.new_loop, topology.vertices, topology.counts, *stages, *steps).address
         self.followers = len(followers)
         self.cursor.is_untidy |= self.holds_much
@@ -138,6 +138,7 @@ class Committer:
         vertices: Vertices,
         counts: Counts,
         numberer: Closure,
+        names: NameTally,
         ids: Updates,
         drafter: Closure | None,
         history: Any,
@@ -147,6 +148,8 @@ class Committer:
     ) -> Closure:
         stages = Stages(
             number=numberer.address,
+            named=names.field("count"),
+            least_dead=compacting.LEAST_DEAD,
             ids=ids,
             draft=0 if drafter is None else drafter.address,
             drafted=self._drafted,

@@ -9,16 +9,15 @@ import numpy as np
 from ingest.batch import Batch
 from stream_graph.graph.names.numbering import Numbering
 from stream_graph.graph.topology import Topology
+from stream_graph.graph.update.loop import outnumber_the_living
 from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.listing import list_arcs
 
 LEAST_DEAD = 1024
-_ARCS_PER_DEAD_ID = 8  # an id, with its share of the analytics, takes about the memory of so many arcs
 
 
 def are_mostly_dead(names: int, living: int, arcs: int) -> bool:
-    dead = names - living
-    return dead >= LEAST_DEAD and dead > living and dead * _ARCS_PER_DEAD_ID >= arcs
+    return outnumber_the_living(names - living, living, arcs, LEAST_DEAD)
 
 
 def is_worth_compacting(topology: Topology, dropping: bool) -> bool:

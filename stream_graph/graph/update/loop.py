@@ -29,6 +29,7 @@ from stream_graph.store.sorting import Updates, rows_of
 
 START, GO_ON = -2, -1  # in place of the modes of merging that Python has prepared a batch for
 _LOOKAHEAD = 8  # rows
+_ARCS_PER_DEAD_ID = 8  # an id, with its share of the analytics, takes about the memory of so many arcs
 _LOOKED_UP_AT_ONCE = 128  # rows, at least
 _COUNTS = ("inserted", "deleted", "reweighted", "ignored", "expired", "vertices", "edges")
 LEDGER = np.dtype([(name, np.int64) for name in (*_COUNTS, "added_end", "removed_end", "draft_ns", "store_ns")])
@@ -38,6 +39,8 @@ _call_loop = _LOOP.call
 
 class Stages(NamedTuple):
     number: int  # the address of a NUMBER closure
+    named: np.ndarray  # one item: how many ids have a name
+    least_dead: int  # for a compaction
     ids: Updates  # room for the sources and the targets of a block
     draft: int  # the address of a DRAFT closure; 0 until a batch needs one
     drafted: Updates
@@ -57,6 +60,14 @@ class Books(NamedTuple):
     cursor: Cursor
     ledger: np.ndarray  # by batch
     step_ns: np.ndarray  # by batch and analytic
+
+
+def outnumber_the_living(dead: int, living: int, arcs: int, least_dead: int) -> bool:
+    """Whether compacting is due. A block ends there, so that it does not matter how many batches it has."""
+    return dead >= least_dead and dead > living and dead * _ARCS_PER_DEAD_ID >= arcs
+
+
+_outnumber_the_living = inline(outnumber_the_living)
 
 
 @inline
@@ -196,7 +207,9 @@ def _commit(given: Updates, rows: Updates, modes: tuple[int, int], stages: Stage
     counts.version += 1
     cursor.ignored = len(given.sources) - tally.inserted - tally.deleted - tally.reweighted - cursor.other_effects
     cursor.is_full |= max(counts.added_end, counts.removed_end) > TURNOVER_PER_RUN
-    cursor.is_untidy |= cursor.drafted >= 0 or tally.arcs < stages.forward.limits.fewest
+    is_due = _outnumber_the_living(stages.named[0] - counts.vertices, counts.vertices, tally.arcs, stages.least_dead)
+    cursor.is_full |= is_due
+    cursor.is_untidy |= is_due or cursor.drafted >= 0 or tally.arcs < stages.forward.limits.fewest
     entry = books.ledger[cursor.done]
     entry.inserted, entry.deleted, entry.reweighted = tally.inserted, tally.deleted, tally.reweighted
     entry.ignored, entry.expired = cursor.ignored, cursor.expired
