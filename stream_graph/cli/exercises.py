@@ -114,7 +114,8 @@ def _road_questions() -> None:
         graph.shortest_path(0, 999)
         graph.distances([0], [999])
         graph.distance_matrix([0], [999])
-        _churn(graph, index)
+        _churn(graph)
+        index.verify()
 
 
 def _events() -> None:
