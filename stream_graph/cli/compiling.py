@@ -12,7 +12,7 @@ from ingest.resources import usable_cores
 
 COMPILING = "compiling for this machine, which can take a minute; later runs start at once"
 NOWHERE = "no folder for compiled code can be written: set NUMBA_CACHE_DIR to one"
-_KERNELS_OF_A_FIRST_RUN = 36
+_KERNELS_OF_A_FIRST_RUN = 30
 
 
 def start_exercises(exercises: Sequence[str], errors: int) -> subprocess.Popen[str]:

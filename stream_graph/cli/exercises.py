@@ -123,15 +123,18 @@ def _events() -> None:
     combine: Any
     for combine in None, "sum":
         graph = Graph(window=1, combine=combine, drop_isolated=True)
-        rings: list[Any] = [sg.Cycles(graph, time_ordered=True)] if combine else []
+        rings = sg.Cycles(graph, time_ordered=combine is not None, recompute=True)
         paths = ANALYTICS["widest"].load()(graph, source=0)
         for start in range(0, 6000, 1000):
             graph.apply(Batch(np.arange(start, start + 1000), np.ones(1000, int), times=np.full(1000, start // 8)))
+        rings.verify()
+        graph.apply(Batch([1], [2], times=[10**6]))  # more expires than the draft has room for, so it is undone
+        graph.add_edge(5999, 1)
+        rings.verify()
         paths.set_sources([1])
         paths.path(1)
         graph.parts(5999, 1)
-        for checked in (graph.copy(), *rings):
-            checked.verify()
+        graph.copy().verify()
 
 
 def _routing_schemes() -> None:

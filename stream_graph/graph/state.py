@@ -169,6 +169,8 @@ class State:
         self.topology.layout.start_threads()
         if is_worth_compacting(self.topology, block.drop_isolated):
             self._compact(analytics)
+        for analytic in analytics:
+            analytic._expect_rows(int(block.ends[0]) if len(block.ends) else rows_in(block))
         self.committer.refusal = self.refusal(analytics)
         self.committer.cursor.refuses_negative = self.committer.refusal is not None
 

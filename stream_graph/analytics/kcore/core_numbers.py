@@ -38,6 +38,7 @@ class CoreNumbers(VertexAnalytic):
 
     _name = "kcore"
     _figure = "max_core"
+    _defers_repair = True
 
     def __init__(self, graph: GraphView, *, recompute: bool = False) -> None:
         self._solver = Solver(checked_graph(graph).threads)

@@ -34,7 +34,7 @@ class Analytic:
     _value_column: ClassVar[int] = -1  # of its table
     _refusal: str | None = None  # if it refuses negative weights, the words that begin the message
     _failure: Exception | None = None  # while a user's code fails on the graph; the values are then the last good ones
-    _starts_afresh = False  # from when the graph is compacted until the next `_compute`
+    _starts_afresh = False  # at the next batch, as after a compaction
 
     def __init__(self, graph: GraphView, recompute: bool = False) -> None:
         self._graph = checked_graph(graph)
@@ -196,6 +196,9 @@ class Analytic:
 
     def _start_over(self, topology: Topology) -> None:
         self._compute(topology)
+
+    def _expect_rows(self, rows: int) -> None:
+        """An analytic may start afresh after a batch that is too large for a repair."""
 
     def _bound_step(self, rows: int) -> Closure | None:
         if self._starts_afresh or self._always_recompute:

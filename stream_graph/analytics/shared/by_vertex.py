@@ -16,6 +16,8 @@ from stream_graph.graph.update.delta import NO_VERTICES
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.closures import Closure
 
+_LARGE_ROWS, _EDGES_PER_ROW = 512, 5
+
 
 class VertexAnalytic(Analytic):
     """`_values` has `_width` *cells* for each id, side by side.
@@ -28,6 +30,7 @@ class VertexAnalytic(Analytic):
     _width: ClassVar[int] = 1
     _blank: Any = 0  # the value of an id that is no vertex
     _figure: ClassVar[str | None] = None  # the report column that a step notes in the log
+    _defers_repair = False  # until the first batch that is small enough for one
     _values: np.ndarray
     _log: MoveLog | None = None
 
@@ -112,6 +115,11 @@ class VertexAnalytic(Analytic):
         values = np.full((topology.ids, self._width), self._blank, self._values.dtype)
         values[new_ids[living]] = self._values.reshape(-1, self._width)[living]
         return {"_values": values.ravel()}
+
+    def _expect_rows(self, rows: int) -> None:
+        """A run that has only large batches then never compiles the repair."""
+        is_large = rows >= max(_LARGE_ROWS, self._graph._state.topology.num_edges // _EDGES_PER_ROW)
+        self._starts_afresh |= is_large and self._defers_repair and self._log is None
 
     def _bound_step(self, rows: int) -> Closure | None:
         progress = self._progress

@@ -70,7 +70,7 @@ class ShortestPaths(HasSources):
             topology, strategy = graph._state.topology, one_of(strategy, "strategy", STRATEGIES)
             self._solver = Solver(strategy, topology.threads, _checked_cutoff(cutoff), flag(reverse, "reverse"))
             self._source = chosen_sources(topology, source, sources)
-            self._bound_roots = Kept()
+            self._bound_roots, self._defers_repair = Kept(), strategy == "auto"
             super().__init__(graph, recompute)
 
     def distance(self, vertex: Name) -> float:

@@ -24,6 +24,9 @@ class Follower(Protocol):
     def _renumber(self) -> None:
         """Move to the ids of a graph that has just been compacted."""
 
+    def _expect_rows(self, rows: int) -> None:
+        """Hear how large the next batch is, before being bound."""
+
     def _bound_step(self, rows: int) -> Closure | None:
         """Its step, ready for the graph as it is and for batches of up to so many rows."""
 
