@@ -21,12 +21,13 @@ from stream_graph.graph.names.columns import Column, column_of, is_among
 from stream_graph.graph.update.steps import Update
 from stream_graph.runtime.counters import Counters, counters
 from stream_graph.runtime.jit import helper, inline
-from stream_graph.runtime.machine import non_negative, widened
+from stream_graph.runtime.machine import non_negative, prefetch, widened
 from stream_graph.runtime.rules import call_method
-from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, weight_at
+from stream_graph.store.adjacency import VERTEX, Adjacency, out_slots, prefetch_bounds, weight_at
 from stream_graph.store.arc_changes import DELETED, INSERTED, REWEIGHTED, new_weight, old_weight
 
 SOURCE, _ORPHAN = 1, 2  # the bits of a vertex's flags
+_LOOKAHEAD = 12
 _OUTSIDE = -1  # in place of a place in the heap
 NO_SOURCES = column_of(np.empty(0, np.int64))
 
@@ -130,12 +131,30 @@ def _check_support(
 
 
 @inline
+def _prefetch_change(update: Update, cells: Cells, spread: Spread, change: int) -> None:
+    for vertex in update.changes.sources[change], update.changes.targets[change]:
+        prefetch(cells.values, vertex)
+        prefetch(spread.depths, vertex)
+
+
+@inline
+def _prefetch_neighbours(cells: Cells, arcs: Adjacency, vertex: int, slot: int) -> None:
+    """Call it at each slot of a run. At the first, it starts on several."""
+    first, end = arcs.start[vertex], arcs.start[vertex] + arcs.degree[vertex]
+    for ahead in range(slot if slot == first else slot + _LOOKAHEAD, min(slot + _LOOKAHEAD + 1, end)):
+        prefetch(cells.values, arcs.targets[ahead])
+
+
+@inline
 def _find_orphans(update: Update, cells: Cells, spread: Spread) -> None:
     """They keep their values meanwhile, which say whom they have supported."""
     graph, changes, work = (update.outgoing, update.incoming), update.changes, spread.work
     for vertex in update.removed:
         _check_support(graph, update.alive, cells, spread, widened(vertex))
+    for i in range(min(_LOOKAHEAD, len(changes.kinds))):
+        _prefetch_change(update, cells, spread, i)
     for i, kind in enumerate(changes.kinds):
+        _prefetch_change(update, cells, spread, min(i + _LOOKAHEAD, len(changes.kinds) - 1))
         if work.budget >= 0 and (kind == DELETED or (kind == REWEIGHTED and spread.looks_at_weights)):
             for side in range(1 + spread.both_ways):
                 tail, head = _ends(update, spread, i, side)
@@ -149,6 +168,7 @@ def _find_orphans(update: Update, cells: Cells, spread: Spread) -> None:
             arcs = _arcs(graph, spread, side, True)
             work.budget -= 2 * (VERTEX_COST + arcs.degree[orphan])  # its starting again included
             for slot in out_slots(arcs, orphan):
+                _prefetch_neighbours(cells, arcs, orphan, slot)
                 if work.budget >= 0 and _supports(cells, spread, orphan, arcs.targets[slot], weight_at(arcs, slot)):
                     _check_support(graph, update.alive, cells, spread, widened(arcs.targets[slot]))
 
@@ -217,10 +237,12 @@ def pass_on(graph: tuple[Adjacency, Adjacency], cells: Cells, spread: Spread) ->
     """Spread the values of the vertices in the heap. Returns whether the budget was enough."""
     while spread.work.waiting and spread.work.budget >= 0:
         tail = _take_first(cells, spread)
+        prefetch_bounds(_arcs(graph, spread, 0, True), spread.heap[0])
         for side in range(1 + spread.both_ways):
             arcs = _arcs(graph, spread, side, True)
             spread.work.budget -= VERTEX_COST + arcs.degree[tail]
             for slot in out_slots(arcs, tail):
+                _prefetch_neighbours(cells, arcs, tail, slot)
                 _offer(cells, spread, tail, arcs.targets[slot], weight_at(arcs, slot))
     return not spread.work.waiting
 
