@@ -202,7 +202,7 @@ class State:
         committer.cursor.is_untidy = False
         if committer.holds_much:
             topology.counts.bound = False
-            committer.release()
+            committer.release_large()
         topology.shrink()
         if is_worth_compacting(topology, is_dropping):
             topology.counts.bound = False

@@ -91,14 +91,19 @@ class VertexAnalytic(Analytic):
             moves = moves._replace(cells=moves.cells // self._width)
         moves, existed, exists = with_turnover(moves, turnover, self._blank)
         order = topology.names.argsort(moves.cells)
-        order = order[np.argsort(moves.places[order], kind="stable")]
-        old, new = (values[order].astype(self._values.dtype) for values in (moves.old, moves.new))
-        existed, exists = existed[order] & self._is_value(old), exists[order] & self._is_value(new)
+        places = moves.places
+        if places.any():
+            order = order[np.argsort(places[order], kind="stable")]
+            places = places[order]
+        if len(turnover.places):
+            existed, exists = existed[order], exists[order]
+        old, new = (values[order].astype(self._values.dtype, copy=False) for values in (moves.old, moves.new))
+        existed, exists = existed & self._is_value(old), exists & self._is_value(new)
         table = table_of(
             vertex=topology.names.to_arrow(moves.cells[order]),
             old=self._shown(topology, old, existed, column),
             new=self._shown(topology, new, exists, column),
-            place=moves.places[order],
+            place=places,
         )
         return table if (is_change := existed | exists).all() else table.filter(to_arrow(is_change))
 

@@ -62,11 +62,18 @@ class Committer:
 
     def release(self) -> None:
         """Let go of the graph's arrays, and of the memory that its batches needed."""
+        self.draft: Draft | None = None
+        self._drafted = NO_UPDATES
+        self.release_large()
+
+    def release_large(self) -> None:
+        """The same, but a draft stays unless it is very large: finding its size again would cost a batch's work."""
         self.followers = -1
         self._loop, self._numberer, self._drafter = Kept(), Kept(), Kept()
         self._mergers: Sequence[Merger] = ()
-        self._ids = self._drafted = NO_UPDATES
-        self.draft: Draft | None = None
+        self._ids = NO_UPDATES
+        if self.draft is not None and len(self.draft.edges) > _KEPT_DRAFT:
+            self.draft, self._drafted = None, NO_UPDATES
 
     @property
     def holds_much(self) -> bool:
@@ -109,7 +116,9 @@ class Committer:
             _ = topology.incoming
         elif need == needs.DRAFT:
             edges = 0 if self.draft is None else len(self.draft.edges)
-            self._new_draft(topology, max(3 * edges, len(first_batch(block)) + _LEAST_ROWS))
+            self._new_draft(
+                topology, max(3 * edges, (3 if block.window else 1) * len(first_batch(block)) + _LEAST_ROWS)
+            )
         elif need == needs.LOG:
             topology.make_room_in_log(len(first_batch(block)), is_timed=bool(block.window))
         topology.settled_history()
