@@ -14,6 +14,7 @@ from stream_graph import (
     VertexIndex,
     VertexSubset,
     atomic_add,
+    atomic_max,
     atomic_min,
     atomic_or,
     compare_and_swap,
@@ -211,3 +212,16 @@ def test_other_bad_arguments_are_refused():
     for name, bad in {"graph": None, "subset": [0], "cond": 1, "update": print, "direction": "up", "follow": 2}.items():
         with pytest.raises(ArgumentError):
             edge_map(**{**good, name: bad})
+
+
+def test_atomic_max_finds_the_heaviest_edge_into_each_vertex():
+    rng = np.random.default_rng(0)
+    graph = Graph.from_edges(rng.integers(3000, size=20_000), rng.integers(9, size=20_000), rng.random(20_000))
+    index = VertexIndex(graph)
+    heaviest, expected = index.array(0.0), index.array(0.0)
+    edge_map(
+        graph, VertexSubset(graph), None, lambda tail, head, weight, best: atomic_max(best, head, weight), heaviest
+    )
+    for _, head, weight in graph.edges(weights=True):
+        expected[index.of(head)] = max(expected[index.of(head)], weight)
+    assert heaviest.tolist() == expected.tolist()
