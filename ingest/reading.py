@@ -99,10 +99,6 @@ class Reading:
     def error(self, cause: str, line: int | None = None, remedy: str = "") -> InputError:
         return InputError(cause, self.source.path, line, remedy)
 
-    def row_error(self, error: "RowError", line: int | None) -> InputError:
-        kind = WideIntegerError if error.cause.endswith(WIDE_INTEGER) else InputError
-        return kind(error.cause, self.source.path, line, error.remedy)
-
     def or_skip(self, remedy: str) -> str:
         """The remedy for a bad row."""
         if self.purpose == "pairs" or self.options.plain:

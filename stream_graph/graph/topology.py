@@ -260,9 +260,9 @@ class Topology:
         if self.history is None:
             self.begin_history()
         history: Any = self.history
-        taken = history.tally.used - history.log.before.used if history.tally.in_hand else 0
-        # A batch that ran out of room has a row that renews many keys.
-        coming = rows + (2 * taken + history.tally.live if history.tally.in_hand else 0)
+        coming = rows
+        if history.tally.in_hand:  # it ran out of room, so some row renews many keys
+            coming += 2 * (history.tally.used - history.log.before.used) + history.tally.live
         self.history = history.rebuilt(coming, timed=history.shape.timed or is_timed)
 
     def number_keys(self, keys: Any) -> np.ndarray:

@@ -56,6 +56,14 @@ def _restart_vertices(settings: Settings, graph: Graph, choices: Choices, is_res
     return read_sources(replace(settings, sources=settings.pagerank_sources), known, choices.text_names)
 
 
+def _made(name: str, graph: Graph, values: dict[str, Any], **more: Any) -> Any:
+    """An analytic, given the `values` of the run's options."""
+    arguments = {keyword: values[option] for keyword, option in ANALYTICS[name].arguments.items()}
+    if arguments.get("sources"):
+        del arguments["source"]  # which is then for the other searches
+    return ANALYTICS[name].load()(graph, recompute=values["recompute"], **arguments, **more)
+
+
 class Attached(dict[str, Any]):
     """The analytics that follow a run's graph, by name."""
 
@@ -72,19 +80,14 @@ class Attached(dict[str, Any]):
         if gone := [name for name in starts if name is not None and name not in graph]:
             graph.add_vertices(gone)
         for name in settings.analytics:
-            arguments = {keyword: values[option] for keyword, option in ANALYTICS[name].arguments.items()}
-            if arguments.get("sources"):
-                del arguments["source"]  # which is then for the other searches
             if not ANALYTICS[name].depends_on_history:
-                self[name] = ANALYTICS[name].load()(graph, recompute=settings.recompute, **arguments)
+                self[name] = _made(name, graph, values)
         if gone:
             graph.remove_vertices(gone)
         for name in settings.analytics:  # only now, so that the passing vertices leave no trace in them
             if ANALYTICS[name].depends_on_history:
-                arguments = {keyword: values[option] for keyword, option in ANALYTICS[name].arguments.items()}
-                arguments |= {"recompute": settings.recompute, "_saved": saved.get(name)}
-                self[name] = ANALYTICS[name].load()(graph, **arguments)
-            self[name] = self.pop(name)
+                self[name] = _made(name, graph, values, _saved=saved.get(name))
+            self[name] = self.pop(name)  # which restores the order
         living = graph._state.followers.living()
         self.places = {name: living.index(analytic) for name, analytic in self.items()}  # among the graph's steps
         if "rules" in saved:

@@ -10,10 +10,11 @@ import pyarrow as pa
 from ingest.arrow_buffers import strings_of
 from ingest.durations import ENDLESS
 from ingest.wording import counted
-from stream_graph.analytics.cycles.rings import WANTS_LOG, Rings, list_rings, new_rings, take_step, with_room
+from stream_graph.analytics.cycles.rings import WANTS_LOG, Rings, list_rings, new_rings, with_room
 from stream_graph.analytics.cycles.search import Search, new_side
 from stream_graph.analytics.shared.base import Analytic
 from stream_graph.analytics.shared.moves import places_of
+from stream_graph.analytics.shared.stepping import take_step, update_of
 from stream_graph.errors import ArgumentError, VerificationError
 from stream_graph.graph.columns import flag, whole_number
 from stream_graph.graph.graph import Graph
@@ -24,7 +25,7 @@ from stream_graph.graph.state import State
 from stream_graph.graph.tables import table_of, with_nulls
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import Delta
-from stream_graph.graph.update.steps import DECLINED, Update
+from stream_graph.graph.update.steps import DECLINED
 from stream_graph.runtime.closures import Closure, Kept
 
 LEAST_LABELS = 1 << 12
@@ -104,10 +105,7 @@ class Cycles(Analytic):
 
     def _update(self, topology: Topology, delta: Delta) -> bool:
         """Take the step from here, with more room until it has enough."""
-        counts = topology.counts
-        graph = topology.outgoing, topology.incoming, topology.alive
-        arcs = topology.store.tally.arcs
-        update = Update(*graph, delta.arcs, arcs, delta.added, delta.removed, counts.place, counts.version)
+        update = update_of(topology, delta, topology.counts.place)
         while take_step(self._step(topology, 0).address, update) == DECLINED:
             if self._rings.tally.wanted == WANTS_LOG:
                 self._rings = with_room(self._rings, 2 * len(self._rings.vertices))

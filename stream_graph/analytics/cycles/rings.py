@@ -9,10 +9,10 @@ from stream_graph.graph.names.columns import compare
 from stream_graph.graph.retention.log import LIVE, Log
 from stream_graph.graph.retention.trees import Parts
 from stream_graph.graph.update.block import FOREVER
-from stream_graph.graph.update.steps import DECLINED, FULL, MAX_RUN, STEP, Progress, Update, call_step, followed
+from stream_graph.graph.update.steps import DECLINED, FULL, MAX_RUN, STEP, Progress, Update, followed
 from stream_graph.runtime.arrays import grown
 from stream_graph.runtime.counters import Counters, counters
-from stream_graph.runtime.jit import inline, kernel
+from stream_graph.runtime.jit import inline
 from stream_graph.runtime.machine import widened
 from stream_graph.store.adjacency import VERTEX
 from stream_graph.store.arc_changes import INSERTED
@@ -100,8 +100,3 @@ def list_rings(
         count += length > 0
     rings.ends[update.batch + 1], rings.counts[update.batch], rings.tally.last = row, count, update.batch
     return max(followed(progress, update), FULL if rings.starts[row] > ITEMS_PER_CALL else 0)
-
-
-@kernel
-def take_step(address: int, update: Update) -> int:
-    return call_step(address, update)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from stream_graph.analytics.shared.by_vertex import VertexAnalytic
+from stream_graph.analytics.shared.stepping import take_step, update_of
 from stream_graph.errors import ArgumentError
 from stream_graph.graph.columns import name_column
 from stream_graph.graph.hints import Name
 from stream_graph.graph.names.columns import Column, column_of
 from stream_graph.graph.selecting import ids_of
 from stream_graph.graph.topology import Topology
-from stream_graph.graph.update.steps import DECLINED, Update, call_step
-from stream_graph.runtime.jit import kernel
+from stream_graph.graph.update.delta import Delta
+from stream_graph.graph.update.steps import DECLINED
 from stream_graph.store.adjacency import VERTEX
-from stream_graph.store.arc_changes import NO_ARCS
 
 
 class Source:
@@ -126,11 +126,4 @@ class HasSources(VertexAnalytic):
         """Take the step as if these vertices had been added and removed, and no edge had changed."""
         if not self._can_change or (step := self._bound_step(1)) is None:
             return False
-        graph = topology.outgoing, topology.incoming, topology.alive
-        update = Update(*graph, NO_ARCS, topology.store.arcs, came, went, 0, topology.counts.version)
-        return _take_step(step.address, update) != DECLINED
-
-
-@kernel
-def _take_step(address: int, update: Update) -> int:
-    return call_step(address, update)
+        return take_step(step.address, update_of(topology, Delta(added=came, removed=went))) != DECLINED

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ingest.wording import counted
 from stream_graph.analytics.shared.source import HasSources, Sources, chosen_sources
+from stream_graph.analytics.shared.stepping import update_of
 from stream_graph.analytics.sssp.checking import first_fault
 from stream_graph.analytics.sssp.lineage import Lineage, onward_arcs
 from stream_graph.analytics.sssp.solver import SMALL_GRAPH, STRATEGIES, Roots, Solver
@@ -21,7 +22,6 @@ from stream_graph.graph.queries import GraphView, checked_graph
 from stream_graph.graph.tables import table_of
 from stream_graph.graph.topology import Topology
 from stream_graph.graph.update.delta import Delta
-from stream_graph.graph.update.steps import Update
 from stream_graph.runtime.closures import Closure, Kept
 from stream_graph.store.adjacency import Adjacency
 
@@ -142,9 +142,7 @@ class ShortestPaths(HasSources):
         """The step has declined. If a source has come or gone, that takes a fresh start."""
         if not np.array_equal(self._source.ids(topology), self._roots) or not len(self._roots):
             return False
-        graph = topology.outgoing, topology.incoming, topology.alive
-        update = Update(*graph, delta.arcs, topology.store.arcs, delta.added, delta.removed, batch=0, version=0)
-        moves = self._solver.sweep(update, topology.directed)
+        moves = self._solver.sweep(update_of(topology, delta), topology.directed)
         if moves is not None:
             self._moved = moves
         return moves is not None
